@@ -1,0 +1,44 @@
+// The layers of docs/architecture.md: each may import only those before it.
+const layers = ['term', 'contract', 'codec', 'protocol', 'transport', 'nest'];
+const tools = ['codegen', 'testing', 'cli'];
+
+const inside = (folders) => `^src/(${folders.join('|')})/`;
+const forbid = (name, from, to) => ({ name, severity: 'error', from, to });
+
+export default {
+  forbidden: [
+    ...layers.map((layer, index) =>
+      forbid(
+        `${layer}-imports-only-lower-layers`,
+        { path: inside([layer]) },
+        { path: '^src/', pathNot: inside(layers.slice(0, index + 1)) },
+      ),
+    ),
+    forbid(
+      'tools-use-each-other-by-index',
+      { path: inside(tools) },
+      { path: inside(tools), pathNot: ['^src/$1/', '/index\\.ts$'] },
+    ),
+    forbid(
+      'no-nest-below-nest',
+      { path: [inside(layers.slice(0, -1)), '^src/core\\.ts$'] },
+      { path: 'node_modules/(@nestjs|rxjs)/' },
+    ),
+    forbid(
+      'no-sockets-below-transport',
+      { path: inside(layers.slice(0, -2)) },
+      { dependencyTypes: ['core'], path: '^(net|tls|https?|http2|dgram)$' },
+    ),
+    forbid('no-cycles', {}, { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } }),
+    forbid('no-unresolved-imports', {}, { couldNotResolve: true }),
+  ],
+  options: {
+    doNotFollow: { path: 'node_modules' },
+    exclude: { path: '\\.spec\\.ts$' },
+    tsPreCompilationDeps: true,
+    enhancedResolveOptions: {
+      exportsFields: ['exports'],
+      conditionNames: ['import', 'node', 'default'],
+    },
+  },
+};
