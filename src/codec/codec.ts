@@ -1,0 +1,68 @@
+import { UbfCodecError } from '../term/error.js';
+import { asTerm } from '../term/from-value.js';
+import { messageLimits, type MessageLimits } from '../term/limits.js';
+import { isBinary, type Term } from '../term/term.js';
+import type { CodecContext, Decoder, Format } from './format.js';
+import { resolveFormat, type FormatName } from './formats.js';
+import { openDecoder } from './framing.js';
+
+/** Options for {@link encode}, {@link decode} and {@link createDecoder}. */
+export interface CodecOptions {
+  limits?: Partial<MessageLimits>;
+  /** The contract whose records the message may hold, for formats that name a record's fields. */
+  contract?: Pick<CodecContext, 'records'>;
+  /** The end that writes the message, for formats that mark its direction. Default: `'client'`. */
+  from?: CodecContext['from'];
+}
+
+export const NO_RECORDS: CodecContext['records'] = new Map();
+
+export function codecContext({
+  limits,
+  contract,
+  from = 'client',
+}: CodecOptions = {}): CodecContext {
+  return { limits: messageLimits(limits), from, records: contract?.records ?? NO_RECORDS };
+}
+
+/** Writes one message, without a length frame or a final newline. */
+export function encode(
+  format: FormatName | Format,
+  term: Term,
+  options?: CodecOptions,
+): Uint8Array {
+  const checked = asTerm(term);
+  if (checked === undefined) {
+    throw new UbfCodecError('unencodable', 'the value is not a term, or is nested far too deeply');
+  }
+  return resolveFormat(format).encode(checked, codecContext(options));
+}
+
+/** Reads exactly one whole message that has no length frame. Throws on anything more or less. */
+export function decode(
+  format: FormatName | Format,
+  bytes: Uint8Array,
+  options?: CodecOptions,
+): Term {
+  if (!isBinary(bytes))
+    throw new UbfCodecError('malformed', 'decode takes a Uint8Array or a Buffer');
+  const [codec, context] = [resolveFormat(format), codecContext(options)];
+  if (codec.framing === 'length') return codec.decode(bytes, context);
+  const decoder = codec.createDecoder(context);
+  decoder.push(bytes);
+  const term = decoder.next();
+  if (term === undefined)
+    throw new UbfCodecError('incomplete', 'the input ends before the message does');
+  if (decoder.next() !== undefined || decoder.midMessage) {
+    throw new UbfCodecError(
+      'malformed',
+      'more follows the message; use createDecoder for a stream',
+    );
+  }
+  return term;
+}
+
+/** A decoder for a stream of messages as they travel on a connection, framing included. */
+export function createDecoder(format: FormatName | Format, options?: CodecOptions): Decoder {
+  return openDecoder(resolveFormat(format), codecContext(options));
+}

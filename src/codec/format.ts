@@ -1,0 +1,49 @@
+import type { MessageLimits } from '../term/limits.js';
+import type { Term } from '../term/term.js';
+
+/** What a format may need to know of the connection. It can change between messages. */
+export interface CodecContext {
+  readonly limits: MessageLimits;
+  /** The end that writes the message. */
+  readonly from: 'client' | 'server';
+  /** The current contract's records: each name with its field names, in wire order. */
+  readonly records: ReadonlyMap<string, readonly string[]>;
+}
+
+/** Turns a stream of bytes into messages, with the same result however the stream is cut. */
+export interface Decoder {
+  /** Takes more bytes. The decoder may keep them, so the caller must not change them. */
+  push(bytes: Uint8Array): void;
+  /** The next message, or `undefined` until more bytes come. After it throws, the stream is over. */
+  next(): Term | undefined;
+  /** Whether the last `next()` stopped inside a message. */
+  readonly midMessage: boolean;
+}
+
+/** What every format has. */
+export interface FormatBase {
+  /** A short name. The hello opens with this name followed by `1.0`. */
+  readonly name: string;
+  /** Set for a format whose peers know no UBF(c): no hello, no session, replies without a state. */
+  readonly native?: boolean;
+  /** One message, without its framing. Throws for a term that the format cannot carry. */
+  encode(term: Term, context: CodecContext): Uint8Array;
+  /** The reply to send in place of a breach, for peers that would not understand one. */
+  replaceBreach?(breach: Term, request: Term): Term;
+}
+
+/** A format whose messages travel behind a 4-byte big-endian length. */
+export interface FramedFormat extends FormatBase {
+  readonly framing: 'length';
+  /** Reads exactly one message. */
+  decode(bytes: Uint8Array, context: CodecContext): Term;
+}
+
+/** A format whose messages show their own end. With `newline`, one is written after each. */
+export interface StreamFormat extends FormatBase {
+  readonly framing: 'newline' | 'none';
+  createDecoder(context: CodecContext): Decoder;
+}
+
+/** A way to write terms as bytes. */
+export type Format = FramedFormat | StreamFormat;

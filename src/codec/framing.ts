@@ -1,0 +1,83 @@
+import { overLimit } from '../term/limits.js';
+import { asBuffer, type Term } from '../term/term.js';
+import { ByteQueue } from './byte-queue.js';
+import type { CodecContext, Decoder, Format, FramedFormat } from './format.js';
+
+const HEADER_BYTES = 4;
+const NEWLINE = Buffer.from('\n');
+
+/** A decoder for a format's messages as they travel on a stream. */
+export function openDecoder(format: Format, context: CodecContext): Decoder {
+  return format.framing === 'length'
+    ? new FrameDecoder(format, context)
+    : format.createDecoder(context);
+}
+
+/** Adds to `pieces` an encoded message with its framing, and gives the number of bytes added. */
+export function frame(format: Format, message: Uint8Array, pieces: Uint8Array[]): number {
+  switch (format.framing) {
+    case 'length': {
+      const header = Buffer.allocUnsafe(HEADER_BYTES);
+      header.writeUInt32BE(message.length);
+      pieces.push(header, message);
+      return HEADER_BYTES + message.length;
+    }
+    case 'newline':
+      pieces.push(message, NEWLINE);
+      return message.length + 1;
+    case 'none':
+      pieces.push(message);
+      return message.length;
+  }
+}
+
+class FrameDecoder implements Decoder {
+  private readonly chunks: Buffer[] = [];
+  private offset = 0;
+  private readonly partial = new ByteQueue();
+  /** The size of the frame being read, once its header is complete. */
+  private size: number | undefined;
+
+  constructor(
+    private readonly format: FramedFormat,
+    private readonly context: CodecContext,
+  ) {}
+
+  get midMessage(): boolean {
+    return this.size !== undefined || this.partial.length > 0;
+  }
+
+  push(bytes: Uint8Array): void {
+    this.chunks.push(asBuffer(bytes));
+  }
+
+  next(): Term | undefined {
+    if (this.size === undefined) {
+      this.size = this.read(HEADER_BYTES)?.readUInt32BE();
+      if (this.size === undefined) return undefined;
+      const { limits } = this.context;
+      if (this.size > limits.maxMessageBytes) throw overLimit(limits, 'maxMessageBytes', this.size);
+    }
+    const body = this.read(this.size);
+    if (body === undefined) return undefined;
+    this.size = undefined;
+    return this.format.decode(body, this.context);
+  }
+
+  private read(count: number): Buffer | undefined {
+    while (this.partial.length < count) {
+      const chunk = this.chunks[0];
+      if (chunk === undefined) return undefined;
+      const start = this.offset;
+      const end = Math.min(chunk.length, start + count - this.partial.length);
+      this.offset = end;
+      if (end === chunk.length) {
+        this.chunks.shift();
+        this.offset = 0;
+      }
+      if (end - start === count) return chunk.subarray(start, end);
+      this.partial.append(chunk, start, end, count);
+    }
+    return this.partial.take();
+  }
+}

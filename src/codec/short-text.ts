@@ -1,0 +1,33 @@
+import { atom, type Atom } from '../term/term.js';
+
+/** Up to this length, building a string here beats a call into Node. */
+const SHORT = 12;
+
+/** Reads bytes as one character each. */
+export function latin1(bytes: Buffer, start: number, end: number): string {
+  if (end - start > SHORT) return bytes.toString('latin1', start, end);
+  let text = '';
+  let at = start;
+  for (; at + 4 <= end; at += 4) {
+    text += String.fromCharCode(bytes[at]!, bytes[at + 1]!, bytes[at + 2]!, bytes[at + 3]!);
+  }
+  for (; at < end; at++) text += String.fromCharCode(bytes[at]!);
+  return text;
+}
+
+/** A fixed table: a new atom pushes out an old one, so peers cannot make it grow. */
+const recent = new Array<Atom>(1024).fill(atom(''));
+const LONGEST_RECENT = 32;
+
+/** The atom with these bytes as its name. Protocols repeat a few atoms, so recent ones are reused. */
+export function atomAt(bytes: Buffer, start: number, end: number): Atom {
+  const length = end - start;
+  if (length > LONGEST_RECENT) return atom(bytes.toString('latin1', start, end));
+  let hash = length;
+  for (let at = start; at < end; at++) hash = (hash * 31 + bytes[at]!) | 0;
+  const slot = hash & (recent.length - 1);
+  const known = recent[slot]!;
+  let same = known.name.length === length;
+  for (let i = 0; same && i < length; i++) same = known.name.charCodeAt(i) === bytes[start + i];
+  return same ? known : (recent[slot] = atom(bytes.toString('latin1', start, end)));
+}

@@ -1,0 +1,233 @@
+import { overLimit, type MessageLimits } from '../../term/limits.js';
+import { asBuffer, integer, type Term } from '../../term/term.js';
+import { bytesToText } from '../../term/text.js';
+import { ByteQueue } from '../byte-queue.js';
+import type { Decoder } from '../format.js';
+import { atomAt, latin1 } from '../short-text.js';
+import { describeByte, Machine, malformed } from './machine.js';
+import * as B from './syntax.js';
+
+/** No token is under way. Otherwise `token` is the byte that opened it; MINUS for any integer. */
+const NONE = -1;
+const EMPTY = Buffer.alloc(0);
+/** Any integer of this many digits is exact as a number. */
+const SAFE_DIGITS = 15;
+
+/**
+ * Cuts bytes into the tokens of UBF(a) and runs them on a {@link Machine}. A token that a chunk
+ * leaves unfinished is carried over and never read again, so any cutting takes linear time.
+ */
+export class UbfDecoder implements Decoder {
+  private readonly machine: Machine;
+  private readonly waiting: Buffer[] = [];
+  private chunk: Buffer = EMPTY;
+  private offset = 0;
+  /** Added to an offset into the chunk, this gives the offset into the message. */
+  private origin = 0;
+
+  private token = NONE;
+  private tokenAt = 0;
+  private readonly partial = new ByteQueue();
+  private afterBackslash = false;
+  private negative = false;
+  private binaryLength = 0;
+
+  constructor(private readonly limits: MessageLimits) {
+    this.machine = new Machine(limits);
+  }
+
+  get midMessage(): boolean {
+    return this.token !== NONE || !this.machine.isEmpty;
+  }
+
+  push(bytes: Uint8Array): void {
+    this.waiting.push(asBuffer(bytes));
+  }
+
+  next(): Term | undefined {
+    for (;;) {
+      const term = this.run();
+      if (term !== undefined) return term;
+      this.origin += this.chunk.length;
+      this.machine.checkSize(this.origin);
+      this.chunk = this.waiting.shift() ?? EMPTY;
+      this.offset = 0;
+      if (this.chunk === EMPTY) return undefined;
+    }
+  }
+
+  /** Reads on to the end of a message or of the chunk. */
+  private run(): Term | undefined {
+    const { chunk, machine } = this;
+    let i = this.token === NONE || chunk.length === 0 ? this.offset : this.resume();
+    while (i < chunk.length) {
+      const byte = chunk[i]!;
+      const at = this.origin + i++;
+      switch (byte) {
+        case B.COMMA:
+          break;
+        case B.SPACE:
+        case B.LINE_FEED:
+        case B.RETURN:
+        case B.TAB:
+          // White space between messages belongs to neither.
+          if (at === 0) this.origin--;
+          break;
+        case B.OPEN:
+          machine.open(at);
+          break;
+        case B.CLOSE:
+          machine.close(at);
+          break;
+        case B.NIL:
+          machine.nil(at);
+          break;
+        case B.CONS:
+          machine.cons(at);
+          break;
+        case B.STRING:
+        case B.ATOM:
+        case B.TAG:
+        case B.COMMENT:
+          this.begin(byte, at);
+          i = this.quoted(i);
+          break;
+        case B.BINARY:
+          this.begin(byte, at);
+          this.binaryLength = machine.binaryLength(at);
+          i = this.binary(i);
+          break;
+        case B.STORE:
+          this.begin(byte, at);
+          if (i < chunk.length) i = this.registerName(i);
+          break;
+        case B.END:
+          this.offset = i;
+          this.origin = -i;
+          return machine.end(at);
+        default:
+          if (byte === B.MINUS || (byte >= B.ZERO && byte <= B.NINE)) {
+            this.begin(B.MINUS, at);
+            this.negative = byte === B.MINUS;
+            i = this.digits(this.negative ? i : i - 1);
+          } else machine.recall(byte, at);
+      }
+    }
+    return undefined;
+  }
+
+  private begin(token: number, at: number): void {
+    this.token = token;
+    this.tokenAt = at;
+  }
+
+  // Each reader below starts at an offset into the chunk and gives the offset where it stopped.
+
+  private resume(): number {
+    if (this.token === B.MINUS) return this.digits(0);
+    if (this.token === B.BINARY) return this.binary(0);
+    return this.token === B.STORE ? this.registerName(0) : this.quoted(0);
+  }
+
+  private digits(start: number): number {
+    const { chunk, partial } = this;
+    let value = 0;
+    let end = start;
+    for (; end < chunk.length; end++) {
+      const digit = chunk[end]! - B.ZERO;
+      if (digit < 0 || digit > 9) break;
+      value = value * 10 + digit;
+    }
+    const count = partial.length + end - start;
+    if (count > this.limits.maxIntegerDigits)
+      throw overLimit(this.limits, 'maxIntegerDigits', count);
+    let term: Term = this.negative ? 0 - value : value;
+    if (end === chunk.length || partial.length > 0 || count > SAFE_DIGITS) {
+      partial.append(chunk, start, end);
+      if (end === chunk.length) return end;
+      const magnitude = BigInt(partial.take().toString('latin1'));
+      term = integer(this.negative ? -magnitude : magnitude);
+    }
+    if (count === 0) throw malformed("'-' needs digits after it", this.tokenAt);
+    this.token = NONE;
+    this.machine.push(term, this.tokenAt);
+    return end;
+  }
+
+  private quoted(from: number): number {
+    const { chunk, partial, token: quote } = this;
+    let start = from;
+    let end = this.afterBackslash ? this.escaped(from) : from;
+    let bits = 0;
+    for (; end < chunk.length; end++) {
+      const byte = chunk[end]!;
+      if (byte === quote) break;
+      bits |= byte;
+      if (byte === B.BACKSLASH) {
+        partial.append(chunk, start, end);
+        start = end + 1;
+        this.afterBackslash = true;
+        if (start < chunk.length) end = this.escaped(start) - 1;
+      }
+    }
+    if (end === chunk.length || partial.length > 0) {
+      partial.append(chunk, start, end);
+      if (end === chunk.length) return end;
+      const bytes = partial.take();
+      this.finishQuoted(bytes, 0, bytes.length, false);
+    } else this.finishQuoted(chunk, start, end, bits < 0x80);
+    return end + 1;
+  }
+
+  private escaped(offset: number): number {
+    const byte = this.chunk[offset]!;
+    if (byte !== this.token && byte !== B.BACKSLASH) {
+      throw malformed(
+        `a backslash may escape only itself and the closing quote, not ${describeByte(byte)}`,
+        this.origin + offset,
+      );
+    }
+    this.afterBackslash = false;
+    return offset + 1;
+  }
+
+  private finishQuoted(bytes: Buffer, start: number, end: number, ascii: boolean): void {
+    const { token, tokenAt } = this;
+    this.token = NONE;
+    if (token === B.ATOM) this.machine.push(atomAt(bytes, start, end), tokenAt);
+    else if (token !== B.COMMENT) {
+      const text = ascii ? latin1(bytes, start, end) : bytesToText(bytes, start, end);
+      if (token === B.STRING) this.machine.push(text, tokenAt);
+      else this.machine.tag(text, tokenAt);
+    }
+  }
+
+  private binary(start: number): number {
+    const { chunk, partial, binaryLength } = this;
+    const end = Math.min(chunk.length, start + binaryLength - partial.length);
+    partial.append(chunk, start, end, binaryLength);
+    if (end === chunk.length) return end;
+    if (chunk[end] !== B.BINARY) {
+      throw malformed(
+        `a binary of ${binaryLength} bytes must be followed by '~'`,
+        this.origin + end,
+      );
+    }
+    this.token = NONE;
+    this.machine.binary(partial.take());
+    return end + 1;
+  }
+
+  private registerName(offset: number): number {
+    const name = this.chunk[offset]!;
+    if (B.isReserved(name)) {
+      throw malformed(
+        `${describeByte(name)} is reserved, and cannot name a register`,
+        this.tokenAt + 1,
+      );
+    }
+    this.token = NONE;
+    this.machine.store(name, this.tokenAt);
+    return offset + 1;
+  }
+}

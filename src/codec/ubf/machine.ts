@@ -1,0 +1,245 @@
+import { UbfCodecError } from '../../term/error.js';
+import { overLimit, type MessageLimits } from '../../term/limits.js';
+import { float, isInteger, isList, tagged, tupleOf, type Term } from '../../term/term.js';
+import { floatIn } from './syntax.js';
+
+interface Register {
+  readonly term: Term;
+  readonly depth: number;
+  readonly terms: number;
+  readonly bytes: number;
+}
+
+// Each stack entry has these numbers beside it, in `notes`.
+/** Levels of nesting in the entry. */
+const DEPTH = 0;
+/** 1 for a list still being built, whose items are in wire order: last first. */
+const BACKWARDS = 1;
+/** What the message held, with registers expanded, before the entry began. */
+const TERMS_BEFORE = 2;
+const BYTES_BEFORE = 3;
+const NOTES = 4;
+
+const SMALL_STACK = 32;
+
+/**
+ * The stack machine that UBF(a) is a program for. Every `at` is an offset into the message.
+ *
+ * Registers share terms instead of copying them, so a few bytes can stand for a huge term. The
+ * machine therefore measures the message as if every register were written out in full.
+ */
+export class Machine {
+  private stack: Term[] = [];
+  private notes = new Int32Array(SMALL_STACK * NOTES);
+  private size = 0;
+  /** The stack entries below this one belong to enclosing tuples. */
+  private floor = 0;
+  /** For each open tuple: the floor, terms and bytes before it. */
+  private readonly opened: number[] = [];
+  private registers: Map<number, Register> | undefined;
+  /** Terms on the stack, with registers expanded. */
+  private terms = 0;
+  /** Terms put into registers or copied out of them: work that `terms` no longer shows. */
+  private churn = 0;
+  /** Bytes that registers added to the message, less those that they took out of it. */
+  private expansion = 0;
+
+  constructor(private readonly limits: MessageLimits) {}
+
+  get isEmpty(): boolean {
+    return this.size === 0 && this.opened.length === 0 && this.registers === undefined;
+  }
+
+  /** Pushes a term with nothing inside it. */
+  push(term: Term, at: number): void {
+    this.place(term, 0, this.terms, at + this.expansion);
+    this.count(1);
+  }
+
+  /** `#` */
+  nil(at: number): void {
+    this.place([], 1, this.terms, at + this.expansion);
+    this.notes[(this.size - 1) * NOTES + BACKWARDS] = 1;
+    this.count(1);
+  }
+
+  /** `&` */
+  cons(at: number): void {
+    const index = this.size - 2;
+    if (index < this.floor || !isList(this.stack[index])) {
+      throw malformed("'&' needs a list and then an item before it", at);
+    }
+    const { notes } = this;
+    if (notes[index * NOTES + BACKWARDS] === 0) {
+      // The list came from a register, which must not see it grow.
+      const shared = this.stack[index];
+      this.spend(shared.length);
+      this.stack[index] = shared.toReversed();
+      notes[index * NOTES + BACKWARDS] = 1;
+    }
+    (this.stack[index] as Term[]).push(this.finished(index + 1));
+    this.deepen(index, notes[(index + 1) * NOTES + DEPTH]! + 1);
+    this.size--;
+  }
+
+  /** `{` */
+  open(at: number): void {
+    const depth = this.opened.push(this.floor, this.terms, at + this.expansion) / 3;
+    if (depth > this.limits.maxDepth) throw overLimit(this.limits, 'maxDepth', depth);
+    this.floor = this.size;
+    this.count(1);
+  }
+
+  /** `}` */
+  close(at: number): void {
+    const { opened, floor, notes } = this;
+    if (opened.length === 0) throw malformed("'}' closes no tuple", at);
+    const items = new Array<Term>(this.size - floor);
+    let depth = 0;
+    for (let index = floor; index < this.size; index++) {
+      items[index - floor] = this.finished(index);
+      depth = Math.max(depth, notes[index * NOTES + DEPTH]!);
+    }
+    const bytesBefore = opened.pop()!;
+    const termsBefore = opened.pop()!;
+    this.floor = opened.pop()!;
+    this.size = floor;
+    this.place(tupleOf(items), 0, termsBefore, bytesBefore);
+    this.deepen(floor, depth + 1);
+  }
+
+  /** A tag in backquotes. */
+  tag(tag: string, at: number): void {
+    const index = this.top('a tag needs a term before it', at);
+    const value = this.finished(index);
+    if (tag === 'f' && typeof value === 'string') this.spend(value.length >> 5);
+    const number = floatIn(tag, value);
+    this.stack[index] = number === undefined ? tagged(tag, value) : float(number);
+    if (number !== undefined) return;
+    this.deepen(index, this.notes[index * NOTES + DEPTH]! + 1);
+    this.count(1);
+  }
+
+  /** `~`: the length of the binary that follows. {@link binary} then takes its place. */
+  binaryLength(at: number): number {
+    const need = "'~' needs a length before it";
+    const length = this.stack[this.top(need, at)];
+    if (!isInteger(length) || length < 0) throw malformed(need, at);
+    if (length > this.limits.maxMessageBytes)
+      throw overLimit(this.limits, 'maxMessageBytes', length);
+    this.checkSize(at + Number(length));
+    return Number(length);
+  }
+
+  binary(bytes: Uint8Array): void {
+    this.stack[this.size - 1] = bytes;
+  }
+
+  /** `>` and a register's name. */
+  store(name: number, at: number): void {
+    const index = this.top("'>' needs a term before it", at);
+    const { notes } = this;
+    const terms = this.terms - notes[index * NOTES + TERMS_BEFORE]!;
+    const bytes = at + this.expansion - notes[index * NOTES + BYTES_BEFORE]!;
+    const depth = notes[index * NOTES + DEPTH]!;
+    (this.registers ??= new Map()).set(name, { term: this.finished(index), depth, terms, bytes });
+    this.size--;
+    this.terms -= terms;
+    this.expansion -= bytes + 2;
+    this.spend(terms);
+  }
+
+  /** A register's name. */
+  recall(name: number, at: number): void {
+    const register = this.registers?.get(name);
+    if (register === undefined) {
+      throw malformed(
+        `${describeByte(name)} is not UBF(a) here, nor a register that was stored`,
+        at,
+      );
+    }
+    this.place(register.term, register.depth, this.terms, at + this.expansion);
+    this.expansion += register.bytes - 1;
+    this.count(register.terms);
+    this.checkSize(at + 1);
+  }
+
+  /** `$`: gives the message, and is ready for the next. */
+  end(at: number): Term {
+    if (this.opened.length > 0) throw malformed("'$' comes inside a tuple", at);
+    if (this.size !== 1)
+      throw malformed(`'$' needs exactly one term before it, not ${this.size}`, at);
+    this.checkSize(at + 1);
+    const term = this.finished(0);
+    if (this.stack.length > SMALL_STACK) {
+      this.stack = [];
+      this.notes = new Int32Array(SMALL_STACK * NOTES);
+    } else for (let index = 0; index < this.stack.length; index++) this.stack[index] = 0;
+    this.size = this.terms = this.churn = this.expansion = 0;
+    this.registers = undefined;
+    return term;
+  }
+
+  /** Throws if a message of `length` bytes so far is too large, as sent or as expanded. */
+  checkSize(length: number): void {
+    const size = length + Math.max(0, this.expansion);
+    if (size > this.limits.maxMessageBytes) throw overLimit(this.limits, 'maxMessageBytes', size);
+  }
+
+  private place(term: Term, depth: number, termsBefore: number, bytesBefore: number): void {
+    const base = this.size * NOTES;
+    if (base === this.notes.length) {
+      const grown = new Int32Array(base * 2);
+      grown.set(this.notes);
+      this.notes = grown;
+    }
+    const { notes } = this;
+    notes[base + DEPTH] = depth;
+    notes[base + BACKWARDS] = 0;
+    notes[base + TERMS_BEFORE] = termsBefore;
+    notes[base + BYTES_BEFORE] = bytesBefore;
+    this.stack[this.size++] = term;
+  }
+
+  /** The entry as a term: a list that was being built is turned the right way round. */
+  private finished(index: number): Term {
+    const term = this.stack[index]!;
+    if (this.notes[index * NOTES + BACKWARDS] === 0) return term;
+    this.notes[index * NOTES + BACKWARDS] = 0;
+    // A grown array keeps spare room, which would outweigh a short list many times over.
+    return (term as Term[]).length < 16
+      ? (term as Term[]).toReversed()
+      : (term as Term[]).reverse();
+  }
+
+  private top(need: string, at: number): number {
+    if (this.size === this.floor) throw malformed(need, at);
+    return this.size - 1;
+  }
+
+  private deepen(index: number, depth: number): void {
+    if (depth > this.limits.maxDepth) throw overLimit(this.limits, 'maxDepth', depth);
+    if (depth > this.notes[index * NOTES + DEPTH]!) this.notes[index * NOTES + DEPTH] = depth;
+  }
+
+  private count(terms: number): void {
+    this.terms += terms;
+    if (this.terms > this.limits.maxTerms) throw overLimit(this.limits, 'maxTerms', this.terms);
+  }
+
+  /** Building a term by doubling stores twice its size in all, so that much is allowed. */
+  private spend(terms: number): void {
+    this.churn += terms;
+    if (this.churn > 2 * this.limits.maxTerms) throw overLimit(this.limits, 'maxTerms', this.churn);
+  }
+}
+
+export function malformed(problem: string, at: number): UbfCodecError {
+  return new UbfCodecError('malformed', `${problem} (UBF(a), byte ${at})`);
+}
+
+export function describeByte(byte: number): string {
+  return byte > 0x20 && byte < 0x7f
+    ? `'${String.fromCharCode(byte)}'`
+    : `byte 0x${byte.toString(16).padStart(2, '0')}`;
+}

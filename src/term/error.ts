@@ -1,0 +1,81 @@
+/** The stable code of every error that this package raises. */
+export type UbfErrorCode =
+  | 'invalid_contract'
+  | 'invalid_setup'
+  | 'invalid_value'
+  | 'malformed'
+  | 'incomplete'
+  | 'unencodable'
+  | 'limit_exceeded'
+  | 'client_broke_contract'
+  | 'server_broke_contract'
+  | 'refused'
+  | 'protocol_violation'
+  | 'connection_failed'
+  | 'connection_lost'
+  | 'session_lost'
+  | 'closed'
+  | 'timeout'
+  | 'aborted';
+
+const FAMILY: unique symbol = Symbol.for('nestjs-ubf.error');
+
+/**
+ * The base of every error that this package raises. `instanceof` holds for the whole family even
+ * when the package is loaded twice, as it is under jest or with mixed module formats.
+ */
+export class UbfError extends Error {
+  constructor(
+    readonly code: UbfErrorCode,
+    message: string,
+    options?: { cause?: unknown },
+  ) {
+    super(message, options);
+    const family: string[] = [];
+    for (let type: object = new.target; type !== Error; type = Reflect.getPrototypeOf(type)!) {
+      family.push((type as typeof UbfError).name);
+    }
+    Object.defineProperty(this, FAMILY, { value: family });
+    Object.defineProperty(this, 'name', { value: family[0], configurable: true, writable: true });
+  }
+
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return (value as { [FAMILY]?: string[] } | null)?.[FAMILY]?.includes(this.name) ?? false;
+  }
+}
+
+/** Bytes that are not a message, or a term that a format cannot carry. */
+export class UbfCodecError extends UbfError {
+  declare readonly code: 'malformed' | 'incomplete' | 'unencodable';
+
+  constructor(code: UbfCodecError['code'], message: string, options?: { cause?: unknown }) {
+    super(
+      code,
+      code === 'unencodable' ? `cannot encode: ${message}` : `${code} message: ${message}`,
+      options,
+    );
+  }
+}
+
+/** Something passed a limit. `option` names the setting that raises it. */
+export class UbfLimitError extends UbfError {
+  constructor(
+    what: string,
+    readonly option: string,
+    readonly limit: number,
+    readonly seen: number | bigint,
+  ) {
+    super('limit_exceeded', `${what}: ${seen} is over the limit of ${limit} (option ${option})`);
+  }
+}
+
+/** Whatever was thrown, as an Error. */
+export function asError(thrown: unknown): Error {
+  return isError(thrown) ? thrown : new Error(String(thrown), { cause: thrown });
+}
+
+/** Whether a value is an Error of any realm. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || Object.prototype.toString.call(value) === '[object Error]';
+}

@@ -1,0 +1,80 @@
+import { DEEPEST } from './limits.js';
+import {
+  asBuffer,
+  atom,
+  float,
+  integer,
+  isBinary,
+  proplist,
+  tagged,
+  tupleOf,
+  type ObjectTerm,
+  type Term,
+} from './term.js';
+
+/**
+ * The term for a value that no contract type describes, or `undefined` if it is none. A term gives
+ * a copy of itself that shares only its binaries; `true`, `false` and `undefined` give their atoms,
+ * and a fraction gives a float.
+ */
+export function asTerm(value: unknown, depth = 0): Term | undefined {
+  switch (typeof value) {
+    case 'string':
+      return value;
+    case 'number':
+      return Number.isSafeInteger(value)
+        ? value + 0
+        : Number.isInteger(value)
+          ? undefined
+          : float(value);
+    case 'bigint':
+      return integer(value);
+    case 'boolean':
+    case 'undefined':
+      return atom(String(value));
+    case 'object':
+      if (value === null || depth > DEEPEST) return undefined;
+      if (Array.isArray(value)) return asTerms(value, depth);
+      return isBinary(value) ? asBuffer(value) : asObjectTerm(value as ObjectTerm, depth);
+    default:
+      return undefined;
+  }
+}
+
+function asTerms(values: unknown, depth: number): Term[] | undefined {
+  if (!Array.isArray(values)) return undefined;
+  const terms: Term[] = [];
+  for (let i = 0; i < values.length; i++) {
+    const term = asTerm(values[i], depth + 1);
+    if (term === undefined) return undefined;
+    terms.push(term);
+  }
+  return terms;
+}
+
+function asObjectTerm(value: ObjectTerm, depth: number): Term | undefined {
+  switch (value.$kind) {
+    case 'atom':
+      return typeof value.name === 'string' ? atom(value.name) : undefined;
+    case 'float':
+      return typeof value.value === 'number' ? float(value.value) : undefined;
+    case 'tuple': {
+      const items = asTerms(value.items, depth);
+      return items && tupleOf(items);
+    }
+    case 'proplist': {
+      const pairs = asTerms(value.pairs, depth);
+      return pairs?.every((pair) => Array.isArray(pair) && pair.length === 2)
+        ? proplist(pairs as [Term, Term][])
+        : undefined;
+    }
+    case 'tagged': {
+      const inner = asTerm(value.value, depth + 1);
+      return inner !== undefined && typeof value.tag === 'string'
+        ? tagged(value.tag, inner)
+        : undefined;
+    }
+    default:
+      return undefined;
+  }
+}
