@@ -5,7 +5,7 @@ import { checkOptions, wholeNumber } from './options.js';
 export interface MessageLimits {
   /** Bytes, also after decompression and after registers are expanded. Default: 16 MiB. */
   readonly maxMessageBytes: number;
-  /** Levels of nesting; a list's length is not depth. Default: 512. At most 2,000. */
+  /** Levels of nesting; a list's length is not depth. Default: 512. At most 1,000. */
   readonly maxDepth: number;
   /** Terms; a string or a binary is one. Default: 2,000,000. */
   readonly maxTerms: number;
@@ -14,7 +14,7 @@ export interface MessageLimits {
 }
 
 /** Matchers and converters recurse once a level, and Node's stack holds this many with room. */
-export const DEEPEST: number = 2_000;
+export const DEEPEST = 1_000;
 
 export const DEFAULT_MESSAGE_LIMITS: MessageLimits = {
   maxMessageBytes: 16 * 1024 * 1024,

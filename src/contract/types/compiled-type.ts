@@ -1,0 +1,48 @@
+import type { Term } from '../../term/term.js';
+import { printType } from '../syntax/print.js';
+import type { TypeExpr } from '../syntax/tree.js';
+import { chooseForms } from './look-alike.js';
+import { compileMatcher } from './matcher.js';
+import type { TypeScope } from './scope.js';
+import type { Alternative, Shape } from './shape.js';
+import { compileToTerm } from './to-term.js';
+import { compileToValue } from './to-value.js';
+
+export type Matcher = (term: Term) => boolean;
+export type ToValue = (term: Term) => unknown;
+export type ToTerm = (value: unknown, depth: number) => Term | undefined;
+
+/**
+ * A type with its matcher and converters. Each builds itself on first use and then takes its own
+ * place, which is how recursive types compile without recursion.
+ *
+ * The law: for a term that matches, `toTerm(toValue(term), 0)` equals the term.
+ */
+export class CompiledType {
+  matches: Matcher = (term) => (this.matches = compileMatcher(this))(term);
+  /** The plain value of a term that matches. */
+  toValue: ToValue = (term) => (this.toValue = compileToValue(this))(term);
+  /** The matching term for a plain value, or `undefined` if the value does not fit. */
+  toTerm: ToTerm = (value, depth) => (this.toTerm = compileToTerm(this))(value, depth);
+
+  private knownShapes: readonly Shape[] | undefined;
+  private knownAlternatives: readonly Alternative[] | undefined;
+
+  constructor(
+    readonly expr: TypeExpr,
+    readonly scope: TypeScope,
+  ) {}
+
+  get shapes(): readonly Shape[] {
+    return (this.knownShapes ??= this.scope.shapesOf(this.expr));
+  }
+
+  /** The shapes with the form of each one's value, in the order in which they are tried. */
+  get alternatives(): readonly Alternative[] {
+    return (this.knownAlternatives ??= chooseForms(this.shapes));
+  }
+
+  toString(): string {
+    return printType(this.expr, this.scope.dialect);
+  }
+}

@@ -1,0 +1,110 @@
+import { asTerm } from '../../term/from-value.js';
+import { atom, float, isBinary, tuple, tupleOf, type Term } from '../../term/term.js';
+import { wireName } from '../../term/text.js';
+import type { CompiledType } from './compiled-type.js';
+import { explainTerm, type Mismatch } from './explain.js';
+import { RECORD_KEY, type RecordShape, type Shape } from './shape.js';
+
+/** A plain value that does not fit its type: the nearest term to it, and what is wrong. */
+export interface Misfit extends Mismatch {
+  readonly term: Term;
+}
+
+/** Bounds the work on a value that is wrong all over, or contains itself. */
+const MOST_GUESSES = 200;
+const DEEPEST_GUESS = 16;
+
+export function explainValue(type: CompiledType, value: unknown): Misfit {
+  const guesser = new Guesser();
+  const term = guesser.guess(type, value, []);
+  return {
+    term,
+    ...(guesser.remark ??
+      (type.matches(term) ? { path: [], problem: AMBIGUOUS } : explainTerm(type, term))),
+  };
+}
+
+const AMBIGUOUS = `this value could stand for more than one alternative of its type: give a record its ${RECORD_KEY}, and anything else as a term, with atom() or tuple()`;
+
+/** Reads a value as its writer most likely meant it, led by the type that it should have had. */
+class Guesser {
+  /** The first fault that the guessed term cannot show. */
+  remark: Mismatch | undefined;
+  private guesses = 0;
+
+  guess(type: CompiledType | undefined, value: unknown, path: Mismatch['path']): Term {
+    const fitting = type?.toTerm(value, 0);
+    if (fitting !== undefined) return fitting;
+    if (++this.guesses > MOST_GUESSES || path.length > DEEPEST_GUESS) return atom('...');
+    const shapes = type?.shapes ?? [];
+    const has = (...kinds: Shape['kind'][]): boolean =>
+      shapes.some(({ kind }) => kinds.includes(kind));
+    if (typeof value === 'string') {
+      const isTag = !type && path.at(-1) === 0;
+      if (
+        shapes.some(
+          (shape) => shape.kind === 'constant' && shape.name === value && shape.value !== value,
+        )
+      )
+        return value;
+      return isTag || (has('constant', 'atom') && !has('string'))
+        ? atom(wireName(value.toWellFormed()))
+        : value;
+    }
+    if (Array.isArray(value)) return this.array(shapes, value, path);
+    if (typeof value === 'number' && Number.isInteger(value) && !Number.isSafeInteger(value)) {
+      this.remark ??= {
+        path,
+        problem: `${value} is beyond 2^53, where a number is not exact; use a bigint`,
+      };
+      return float(value);
+    }
+    const term = asTerm(value);
+    if (term !== undefined) return term;
+    const records = shapes.filter((shape) => shape.kind === 'record');
+    const fields =
+      typeof value === 'object' && value !== null && !isBinary(value)
+        ? (value as Record<string, unknown>)
+        : undefined;
+    const record =
+      fields?.[RECORD_KEY] === undefined
+        ? records[0]
+        : records.find(({ name }) => name === fields[RECORD_KEY]);
+    if (fields && record) return this.record(record, fields, path);
+    // An object that no record describes stays opaque: its fields were never meant for the wire.
+    const what = value === null ? 'null' : typeof value;
+    const shown = value === null ? 'null' : what === 'object' ? 'an object' : `a ${what}`;
+    this.remark ??= {
+      path,
+      problem: `${shown} is not a value of ${type?.toString() ?? 'this type'}`,
+    };
+    return atom(what);
+  }
+
+  private array(shapes: readonly Shape[], value: readonly unknown[], path: Mismatch['path']): Term {
+    const tuples = shapes.filter((shape) => shape.kind === 'tuple');
+    const tagged = tuples.filter(({ items }) => items[0]?.toTerm(value[0], 0) !== undefined);
+    const shape =
+      tagged.find(({ items }) => items.length === value.length) ??
+      tagged[0] ??
+      shapes.find((each) => 'item' in each) ??
+      (shapes.length === 1 ? tuples[0] : undefined);
+    const items = Array.from(value, (item, i) =>
+      this.guess(shape?.kind === 'tuple' ? shape.items[i] : shape?.item, item, [...path, i]),
+    );
+    if (shape?.kind === 'proplist') return tupleOf([atom('#P'), items]);
+    if (shape?.kind === 'list') return items;
+    return shape || typeof value[0] === 'string' ? tupleOf(items) : items;
+  }
+
+  private record(
+    { name, items, keys }: RecordShape,
+    fields: Record<string, unknown>,
+    path: Mismatch['path'],
+  ): Term {
+    return tuple(
+      atom(wireName(name)),
+      ...keys.map((key, i) => this.guess(items[i + 1], fields[key], [...path, key])),
+    );
+  }
+}

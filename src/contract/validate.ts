@@ -1,0 +1,199 @@
+import { didYouMean } from '../term/near-miss.js';
+import type { ContractFault, Faults, Finding } from './fault.js';
+import { BUILTINS, PREDEFINED } from './syntax/dialect.js';
+import { fingerprint } from './syntax/print.js';
+import {
+  allRules,
+  STOP,
+  typesOfRule,
+  usedTypes,
+  walk,
+  type ContractTree,
+  type Dialect,
+  type TypeDefinition,
+  type TypeExpr,
+} from './syntax/tree.js';
+
+export interface Doubts {
+  /** Names that may be defined in text that could not be read. */
+  readonly mayExist: (name: string) => boolean;
+  /** Whether any text could not be read, so that a type may be used where we cannot see it. */
+  readonly incomplete: boolean;
+  /** The definitions that came from other files, which may go unused. */
+  readonly imported: ReadonlySet<TypeDefinition>;
+}
+
+/** Reports what is wrong with a parsed contract. Gives the faults that need not stop it loading. */
+export function validate(tree: ContractTree, faults: Faults, doubts: Doubts): ContractFault[] {
+  checkDuplicates(tree, faults);
+  checkReferences(tree, faults, doubts);
+  checkRecords(tree, faults);
+  checkNextStates(tree, faults, doubts);
+  const used = usedTypes(tree);
+  if (allRules(tree).length > 0 && !doubts.incomplete) {
+    for (const definition of tree.types) {
+      const { name } = definition;
+      if (used.has(name) || doubts.imported.has(definition) || BUILTINS[tree.dialect].has(name))
+        continue;
+      faults.add(definition, {
+        code: 'unused_types',
+        name,
+        message: `no rule uses ${name}()`,
+        hint: 'Remove it, or move it to a contract of types only and import that.',
+      });
+    }
+  }
+  // A library of types stays usable when one of them leads nowhere, until a rule depends on that one.
+  const loops = unresolvable(tree);
+  const fatal = loops.length === tree.types.length || loops.some(({ name }) => used.has(name));
+  if (!fatal)
+    return loops.map((definition) => faults.source.locate(definition, loopFinding(definition)));
+  for (const definition of loops) faults.add(definition, loopFinding(definition));
+  return [];
+}
+
+function checkDuplicates(tree: ContractTree, faults: Faults): void {
+  const check = (
+    items: readonly { name: string }[],
+    code: Finding['code'],
+    show: (name: string) => string,
+  ): void => {
+    const first = new Map<string, object>();
+    for (const item of items) {
+      const earlier = first.get(item.name);
+      if (!earlier) first.set(item.name, item);
+      else {
+        const line = faults.source.lineOf(faults.source.offsetOf(earlier) ?? 0);
+        const message = `${show(item.name)} is defined twice`;
+        faults.add(item, {
+          code,
+          name: item.name,
+          message,
+          hint: `The first is on line ${line}. Merge them, or rename one.`,
+        });
+      }
+    }
+  };
+  check(tree.types, 'duplicated_types', (name) => `${name}()`);
+  check(tree.states, 'duplicated_states', (name) => `the state ${name}`);
+  for (const state of tree.states.filter(({ name }) => name === STOP)) {
+    faults.add(state, {
+      code: 'duplicated_states',
+      name: STOP,
+      message: 'the state stop is built in',
+      hint: 'Entering stop ends the session, so it can have no rules. Give this state another name.',
+    });
+  }
+}
+
+/** For a name of the other dialect, what this one says instead. */
+const OTHER_DIALECT: Readonly<Record<Dialect, ReadonlyMap<string, string>>> = {
+  '=': new Map([
+    ['any', 'term()'],
+    ['none', 'void()'],
+    ['ubfstring', 'string()'],
+    ['ubfproplist', 'proplist()'],
+    ['boolean', 'true | false'],
+  ]),
+  '::': new Map([
+    ['void', 'none()'],
+    ['proplist', 'ubfproplist()'],
+  ]),
+};
+
+function checkReferences(tree: ContractTree, faults: Faults, doubts: Doubts): void {
+  const { dialect } = tree;
+  const known = new Set([...tree.types.map(({ name }) => name), ...BUILTINS[dialect].keys()]);
+  const reported = new Set<string>();
+  const check = (type: TypeExpr, importer?: TypeDefinition): void => {
+    for (const part of walk(type)) {
+      if (part.kind !== 'reference' || faults.isFull) continue;
+      const { name } = part;
+      if (known.has(name) || reported.has(name) || doubts.mayExist(name)) continue;
+      reported.add(name);
+      const instead = OTHER_DIALECT[dialect].get(name);
+      faults.add(importer ?? part, {
+        code: 'missing_types',
+        name,
+        message: `${name}() is not defined${importer ? `, and the imported ${importer.name}() needs it` : ''}`,
+        hint: instead
+          ? `In a contract that defines with ${dialect}, write ${instead}.`
+          : `Define it under +TYPES, or import it.${didYouMean(name, [...known, ...PREDEFINED[dialect].keys()])}`,
+      });
+    }
+  };
+  for (const definition of tree.types)
+    check(definition.type, doubts.imported.has(definition) ? definition : undefined);
+  for (const type of allRules(tree).flatMap(typesOfRule)) check(type);
+}
+
+function checkRecords(tree: ContractTree, faults: Faults): void {
+  const first = new Map<string, { print: string; owner: string }>();
+  for (const definition of tree.types) {
+    for (const record of walk(definition.type)) {
+      if (record.kind !== 'record') continue;
+      const { name } = record;
+      const print = fingerprint(record);
+      const earlier = first.get(name) ?? { print, owner: definition.name };
+      first.set(name, earlier);
+      if (earlier.print === print) continue;
+      faults.add(faults.source.offsetOf(record) ?? definition, {
+        code: 'duplicated_records',
+        name,
+        message: `the record ${name} has another definition in ${earlier.owner}()`,
+        hint: 'Rename one of them, or define it once and refer to that type.',
+      });
+    }
+  }
+}
+
+function checkNextStates(tree: ContractTree, faults: Faults, doubts: Doubts): void {
+  const known = new Set([STOP, ...tree.states.map(({ name }) => name)]);
+  const reported = new Set<string>();
+  for (const outcome of allRules(tree).flatMap((rule) =>
+    rule.kind === 'call' ? rule.outcomes : [],
+  )) {
+    const name = outcome.next;
+    if (
+      name === undefined ||
+      known.has(name) ||
+      reported.has(name) ||
+      doubts.mayExist(name) ||
+      faults.isFull
+    )
+      continue;
+    reported.add(name);
+    faults.add(outcome, {
+      code: 'missing_states',
+      name,
+      message: `there is no state ${name}`,
+      hint: `Add a +STATE ${name} section.${didYouMean(name, known)}`,
+    });
+  }
+}
+
+/** The definitions that only ever lead to names, and never to a type. */
+function unresolvable({ types }: ContractTree): TypeDefinition[] {
+  const defined = new Set(types.map(({ name }) => name));
+  const waiting = new Map<string, string[]>([...defined].map((name) => [name, []]));
+  const resolved = new Set<string>();
+  for (const { name, type } of types) {
+    for (const part of type.kind === 'union' ? type.alternatives : [type]) {
+      if (part.kind === 'reference' && !part.optional && defined.has(part.name))
+        waiting.get(part.name)!.push(name);
+      else resolved.add(name);
+    }
+  }
+  // A Set's iterator also visits what is added on the way.
+  for (const name of resolved) for (const user of waiting.get(name)!) resolved.add(user);
+  return types.filter(({ name }) => !resolved.has(name));
+}
+
+function loopFinding({ name }: TypeDefinition): Finding {
+  return {
+    code: 'unresolvable_types',
+    name,
+    message: `${name}() can never be resolved: its references only go round in a circle`,
+    hint: `Give it an alternative that is a real type. For the atom, write ${name} without the ().`,
+  };
+}
