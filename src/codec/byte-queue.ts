@@ -33,3 +33,22 @@ export class ByteQueue {
     return bytes;
   }
 }
+
+/** Chunks that wait to be read. Unlike `Array.shift`, taking one stays cheap however many wait. */
+export class ChunkQueue {
+  private incoming: Buffer[] = [];
+  /** Last first. */
+  private outgoing: Buffer[] = [];
+
+  push(bytes: Uint8Array): void {
+    if (bytes.length > 0) this.incoming.push(asBuffer(bytes));
+  }
+
+  shift(): Buffer | undefined {
+    if (this.outgoing.length === 0) {
+      if (this.incoming.length <= 1) return this.incoming.pop();
+      [this.outgoing, this.incoming] = [this.incoming.reverse(), this.outgoing];
+    }
+    return this.outgoing.pop();
+  }
+}

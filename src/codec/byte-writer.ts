@@ -1,17 +1,20 @@
 import { overLimit, type MessageLimits } from '../term/limits.js';
+import { Tally } from './tally.js';
 
 const SCRATCH_BYTES = 256 * 1024;
+/** Up to this length a loop over the characters beats a call into Node. */
+const SHORT_TEXT = 128;
 
 /** One scratch buffer serves every message, since a message is written without a pause. */
 let spare: Buffer | undefined;
 
 /** Collects the bytes of one message, and holds it to the limits. */
-export class ByteWriter {
+export class ByteWriter extends Tally {
   buffer: Buffer = spare ?? Buffer.allocUnsafeSlow(SCRATCH_BYTES);
   length = 0;
-  private terms = 0;
 
-  constructor(readonly limits: MessageLimits) {
+  constructor(limits: MessageLimits) {
+    super(limits);
     spare = undefined;
   }
 
@@ -35,11 +38,37 @@ export class ByteWriter {
     this.length += this.reserve(text.length).write(text, this.length, 'latin1');
   }
 
-  /** Accounts for `count` terms inside `depth` containers. */
-  count(count: number, depth: number): void {
-    if (depth > this.limits.maxDepth) throw overLimit(this.limits, 'maxDepth', depth);
-    this.terms += count;
-    if (this.terms > this.limits.maxTerms) throw overLimit(this.limits, 'maxTerms', this.terms);
+  /** Writes 16 bits, big-endian. */
+  int16(value: number): void {
+    const buffer = this.reserve(2);
+    buffer[this.length++] = value >> 8;
+    buffer[this.length++] = value;
+  }
+
+  /** Writes 32 bits, big-endian. */
+  int32(value: number): void {
+    const buffer = this.reserve(4);
+    buffer[this.length++] = value >> 24;
+    buffer[this.length++] = value >> 16;
+    buffer[this.length++] = value >> 8;
+    buffer[this.length++] = value;
+  }
+
+  double(value: number): void {
+    this.length = this.reserve(8).writeDoubleBE(value, this.length);
+  }
+
+  /** Writes a short text whose characters are all at most `highest`. Else writes nothing. */
+  shortText(text: string, highest: number): boolean {
+    if (text.length > SHORT_TEXT) return false;
+    const buffer = this.reserve(text.length);
+    for (let i = 0; i < text.length; i++) {
+      const code = text.charCodeAt(i);
+      if (code > highest) return false;
+      buffer[this.length + i] = code;
+    }
+    this.length += text.length;
+    return true;
   }
 
   /** The message. The writer is of no use afterwards. */

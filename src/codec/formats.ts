@@ -1,12 +1,23 @@
 import { UbfError } from '../term/error.js';
 import { printable } from '../term/format.js';
+import { ebf } from './ebf/ebf.format.js';
 import type { Format } from './format.js';
+import { jsf } from './jsf/jsf.format.js';
+import { fntbf, ftbf, ntbf, tbf } from './thrift/thrift.format.js';
 import { ubf } from './ubf/ubf.format.js';
 
 /** The names of the formats that come with the package. */
-export type FormatName = 'ubf';
+export type FormatName = 'ubf' | 'ebf' | 'jsf' | 'tbf' | 'ftbf' | 'ntbf' | 'fntbf';
 
-export const FORMATS: Readonly<Record<FormatName, Format>> = { ubf };
+export const FORMATS: Readonly<Record<FormatName, Format>> = {
+  ubf,
+  ebf,
+  jsf,
+  tbf,
+  ftbf,
+  ntbf,
+  fntbf,
+};
 
 /** The format for a name, or a user's own format once its shape is checked. */
 export function resolveFormat(format: FormatName | Format): Format {

@@ -1,6 +1,6 @@
 import { overLimit } from '../term/limits.js';
-import { asBuffer, type Term } from '../term/term.js';
-import { ByteQueue } from './byte-queue.js';
+import type { Term } from '../term/term.js';
+import { ByteQueue, ChunkQueue } from './byte-queue.js';
 import type { CodecContext, Decoder, Format, FramedFormat } from './format.js';
 
 const HEADER_BYTES = 4;
@@ -32,7 +32,8 @@ export function frame(format: Format, message: Uint8Array, pieces: Uint8Array[])
 }
 
 class FrameDecoder implements Decoder {
-  private readonly chunks: Buffer[] = [];
+  private readonly chunks = new ChunkQueue();
+  private chunk: Buffer | undefined;
   private offset = 0;
   private readonly partial = new ByteQueue();
   /** The size of the frame being read, once its header is complete. */
@@ -48,7 +49,7 @@ class FrameDecoder implements Decoder {
   }
 
   push(bytes: Uint8Array): void {
-    this.chunks.push(asBuffer(bytes));
+    this.chunks.push(bytes);
   }
 
   next(): Term | undefined {
@@ -66,13 +67,13 @@ class FrameDecoder implements Decoder {
 
   private read(count: number): Buffer | undefined {
     while (this.partial.length < count) {
-      const chunk = this.chunks[0];
+      const chunk = (this.chunk ??= this.chunks.shift());
       if (chunk === undefined) return undefined;
       const start = this.offset;
       const end = Math.min(chunk.length, start + count - this.partial.length);
       this.offset = end;
       if (end === chunk.length) {
-        this.chunks.shift();
+        this.chunk = undefined;
         this.offset = 0;
       }
       if (end - start === count) return chunk.subarray(start, end);

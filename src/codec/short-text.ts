@@ -1,7 +1,10 @@
 import { atom, type Atom } from '../term/term.js';
+import { bytesToText } from '../term/text.js';
 
 /** Up to this length, building a string here beats a call into Node. */
 const SHORT = 12;
+
+export const NO_BYTES: Buffer = Buffer.alloc(0);
 
 /** Reads bytes as one character each. */
 export function latin1(bytes: Buffer, start: number, end: number): string {
@@ -13,6 +16,22 @@ export function latin1(bytes: Buffer, start: number, end: number): string {
   }
   for (; at < end; at++) text += String.fromCharCode(bytes[at]!);
   return text;
+}
+
+/** Reads bytes as a string term. */
+export function textAt(bytes: Buffer, start: number, end: number): string {
+  let ascii = end - start <= SHORT;
+  for (let at = start; ascii && at < end; at++) ascii = bytes[at]! < 0x80;
+  return ascii ? latin1(bytes, start, end) : bytesToText(bytes, start, end);
+}
+
+/** Reads bytes as a binary term: a copy, so that it does not keep the whole input alive. */
+export function binaryAt(bytes: Buffer, start: number, end: number): Buffer {
+  if (start === end) return NO_BYTES;
+  const copy = Buffer.allocUnsafe(end - start);
+  if (end - start > 64) bytes.copy(copy, 0, start, end);
+  else for (let at = start; at < end; at++) copy[at - start] = bytes[at]!;
+  return copy;
 }
 
 /** A fixed table: a new atom pushes out an old one, so peers cannot make it grow. */

@@ -1,0 +1,79 @@
+import { inflateSync, type Inflate } from 'node:zlib';
+import { overLimit, type MessageLimits } from '../../term/limits.js';
+import { asBuffer, type Term } from '../../term/term.js';
+import type { ErlangTerm } from './erlang-term.js';
+import { ForeignReader } from './foreign-reader.js';
+import { malformed, TermReader } from './reader.js';
+import * as T from './tags.js';
+
+/** The version byte, the tag and the size after decompression. */
+const COMPRESSED_HEADER = 6;
+
+/** A term, and the offset of the first byte after it. */
+export interface ExternalTerm {
+  readonly term: ErlangTerm;
+  readonly end: number;
+}
+
+/** Reads bytes that are exactly one external term with a UBF meaning. */
+export function decodeEbf(bytes: Uint8Array, limits: MessageLimits): Term {
+  if (bytes.length > limits.maxMessageBytes) {
+    throw overLimit(limits, 'maxMessageBytes', bytes.length);
+  }
+  const { term, end } = read(TermReader, asBuffer(bytes), 0, limits);
+  if (end < bytes.length) throw malformed('more follows the term', end);
+  return term as Term;
+}
+
+/**
+ * Reads the external term whose version byte is at `offset`, pids and the like included. Pass what
+ * is meant for a contract through `ubfTermOf`. The caller bounds the size of `bytes`.
+ */
+export function readErlangTerm(
+  bytes: Uint8Array,
+  offset: number,
+  limits: MessageLimits,
+): ExternalTerm {
+  return read(ForeignReader, asBuffer(bytes), offset, limits);
+}
+
+function read(
+  Reader: typeof TermReader,
+  bytes: Buffer,
+  offset: number,
+  limits: MessageLimits,
+): ExternalTerm {
+  if (bytes[offset] !== T.VERSION) {
+    throw malformed(`an external term must start with the byte ${T.VERSION}`, offset);
+  }
+  const packed = bytes[offset + 1] === T.COMPRESSED ? inflate(bytes, offset, limits) : undefined;
+  const reader = new Reader(packed?.content ?? bytes, packed ? 0 : offset + 1, limits);
+  reader.count(1, 0);
+  const term = reader.term(0);
+  if (packed && reader.offset < packed.content.length) {
+    throw malformed('more follows the term in its compressed data', offset);
+  }
+  return { term, end: packed?.end ?? reader.offset };
+}
+
+function inflate(
+  bytes: Buffer,
+  offset: number,
+  limits: MessageLimits,
+): { content: Buffer; end: number } {
+  const start = offset + COMPRESSED_HEADER;
+  if (start > bytes.length) throw malformed('a compressed term has no size', offset);
+  const size = bytes.readUInt32BE(offset + 2);
+  if (size + 1 > limits.maxMessageBytes) throw overLimit(limits, 'maxMessageBytes', size + 1);
+  const problem = `the compressed data does not hold the ${size} bytes that it declares`;
+  let result: { buffer: Buffer; engine: Inflate };
+  try {
+    // Node's types do not know that `info` changes the result.
+    const options = { info: true, maxOutputLength: Math.max(size, 1) };
+    result = inflateSync(bytes.subarray(start), options) as unknown as typeof result;
+  } catch (cause) {
+    throw malformed(problem, start, cause);
+  }
+  if (result.buffer.length !== size) throw malformed(problem, start);
+  return { content: result.buffer, end: start + result.engine.bytesWritten };
+}

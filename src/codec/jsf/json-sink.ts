@@ -1,0 +1,24 @@
+import type { Float } from '../../term/term.js';
+
+/** A JSON value with nothing inside it. Numbers are as in terms, so `3.0` is not `3`. */
+export type JsonScalar = null | boolean | string | number | bigint | Float;
+
+/**
+ * Takes one JSON value piece by piece, in the order of its text. Bytes, trees and terms can each
+ * be poured into a sink and built by one, so any of the three becomes another with no copy between.
+ */
+export interface JsonSink {
+  scalar(value: JsonScalar): void;
+  openArray(): void;
+  closeArray(): void;
+  openObject(): void;
+  /** The name of the member whose value comes next. */
+  key(name: string): void;
+  closeObject(): void;
+}
+
+/** A sink that makes something of each whole value. It holds the value to the limits. */
+export interface JsonBuilder<Result> extends JsonSink {
+  /** Gives what the value made, and is ready for the next. */
+  take(): Result;
+}

@@ -1,0 +1,121 @@
+import { UbfCodecError } from '../../term/error.js';
+import type { MessageLimits } from '../../term/limits.js';
+import { Tally, trimmed } from '../tally.js';
+import { JsonReader } from './json-reader.js';
+import type { JsonBuilder, JsonScalar, JsonSink } from './json-sink.js';
+import { JsonWriter } from './json-writer.js';
+
+/** A JSON value with nothing lost: big integers, `3.0`, the order of keys and their repeats. */
+export type Json = JsonScalar | readonly Json[] | JsonObject;
+
+export interface JsonObject {
+  readonly $kind: 'object';
+  readonly members: readonly (readonly [string, Json])[];
+}
+
+export function jsonObject(members: JsonObject['members']): JsonObject {
+  return { $kind: 'object', members };
+}
+
+export function isJsonObject(json: Json | undefined): json is JsonObject {
+  return typeof json === 'object' && json !== null && '$kind' in json && json.$kind === 'object';
+}
+
+export function isJsonArray(json: Json | undefined): json is readonly Json[] {
+  return Array.isArray(json);
+}
+
+/** Reads exactly one JSON value. Each value and key is a term, and each array or object a level. */
+export function readJson(bytes: Uint8Array, limits: MessageLimits): Json {
+  const reader = new JsonReader(new TreeBuilder(limits), limits);
+  reader.push(bytes);
+  let json = reader.next();
+  if (json === undefined) json = reader.end();
+  if (json === undefined) {
+    throw new UbfCodecError('incomplete', 'the input ends before the JSON value does');
+  }
+  if (reader.next() !== undefined || reader.midMessage) {
+    throw new UbfCodecError('malformed', 'more follows the JSON value');
+  }
+  return json;
+}
+
+/** Writes one JSON value, under the limits of {@link readJson}. */
+export function writeJson(json: Json, limits: MessageLimits): Buffer {
+  const writer = new JsonWriter(limits);
+  pourJson(json, writer, new Tally(limits));
+  return writer.finish();
+}
+
+/** Gives a tree to a sink. Without a tally, the sink must bound the depth. */
+export function pourJson(json: Json, sink: JsonSink, tally?: Tally, depth = 0): void {
+  if (isJsonArray(json)) {
+    tally?.count(1, depth + 1);
+    sink.openArray();
+    for (let i = 0; i < json.length; i++) pourJson(json[i]!, sink, tally, depth + 1);
+    sink.closeArray();
+  } else if (isJsonObject(json)) {
+    const { members } = json;
+    tally?.count(1 + members.length, depth + 1);
+    sink.openObject();
+    for (let i = 0; i < members.length; i++) {
+      sink.key(members[i]![0]);
+      pourJson(members[i]![1], sink, tally, depth + 1);
+    }
+    sink.closeObject();
+  } else {
+    tally?.count(1, depth);
+    sink.scalar(json);
+  }
+}
+
+/** Builds a tree. */
+export class TreeBuilder implements JsonBuilder<Json> {
+  private readonly tally: Tally;
+  /** What the innermost open container holds. In an object, keys and values take turns. */
+  private items: Json[] = [];
+  private readonly outer: Json[][] = [];
+
+  constructor(limits: MessageLimits) {
+    this.tally = new Tally(limits);
+  }
+
+  scalar(value: JsonScalar): void {
+    this.tally.count(1, 0);
+    this.items.push(value);
+  }
+
+  key(name: string): void {
+    this.scalar(name);
+  }
+
+  openArray(): void {
+    this.tally.count(1, this.outer.push(this.items));
+    this.items = [];
+  }
+
+  openObject(): void {
+    this.openArray();
+  }
+
+  closeArray(): void {
+    this.close(trimmed(this.items));
+  }
+
+  closeObject(): void {
+    const { items } = this;
+    const members: [string, Json][] = [];
+    for (let i = 0; i < items.length; i += 2) members.push([items[i] as string, items[i + 1]!]);
+    this.close(jsonObject(trimmed(members)));
+  }
+
+  take(): Json {
+    this.tally.terms = 0;
+    return this.items.pop()!;
+  }
+
+  private close(json: Json): void {
+    this.items = this.outer.pop()!;
+    this.items.push(json);
+  }
+}

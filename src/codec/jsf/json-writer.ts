@@ -1,0 +1,107 @@
+import { UbfCodecError } from '../../term/error.js';
+import { floatText, formatTerm } from '../../term/format.js';
+import type { MessageLimits } from '../../term/limits.js';
+import { ByteWriter } from '../byte-writer.js';
+import { checkDigits } from '../tally.js';
+import type { JsonScalar, JsonSink } from './json-sink.js';
+
+const [QUOTE, BACKSLASH, COMMA, COLON] = [0x22, 0x5c, 0x2c, 0x3a];
+const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x5d, 0x7b, 0x7d];
+/** Up to this length a loop over the characters beats a call into Node. */
+const SHORT_TEXT = 128;
+/** Escapes can make a text six times longer, so a long one meets the size limit piece by piece. */
+const PIECE = 8 * 1024;
+
+/** Writes one JSON value on one line, within the limits on bytes and digits. */
+export class JsonWriter implements JsonSink {
+  private readonly out: ByteWriter;
+  private afterValue = false;
+
+  constructor(limits: MessageLimits) {
+    this.out = new ByteWriter(limits);
+  }
+
+  scalar(value: JsonScalar): void {
+    this.separate(true);
+    if (typeof value === 'string') return this.string(value);
+    if (typeof value === 'bigint') checkDigits(value, this.out.limits);
+    const isFloat = typeof value === 'object' && value !== null;
+    const number = isFloat ? value.value : value;
+    if (typeof number === 'number' && !Number.isFinite(number)) {
+      throw new UbfCodecError('unencodable', `JSON has no form for ${number}`);
+    }
+    const text = isFloat ? floatText(value.value) : String(value);
+    if (!this.out.shortText(text, 0x7f)) this.out.latin1(text);
+  }
+
+  openArray(): void {
+    this.separate(false);
+    this.out.byte(OPEN_ARRAY);
+  }
+
+  closeArray(): void {
+    this.out.byte(CLOSE_ARRAY);
+    this.afterValue = true;
+  }
+
+  openObject(): void {
+    this.separate(false);
+    this.out.byte(OPEN_OBJECT);
+  }
+
+  key(name: string): void {
+    this.separate(false);
+    this.string(name);
+    this.out.byte(COLON);
+  }
+
+  closeObject(): void {
+    this.out.byte(CLOSE_OBJECT);
+    this.afterValue = true;
+  }
+
+  /** The text. The writer is of no use afterwards. */
+  finish(): Buffer {
+    return this.out.finish();
+  }
+
+  private separate(completesValue: boolean): void {
+    if (this.afterValue) this.out.byte(COMMA);
+    this.afterValue = completesValue;
+  }
+
+  private string(text: string): void {
+    const { out } = this;
+    if (this.shortPlainString(text)) return;
+    if (!text.isWellFormed()) {
+      throw new UbfCodecError(
+        'unencodable',
+        `the string ${formatTerm(text, 60)} is not UTF-8, and JSON carries nothing else`,
+      );
+    }
+    out.byte(QUOTE);
+    for (let start = 0, end; start < text.length; start = end) {
+      end = start + PIECE;
+      if ((text.codePointAt(end - 1) ?? 0) > 0xffff) end++;
+      const piece = JSON.stringify(text.slice(start, end)).slice(1, -1);
+      out.length += out.reserve(piece.length * 3).write(piece, out.length);
+    }
+    out.byte(QUOTE);
+  }
+
+  /** The common case. Writes nothing and gives false for any other text. */
+  private shortPlainString(text: string): boolean {
+    if (text.length > SHORT_TEXT) return false;
+    const buffer = this.out.reserve(text.length + 2);
+    let at = this.out.length;
+    buffer[at++] = QUOTE;
+    for (let i = 0; i < text.length; i++) {
+      const code = text.charCodeAt(i);
+      if (code < 0x20 || code > 0x7f || code === QUOTE || code === BACKSLASH) return false;
+      buffer[at++] = code;
+    }
+    buffer[at++] = QUOTE;
+    this.out.length = at;
+    return true;
+  }
+}

@@ -1,0 +1,151 @@
+import { UbfCodecError } from '../../term/error.js';
+import { printable } from '../../term/format.js';
+import { overLimit } from '../../term/limits.js';
+import { atom, isList, proplist, tupleOf, type Term } from '../../term/term.js';
+import { wireName } from '../../term/text.js';
+import type { CodecContext } from '../format.js';
+import { recordOf } from '../record.js';
+import { NO_BYTES } from '../short-text.js';
+import { Tally, trimmed } from '../tally.js';
+import type { JsonBuilder, JsonScalar } from './json-sink.js';
+
+const [TRUE, FALSE, UNDEFINED] = [atom('true'), atom('false'), atom('undefined')];
+
+/**
+ * A key is a term only in a proplist, which is known when its object closes. Until then, this many
+ * keys may be held beyond the limit on terms: room for those of every open tuple and record.
+ */
+const SPARE_KEYS = 50_000;
+
+/** A JSON string after `$A`, `$S` or `$R`: a name, a string or a binary, as its object turns out. */
+class Text {
+  constructor(readonly text: string) {}
+}
+
+interface Container {
+  /** An object's keys. */
+  readonly keys: string[] | undefined;
+  readonly values: (Term | Text)[];
+  /** The most levels of nesting in any of the values, as a term. */
+  depth: number;
+}
+
+/** Builds the term that a JSF value stands for. The limits apply to the term, not to its JSON. */
+export class TermBuilder implements JsonBuilder<Term> {
+  private readonly tally: Tally;
+  private top: Container = { keys: undefined, values: [], depth: 0 };
+  private readonly outer: Container[] = [];
+  private openArrays = 0;
+  private openKeys = 0;
+
+  constructor(private readonly context: Pick<CodecContext, 'limits' | 'records'>) {
+    this.tally = new Tally(context.limits);
+  }
+
+  scalar(value: JsonScalar): void {
+    const { keys, values } = this.top;
+    this.tally.count(1, 0);
+    if (typeof value === 'string') {
+      const key = keys?.[keys.length - 1];
+      values.push(key === '$A' || key === '$S' || key === '$R' ? new Text(value) : bytesOf(value));
+    } else if (typeof value === 'boolean') values.push(value ? TRUE : FALSE);
+    else values.push(value ?? UNDEFINED);
+  }
+
+  openArray(): void {
+    this.tally.count(1, ++this.openArrays);
+    this.open(undefined);
+  }
+
+  closeArray(): void {
+    this.openArrays--;
+    this.close(trimmed(this.top.values as Term[]), this.top.depth + 1);
+  }
+
+  openObject(): void {
+    // Every open object around this one is a level, so this bounds what never closes.
+    this.tally.count(0, this.outer.length - this.openArrays);
+    this.open([]);
+  }
+
+  key(name: string): void {
+    const { limits, terms } = this.tally;
+    const held = terms + 2 * ++this.openKeys;
+    if (held > limits.maxTerms + 2 * SPARE_KEYS) throw overLimit(limits, 'maxTerms', held);
+    this.top.keys!.push(name);
+  }
+
+  closeObject(): void {
+    const { values, depth } = this.top;
+    const keys = this.top.keys!;
+    this.openKeys -= keys.length;
+    const marked = keys.length === 1 ? unmark(keys[0]!, values[0]!) : undefined;
+    if (marked !== undefined) return this.close(marked, depth);
+    if (keys.includes('$R')) {
+      this.tally.count(1, 0);
+      return this.close(this.record(keys, values), depth + 1);
+    }
+    // A pair is a term besides its key and its value, as it is in every format.
+    this.tally.count(1 + 2 * keys.length, 0);
+    this.close(proplist(keys.map((key, i) => [bytesOf(key), termOf(values[i]!)])), depth + 1);
+  }
+
+  take(): Term {
+    this.tally.terms = this.top.depth = 0;
+    return this.top.values.pop() as Term;
+  }
+
+  private open(keys: string[] | undefined): void {
+    this.outer.push(this.top);
+    this.top = { keys, values: [], depth: 0 };
+  }
+
+  private close(term: Term, depth: number): void {
+    this.tally.count(0, depth);
+    const top = (this.top = this.outer.pop()!);
+    top.values.push(term);
+    if (depth > top.depth) top.depth = depth;
+  }
+
+  private record(keys: readonly string[], values: Container['values']): Term {
+    const marker = keys.indexOf('$R');
+    const name = values[marker];
+    if (!(name instanceof Text)) throw malformed('$R must hold a string');
+    const fields = new Map<string, Term>();
+    keys.forEach((key, i) => {
+      if (i === marker) return;
+      const field = nameOf(key);
+      if (fields.has(field)) throw malformed(`a record has "${printable(key, 80)}" twice`);
+      fields.set(field, termOf(values[i]!));
+    });
+    return recordOf(nameOf(name.text), fields, this.context.records, malformed);
+  }
+}
+
+/** The term for an object with just this member, if its key is a marker. */
+function unmark(key: string, value: Term | Text): Term | undefined {
+  if (key === '$T') {
+    if (isList(value)) return tupleOf(value);
+    throw malformed('$T must hold an array');
+  }
+  if (key !== '$A' && key !== '$S') return undefined;
+  if (value instanceof Text) return key === '$A' ? atom(nameOf(value.text)) : value.text;
+  if (key === '$A' && (value === TRUE || value === FALSE || value === UNDEFINED)) return value;
+  throw malformed(`${key} must hold a string`);
+}
+
+function termOf(value: Term | Text): Term {
+  return value instanceof Text ? bytesOf(value.text) : value;
+}
+
+function bytesOf(text: string): Buffer {
+  return text === '' ? NO_BYTES : Buffer.from(text);
+}
+
+function nameOf(text: string): string {
+  return /[\u0080-\uffff]/.test(text) ? wireName(text) : text;
+}
+
+function malformed(problem: string): UbfCodecError {
+  return new UbfCodecError('malformed', `${problem} (JSF)`);
+}

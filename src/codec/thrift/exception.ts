@@ -1,0 +1,59 @@
+import { formatTerm, printable } from '../../term/format.js';
+import { asBuffer, atom, binary, isAtom, isBinary, itemsOf, tuple } from '../../term/term.js';
+import type { Term, Tuple } from '../../term/term.js';
+import { bytesToText } from '../../term/text.js';
+import { NO_BYTES } from '../short-text.js';
+import { nativeItems } from './encoder.js';
+
+/** The kinds of `TApplicationException`, by their number on the wire. */
+export const EXCEPTION_KINDS = [
+  'unknown',
+  'unknownMethod',
+  'invalidMessageType',
+  'wrongMethodName',
+  'badSequenceId',
+  'missingResult',
+  'internalError',
+  'protocolError',
+] as const;
+
+/** A kind of Thrift's standard application exception. */
+export type ThriftExceptionKind = (typeof EXCEPTION_KINDS)[number];
+
+/** A `T-EXCEPTION` message that holds a standard application exception. */
+export function applicationException(
+  name: Uint8Array,
+  sequenceId: Term,
+  text: string,
+  kind: ThriftExceptionKind,
+): Tuple {
+  const fields = [
+    tuple(atom('field'), NO_BYTES, atom('T-BINARY'), 1, binary(text.toWellFormed())),
+    tuple(atom('field'), NO_BYTES, atom('T-I32'), 2, EXCEPTION_KINDS.indexOf(kind)),
+  ];
+  const body = tuple(atom('struct'), NO_BYTES, fields);
+  return tuple(atom('message'), name, atom('T-EXCEPTION'), sequenceId, body);
+}
+
+/** A Thrift caller gets an exception that its library understands. A UBF caller gets the breach. */
+export function replaceBreach(breach: Term, request: Term): Term {
+  const native = nativeItems(request);
+  if (native === undefined) return breach;
+  const [, name, type, sequenceId] = native;
+  const response = itemsOf(breach, 'serverBrokeContract', 3)?.[1];
+  if (response !== undefined) {
+    const text = `serverBrokeContract: ${describe(response)}`;
+    return applicationException(name, sequenceId, text, 'internalError');
+  }
+  const method = printable(bytesToText(asBuffer(name), 0, Math.min(name.length, 800)));
+  const text = `clientBrokeContract: no rule accepts this ${type.name} of '${method}' now`;
+  const kind = isAtom(type, 'T-CALL') ? 'unknownMethod' : 'invalidMessageType';
+  return applicationException(name, sequenceId, text, kind);
+}
+
+/** A failed handler's response is `{error, Reason}`, whose reason reads better alone. */
+function describe(response: Term): string {
+  const reason = itemsOf(response, 'error', 2)?.[1] ?? response;
+  if (isBinary(reason)) return printable(bytesToText(asBuffer(reason)), 1000);
+  return typeof reason === 'string' ? printable(reason, 1000) : formatTerm(reason);
+}
