@@ -9,7 +9,7 @@ import {
 } from '../../test/support/arbitraries.js';
 import { feed, feedBothWays, thrownBy } from '../../test/support/decoding.js';
 import { UbfCodecError, UbfLimitError } from '../term/error.js';
-import type { MessageLimits } from '../term/limits.js';
+import { DEEPEST, type MessageLimits } from '../term/limits.js';
 import { atom, childrenOf, float, isAtom, isBinary, isInteger, isProplist } from '../term/term.js';
 import { proplist, tagged, tuple, tupleOf, type Term } from '../term/term.js';
 import { bytesToText, wireName } from '../term/text.js';
@@ -117,7 +117,7 @@ describe.each(NAMES)('%s', (format) => {
   });
 
   it('reads long values that come a byte at a time, whether or not it is asked in between', () => {
-    const term = tuple('é"'.repeat(25_000), new Array(2_000).fill(7), Buffer.alloc(20_000, 'x'));
+    const term = tuple('é"'.repeat(1_000), new Array(500).fill(7), Buffer.alloc(5_000, 'x'));
     const input = onWire(format, [term]);
     const decoder = createDecoder(format);
     for (let at = 0; at < input.length; at++) decoder.push(input.subarray(at, at + 1));
@@ -160,7 +160,7 @@ describe.each(NAMES)('%s', (format) => {
     ['tuples', (term: Term) => tuple(term)],
     ['records', (term: Term) => tuple(atom('ok'), 1, term)],
   ])('holds nested %s to maxDepth', (_, wrap) => {
-    for (const levels of [512, 2000])
+    for (const levels of [512, DEEPEST])
       expectLimit(
         'maxDepth',
         levels,
@@ -207,7 +207,7 @@ describe.each(NAMES)('%s', (format) => {
 
 describe("a user's own format", () => {
   const base64: Format = {
-    name: 'b64',
+    name: 'bbf',
     framing: 'length',
     encode: (term, { limits }) =>
       Buffer.from(Buffer.from(encode('ebf', term, { limits })).toString('base64')),

@@ -1,7 +1,7 @@
 import { decode, encode } from '../../src/codec/codec.js';
-import { hex, readCases, termOf } from '../support/conformance.js';
+import { loadContract } from '../../src/contract/load-contract.js';
+import { dataPath, hex, readCases, termOf } from '../support/conformance.js';
 import { feedBothWays, thrownBy } from '../support/decoding.js';
-import { wireContract } from '../support/wire-records.js';
 
 /** Where the reference has a quirk. It read all that we call malformed here. */
 const OUR_RESULTS: Record<string, object> = {
@@ -20,7 +20,8 @@ const OUR_TEXT: Record<string, string> = {
 };
 
 const line = (bytes: Uint8Array) => Buffer.concat([bytes, Buffer.from('\n')]);
-const optionsOf = (each: any) => (each.contract ? { contract: wireContract } : {});
+const optionsOf = (each: any) =>
+  each.contract ? { contract: loadContract(dataPath(`contracts/${each.contract[0]}`)) } : {};
 const cases = readCases('jsf.jsonl');
 
 describe('JSF decoding', () => {

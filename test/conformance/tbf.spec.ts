@@ -1,8 +1,8 @@
 import { decode, encode } from '../../src/codec/codec.js';
+import { loadContract } from '../../src/contract/load-contract.js';
 import { atom, tuple } from '../../src/term/term.js';
-import { hex, readCases, termOf } from '../support/conformance.js';
+import { dataPath, hex, readCases, termOf } from '../support/conformance.js';
 import { feedBothWays, thrownBy } from '../support/decoding.js';
-import { wireContract } from '../support/wire-records.js';
 
 /** Where the reference has a quirk. */
 const OUR_RESULTS: Record<string, object> = {
@@ -16,7 +16,7 @@ const OUR_RESULTS: Record<string, object> = {
 
 const optionsOf = (each: any) => ({
   from: each.from,
-  contract: each.contract ? wireContract : undefined,
+  contract: each.contract ? loadContract(dataPath(`contracts/${each.contract[0]}`)) : undefined,
 });
 const cases = readCases('tbf.jsonl');
 

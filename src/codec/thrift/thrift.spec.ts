@@ -1,4 +1,6 @@
 import { thrownBy } from '../../../test/support/decoding.js';
+import { loadContract } from '../../contract/load-contract.js';
+import { parseContract } from '../../contract/parse-contract.js';
 import { isAtom, isFloat, isList, isTuple, type Term } from '../../term/term.js';
 import { decode, encode } from '../codec.js';
 import { thrift } from './thrift.js';
@@ -95,5 +97,32 @@ describe('the Thrift builders', () => {
     [() => thrift.struct({ a: [1, thrift.i32], b: [1, thrift.i32] }), 'have the same id'],
   ])('say what is wrong (%#)', (action, problem) => {
     expect(action).toThrow(problem);
+  });
+});
+
+describe('thrift.con', () => {
+  const types = loadContract(new URL('../../../contracts/thrift.con', import.meta.url));
+  const contract = parseContract(
+    `+NAME("canvas"). +VSN("1").
+     +TYPES draw() :: {message, <<"draw">>, 'T-CALL', thrift_sequence(), thrift_struct()}.
+     +ANYSTATE draw() => thrift_answer().`,
+    { imports: [{ contract: types }] },
+  );
+
+  it.each([
+    [request, ['call']],
+    [draw.oneway(args), ['oneway']],
+    [draw.reply(request, 1), ['reply', 'answer']],
+    [thrift.exception(request, 'no'), ['exception', 'answer']],
+  ])('tells the kinds of message apart (%#)', (message, kinds) => {
+    const all = ['call', 'oneway', 'reply', 'exception', 'answer'];
+    expect(all.filter((kind) => types.matches(`thrift_${kind}`, message))).toEqual(kinds);
+  });
+
+  it('gives a handler what the builders read, and takes what they write', () => {
+    const payload = contract.toValue('draw', sent(request));
+    expect(draw.args(payload)).toEqual(args);
+    const reply = contract.toTerm('thrift_answer', draw.reply(payload, 5));
+    expect(draw.result(contract.toValue('thrift_answer', sent(reply)))).toBe(5);
   });
 });

@@ -61,7 +61,7 @@ function method<
   const success = struct<ThriftFields>(signature.returns ? { result: [0, signature.returns] } : {});
   const failure = struct<ThriftFields>(
     Object.fromEntries(
-      Object.entries(signature.throws ?? ({} as ThriftFields)).map(([key, [id, type]]) => [
+      Object.entries(signature.throws ?? {}).map(([key, [id, type]]) => [
         key,
         [id, type, 'optional'] as const,
       ]),
