@@ -1,6 +1,7 @@
 import { readFileSync, realpathSync } from 'node:fs';
 import { dirname, isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { isDeepStrictEqual } from 'node:util';
 import { asError } from '../term/error.js';
 import type { CompiledContract } from './compiled-contract.js';
 import type { Contract } from './contract.js';
@@ -22,31 +23,61 @@ const REASONS = new Map([
   ['EACCES', 'permission is denied'],
 ]);
 
+/** A file's bytes, or why there are none. */
+function read(path: string): Buffer | string {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    return REASONS.get((error as NodeJS.ErrnoException).code ?? '') ?? asError(error).message;
+  }
+}
+
+function unreadable(path: string, reason: string): UbfContractError {
+  const message = `cannot read the contract: ${reason}`;
+  const hint = 'A relative path starts at the working directory.';
+  return new UbfContractError([
+    { code: 'unreadable', message, hint, file: path, line: 1, column: 1, excerpt: '' },
+  ]);
+}
+
+/** The bytes of a contract's file, for a tool that does not compile it. */
+export function readContractFile(path: string): Buffer {
+  const bytes = read(path);
+  if (typeof bytes === 'string') throw unreadable(path, bytes);
+  return bytes;
+}
+
+/** One name for a file however it was reached. A pipe, such as /dev/stdin, may have no other. */
+function identityOf(path: string): string {
+  try {
+    return realpathSync(path);
+  } catch {
+    return path;
+  }
+}
+
 export class ContractLoader {
-  /** Every path that was asked for, found or not: what a watcher must watch. */
-  readonly paths = new Set<string>();
+  /** Every path that was asked for, with what was found there. Each is read once: it may be a pipe. */
+  private readonly found = new Map<string, Buffer | string>();
   private readonly loading = new Set<string>();
   private readonly imported = new Map<string, CompiledContract>();
 
   load(path: string, options: ContractOptions = {}): CompiledContract {
     const contract = this.tryLoad(path, options);
-    if (typeof contract !== 'string') return contract;
-    const message = `cannot read the contract: ${contract}`;
-    const hint = 'A relative path starts at the working directory.';
-    throw new UbfContractError([
-      { code: 'unreadable', message, hint, file: path, line: 1, column: 1, excerpt: '' },
-    ]);
+    if (typeof contract === 'string') throw unreadable(path, contract);
+    return contract;
+  }
+
+  /** Whether a file has changed, come or gone since this loader asked for it. */
+  isStale(): boolean {
+    return [...this.found].some(([path, before]) => !isDeepStrictEqual(read(path), before));
   }
 
   private tryLoad(path: string, options?: ContractOptions): CompiledContract | string {
-    this.paths.add(path);
-    let identity: string, bytes: Buffer;
-    try {
-      identity = realpathSync(path);
-      bytes = readFileSync(path);
-    } catch (error) {
-      return REASONS.get((error as NodeJS.ErrnoException).code ?? '') ?? asError(error).message;
-    }
+    const bytes = this.found.get(path) ?? read(path);
+    this.found.set(path, bytes);
+    if (typeof bytes === 'string') return bytes;
+    const identity = identityOf(path);
     if (this.loading.has(identity)) return 'the imports go round in a circle';
     const known = options ? undefined : this.imported.get(identity);
     if (known) return known;

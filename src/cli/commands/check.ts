@@ -1,0 +1,77 @@
+import { UbfContractError, type ContractFault } from '../../contract/fault.js';
+import { printable } from '../../term/format.js';
+import type { CliCommand } from '../command.js';
+import {
+  addContractOptions,
+  readContract,
+  type ContractSourceOptions,
+} from '../contract-source.js';
+import { Exit, exitFor, worst } from '../exit.js';
+import type { Terminal } from '../terminal.js';
+
+interface CheckOptions extends ContractSourceOptions {
+  readonly json?: boolean;
+}
+
+interface Verdict {
+  readonly exit: Exit;
+  readonly errors: readonly ContractFault<string>[];
+  readonly warnings: readonly ContractFault<string>[];
+}
+
+export const check: CliCommand<CheckOptions> = {
+  name: 'check',
+  summary: 'report the faults in contracts',
+  description:
+    'Reports every fault in each contract, and exits 1 if there is one. Warnings alone exit 0.',
+  examples: [
+    'ubf check contracts/*.con',
+    'ubf check shop.con --import types.con --except price,sku',
+    'ubf check shop.con --json',
+  ],
+
+  configure(command) {
+    addContractOptions(command.argument('<contract...>', 'the contracts to check')).option(
+      '--json',
+      'write the findings as JSON',
+    );
+  },
+
+  async run(contracts, options, terminal) {
+    let exit: Exit = Exit.fine;
+    const results = [];
+    for (const contract of contracts) {
+      const { errors, warnings, ...verdict } = await judge(contract, options, terminal);
+      exit = worst(exit, verdict.exit);
+      results.push({ contract, ok: errors.length === 0, errors, warnings });
+      if (options.json) continue;
+      terminal.faults(errors);
+      terminal.faults(warnings, 'warning');
+      const tally = [...counted(errors, 'error'), ...counted(warnings, 'warning')].join(', ');
+      const name = printable(contract, Infinity);
+      if (errors.length > 0) terminal.note(`${name}: ${tally}`);
+      else terminal.print(`${name}: ${terminal.paint('green', 'ok')}${tally && `, with ${tally}`}`);
+    }
+    if (options.json) terminal.json(results);
+    return exit;
+  },
+};
+
+async function judge(
+  argument: string,
+  options: CheckOptions,
+  terminal: Terminal,
+): Promise<Verdict> {
+  try {
+    const contract = await readContract(argument, options, terminal, { quiet: true });
+    const errors = contract.origin?.faults ?? [];
+    return { exit: errors.length > 0 ? Exit.finding : Exit.fine, errors, warnings: [] };
+  } catch (error) {
+    if (!(error instanceof UbfContractError)) throw error;
+    return { exit: exitFor(error), errors: error.faults, warnings: [] };
+  }
+}
+
+function counted({ length }: readonly unknown[], noun: string): string[] {
+  return length === 0 ? [] : [`${length} ${noun}${length === 1 ? '' : 's'}`];
+}
