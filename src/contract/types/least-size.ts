@@ -1,0 +1,71 @@
+import type { CompiledType } from './compiled-type.js';
+import type { Shape } from './shape.js';
+
+const sizes = new WeakMap<CompiledType, number>();
+
+/**
+ * The number of terms in the smallest term of a type, or `Infinity` if no term matches it, as with
+ * `t() :: {t()}` or `5..1`.
+ */
+export function leastSize(type: CompiledType): number {
+  if (!sizes.has(type)) settle(type);
+  return sizes.get(type)!;
+}
+
+/** As {@link leastSize}, for one alternative. */
+export function leastShapeSize(shape: Shape): number {
+  switch (shape.kind) {
+    case 'integer':
+      return (shape.min ?? -Infinity) > (shape.max ?? Infinity) ? Infinity : 1;
+    case 'string':
+    case 'binary': {
+      const noByte = shape.allowed?.every(([low, high]) => low > high);
+      return shape.min > shape.max || (shape.min > 0 && noByte) ? Infinity : 1;
+    }
+    case 'tuple':
+    case 'record':
+      return shape.items.reduce((sum, item) => sum + capped(leastSize(item)), 1);
+    case 'list':
+    case 'anyTuple':
+    case 'proplist':
+      if (shape.min > shape.max) return Infinity;
+      return shape.min === 0 ? 1 : 1 + capped(shape.min) * capped(leastSize(shape.item));
+    default:
+      return 1;
+  }
+}
+
+/** The types directly inside a shape. */
+export function typesInside(shape: Shape): readonly CompiledType[] {
+  return 'items' in shape ? shape.items : 'item' in shape ? [shape.item] : [];
+}
+
+/** Starts every type within reach at `Infinity`, and lowers the sizes until none moves. */
+function settle(root: CompiledType): void {
+  const users = new Map<CompiledType, CompiledType[]>([[root, []]]);
+  // A Map's and a Set's iterators also visit what is added on the way.
+  for (const type of users.keys()) {
+    for (const inner of type.shapes.flatMap(typesInside)) {
+      if (sizes.has(inner)) continue;
+      if (!users.has(inner)) users.set(inner, []);
+      users.get(inner)!.push(type);
+    }
+  }
+  for (const type of users.keys()) sizes.set(type, Infinity);
+  const pending = new Set([...users.keys()].reverse());
+  for (const type of pending) {
+    pending.delete(type);
+    const size = type.shapes.reduce(
+      (least, shape) => Math.min(least, leastShapeSize(shape)),
+      Infinity,
+    );
+    if (size >= sizes.get(type)!) continue;
+    sizes.set(type, size);
+    for (const user of users.get(type)!) pending.add(user);
+  }
+}
+
+/** Keeps a huge size from overflowing into `Infinity`, which means something else. */
+function capped(size: number): number {
+  return size === Infinity ? size : Math.min(size, Number.MAX_SAFE_INTEGER);
+}
