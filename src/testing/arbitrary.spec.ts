@@ -32,7 +32,7 @@ describe('generated terms', () => {
     const contract = new ContractLoader().load(dataPath(`contracts/${file}`));
     for (const { name } of contract.tree.types) {
       const type = contract.type(name);
-      expect(hasTerms(type)).toBe(name !== 'only_loop');
+      expect(hasTerms(type)).toBe(!['only_loop', 'backwards'].includes(name));
       if (!hasTerms(type)) continue;
       expect(misfits(type, { portable: false }, 15)).toEqual([]);
       expect(misfits(type, {}, 15)).toEqual([]);
