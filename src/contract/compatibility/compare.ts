@@ -1,0 +1,146 @@
+import { atom, tuple, type Term } from '../../term/term.js';
+import { nameFromWire } from '../../term/text.js';
+import type { CompiledContract } from '../compiled-contract.js';
+import { printAtom, quote } from '../syntax/print.js';
+import { STOP } from '../syntax/tree.js';
+import type { CompiledType } from '../types/compiled-type.js';
+import { typesInside } from '../types/least-size.js';
+import { StateComparison } from './compare-state.js';
+import type { Comparison, Conversation, Finding } from './finding.js';
+import { TermSearch } from './term-search.js';
+
+/** Options for {@link compareContracts}. */
+export interface CompareOptions {
+  /** The steps that one comparison of types may take before it counts as undecided. */
+  readonly budget?: number;
+}
+
+/**
+ * Whether a client written against `before` still works with a server on `after`. From the first
+ * state on, `after` must accept all that `before` accepted, and reply, move and send events only as
+ * `before` allowed. Types are compared by the terms that match them, and states by name.
+ */
+export function compareContracts(
+  before: CompiledContract,
+  after: CompiledContract,
+  options: CompareOptions = {},
+): Comparison {
+  const search = new TermSearch(options.budget);
+  const reached = new Map<string, Conversation>();
+
+  /** Walks breadth first, so that each state is met by a shortest conversation. */
+  const walkFrom = (start: string): Finding[] => {
+    if (reached.has(start) || !after.tables.has(start)) return [];
+    const findings: Finding[] = [];
+    const pending = [start];
+    reached.set(start, { start, exchanges: [] });
+    for (const state of pending) {
+      const conversation = reached.get(state)!;
+      const result = new StateComparison(
+        search,
+        before.tables.get(state)!,
+        after.tables.get(state)!,
+      ).run();
+      findings.push(
+        ...result.findings.map((finding) => ({ ...finding, state, conversation, alsoIn: [] })),
+      );
+      for (const exchange of result.exits) {
+        if (reached.has(exchange.next)) continue;
+        reached.set(exchange.next, { start, exchanges: [...conversation.exchanges, exchange] });
+        pending.push(exchange.next);
+      }
+    }
+    return findings;
+  };
+
+  const findings = [...compareOpenings(before, after), ...merged(walkFrom(before.firstState.name))];
+  // Behind a break, states go unreached for that reason alone.
+  const otherStarts =
+    findings.length > 0 ? [] : [...before.tables.keys()].filter((state) => state !== STOP);
+  const isBreaking = findings.some(({ kind }) => kind !== 'undecided');
+  return {
+    verdict: isBreaking ? 'breaking' : findings.length > 0 ? 'undecided' : 'safe',
+    findings,
+    cautions: [...compareRecords(before, after), ...merged(otherStarts.flatMap(walkFrom))],
+  };
+}
+
+function* compareOpenings(before: CompiledContract, after: CompiledContract): Generator<Finding> {
+  const request: Term = tuple(atom('startSession'), before.name, []);
+  if (before.name !== after.name) {
+    yield {
+      kind: 'service_name',
+      summary: `the service ${quote(before.name)} is now called ${quote(after.name)}`,
+      alsoIn: [],
+      request,
+      reason: `there is no service ${quote(before.name)}`,
+    };
+  }
+  const [was, is] = [before.firstState.name, after.firstState.name];
+  if (was !== is) {
+    yield {
+      kind: 'first_state',
+      summary: `a session now begins in the state ${printAtom(is)}`,
+      alsoIn: [],
+      request,
+      reply: tuple(atom('ok'), atom('ok')),
+      next: is,
+      reason: `the client expects to begin in ${printAtom(was)}`,
+    };
+  }
+}
+
+/** JSF and JSON-RPC write a record with the names of its fields, which the other formats leave out. */
+function* compareRecords(before: CompiledContract, after: CompiledContract): Generator<Finding> {
+  const [used, usedAfter] = [headsInUse(before), headsInUse(after)];
+  for (const name of new Set([...before.records.keys(), ...after.records.keys()])) {
+    const [was, is] = [before.records.get(name), after.records.get(name)];
+    const sizes = [was, is].flatMap((fields) => (fields ? `${fields.length + 1} ${name}` : []));
+    if (!sizes.some((key) => used.has(key) && usedAfter.has(key))) continue;
+    if (JSON.stringify(was) === JSON.stringify(is)) continue;
+    const show = (fields: readonly string[] | undefined): string =>
+      fields
+        ? `{${fields.map((field) => printAtom(nameFromWire(field))).join(', ')}}`
+        : 'a plain tuple';
+    yield {
+      kind: 'record_fields',
+      summary: `the record ${printAtom(nameFromWire(name))} was ${show(was)} and is now ${show(is)}`,
+      alsoIn: [],
+      reason: 'JSF and JSON-RPC put the names of fields on the wire, so this breaks their clients',
+    };
+  }
+}
+
+/** The size and the leading atom of every tuple and record that a message can hold. */
+function headsInUse({ rules, serverEvent, clientEvents }: CompiledContract): Set<string> {
+  const types = new Set<CompiledType>([
+    ...rules.flatMap((rule) => [rule.requestType, rule.replyType]),
+    ...Object.values(clientEvents).map(({ type }) => type),
+    serverEvent,
+  ]);
+  const heads = new Set<string>();
+  for (const type of types) {
+    for (const shape of type.shapes) {
+      for (const inner of typesInside(shape)) types.add(inner);
+      if (!('items' in shape)) continue;
+      for (const head of shape.items[0]?.shapes ?? []) {
+        if (head.kind === 'constant') heads.add(`${shape.items.length} ${head.name}`);
+      }
+    }
+  }
+  return heads;
+}
+
+/** An anystate rule breaks in every state alike, and that is one finding. */
+function merged(findings: readonly Finding[]): Finding[] {
+  const byText = new Map<string, Finding>();
+  for (const finding of findings) {
+    const key = `${finding.summary}\n${finding.reason}`;
+    const first = byText.get(key);
+    if (!first) byText.set(key, finding);
+    else if (![first.state, ...first.alsoIn].includes(finding.state)) {
+      byText.set(key, { ...first, alsoIn: [...first.alsoIn, finding.state!] });
+    }
+  }
+  return [...byText.values()];
+}
