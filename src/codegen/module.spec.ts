@@ -1,0 +1,270 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import fc from 'fast-check';
+import { seeded } from '../../test/support/arbitraries.js';
+import { dataPath, readCases, termOf } from '../../test/support/conformance.js';
+import { contractOf, typeSections } from '../../test/support/contracts.js';
+import { evaluate, literal, typeErrors } from '../../test/support/typescript.js';
+import { compiled, type CompiledContract } from '../contract/compiled-contract.js';
+import * as core from '../core.js';
+import { termsOf } from '../testing/arbitrary.js';
+import { generateModule } from './index.js';
+import { exportNames, Identifiers } from './names.js';
+
+const IRC = readFileSync(new URL('../../contracts/irc.con', import.meta.url), 'utf8');
+const parse = (source: string | Uint8Array) => compiled(core.parseContract(source));
+
+// Every case adds its modules to one program, which is checked once.
+const modules: Record<string, string> = {};
+const generated: Record<string, string> = {};
+let errors: Record<string, string[]>;
+
+/** Adds a contract's module and a user's. In that, the contract is `c` and its types are `C`. */
+function compiles(contract: CompiledContract, usage: readonly string[] = []) {
+  const name = `m${Object.keys(generated).length}`;
+  const { constant, type } = exportNames(contract.name);
+  modules[`${name}.ts`] = generated[`${name}.ts`] = generateModule(contract);
+  modules[`${name}.user.ts`] = [
+    `import { ${constant} as c, type ${type} as C } from './${name}.js';`,
+    "import type * as U from 'nestjs-ubf/core';",
+    'export const contract: U.Contract<C> = c;',
+    'export type Same<A, B> = [A, B, 0 extends 1 & A ? 0 : 1] extends [B, A, 1] ? true : false;',
+    'export function is<T>(_: T): void {}',
+    ...usage,
+  ].join('\n');
+  return () => expect([...errors[`${name}.ts`]!, ...errors[`${name}.user.ts`]!]).toEqual([]);
+}
+
+const same = (a: string, b: string) => `is<Same<${a}, ${b}>>(true);`;
+const refused = (type: string, value: string) => `// @ts-expect-error\nis<${type}>(${value});`;
+
+function typeOf(contract: CompiledContract, name: string) {
+  return `C.${new Identifiers(contract.tree.types.map((each) => each.name)).of(name)}`;
+}
+
+beforeAll(() => {
+  errors = typeErrors(modules);
+}, 120_000);
+
+describe('the types of plain values', () => {
+  const cases = readCases('types.jsonl');
+  for (const file of readdirSync(dataPath('contracts'))) {
+    const contract = compiled(core.loadContract(dataPath(`contracts/${file}`)));
+    const usage = cases
+      .filter((each) => each.contract === file && contract.matches(each.type, termOf(each.term)))
+      .map(({ type, term }) => {
+        return `is<${typeOf(contract, type)}>(${literal(contract.toValue(type, termOf(term)))});`;
+      });
+    it(
+      `take the ${usage.length} values of the terms that match in ${file}`,
+      compiles(contract, usage),
+    );
+  }
+
+  for (const [i, sections] of fc.sample(typeSections, seeded(40)).entries()) {
+    const contract = contractOf(sections);
+    const usage = ['t', 'u', 'x'].flatMap((name) =>
+      fc
+        .sample(termsOf(contract.type(name)), seeded(8))
+        .map((term) => literal(contract.toValue(name, term)))
+        .filter((value) => value.length < 2000)
+        .map((value) => `is<${typeOf(contract, name)}>(${value});`),
+    );
+    it(`take the values of random look-alike types (${i})`, compiles(contract, usage));
+  }
+
+  const ITEM = '{ sku: string; note?: string | undefined }';
+  const table: [type: string, expected: string, ...wrong: string[]][] = [
+    ['ok | true | undefined', "'ok' | true | undefined", "'okay'", 'false'],
+    ['ok | ubfstring()', "U.Atom<'ok'> | string", "{ $kind: 'atom', name: 'no' }"],
+    ['ok() | ubfstring()?', "U.Atom<'ok'> | string | undefined"],
+    ['atom() | ubfstring()', 'U.Atom | string'],
+    ['\'é\' | "é"', "U.Atom<'Ã©'> | 'é'"],
+    ['0..255', 'number', '1n'],
+    ['-1 | 16#20000000000001', '-1 | 9007199254740993n', '1'],
+    ['pos_integer()', 'number | bigint', "'1'"],
+    ['16#20000000000001..', 'bigint'],
+    ['5..1', 'never'],
+    ['float() | <<"a">>', 'number | Uint8Array'],
+    ['number()', 'number | bigint | U.Float'],
+    ['1 | 1.0 | 1.5', '1 | U.Float | 1.5'],
+    ['string()', 'number[]', "'text'"],
+    ['[]', '[]', '[1]'],
+    ['[ok | error]+', "('ok' | 'error')[]", "['no']"],
+    ['{ok, byte()}', "['ok', number]", "['ok']", "['ok', 1, 2]"],
+    ['tuple()', 'U.Term[]'],
+    ['{a} | [a]', "U.Tuple<readonly [U.Atom<'a'>]> | readonly U.Atom<'a'>[]", "['a']"],
+    ['{item()} | tuple() | list()', 'U.Tuple | readonly U.Term[]'],
+    ["{'#P', [{atom(), byte()}]}", '[string, number][]'],
+    ['item()', ITEM, '{}', '{ sku: 1 }', "{ sku: '', notes: '' }"],
+    [
+      'item() | #none{}',
+      "{ $record: 'item'; sku: string; note?: string | undefined } | { $record: 'none' }",
+      "{ sku: '' }",
+    ],
+    ['#none{}', "{ $record?: 'none' }", '5'],
+    ["#r{'$kind' :: byte(), '__proto__' :: ok}", "{ $$kind: number; __proto__: 'ok' }"],
+    ['any()', 'U.Term', '{ a: 1 }'],
+    ['t() | ok', "'ok'"],
+    ['{t()} | ok', "[C.T] | 'ok'", "[['no']]"],
+  ];
+  for (const [type, expected, ...wrong] of table) {
+    const contract = contractOf(
+      `+TYPES t() :: ${type}; ok() :: ok; item() :: #item{sku :: ubfstring(), note :: ubfstring()?}.`,
+    );
+    const usage = [same('C.T', expected), ...wrong.map((value) => refused('C.T', value))];
+    it(`make ${type} exactly ${expected}`, compiles(contract, usage));
+  }
+
+  it(
+    'have no bigint when integers are numbers',
+    compiles(contractOf('+TYPES t() :: integer().', { integers: 'number' }), [
+      same('C.T', 'number'),
+    ]),
+  );
+
+  it(
+    'compile when types are left-recursive, unresolvable, or change form at every level',
+    compiles(
+      contractOf(`+TYPES a() :: b() | x; b() :: a() | y | [a()]; loop() :: loop();
+        deep() :: {deep() | "end"} | end; tree() :: {tree()} | [tree()] | leaf.`),
+      [
+        same('C.A', "'x' | 'y' | C.A[]"),
+        same('C.Loop', 'never'),
+        "is<C.Deep>([[{ $kind: 'atom', name: 'end' }]]);",
+        refused('C.Tree', "['leaf']"),
+      ],
+    ),
+  );
+
+  it('keep the name of a type wherever it is exact', () => {
+    const text = generateModule(
+      contractOf('+TYPES ok() :: ok; s() :: ubfstring(); a() :: ok() | 1; b() :: ok() | s().'),
+    );
+    expect(text).toContain('export type A = Ok | 1;');
+    expect(text).toContain("export type B = Atom<'ok'> | S;");
+  });
+});
+
+describe('the types of a conversation', () => {
+  it(
+    'refuse a wrong payload, reply, next state or event',
+    compiles(parse(IRC), [
+      "type Join = NonNullable<typeof c.states.active.joinGroup.types>['rule'];",
+      same('Join', "{ request: ['join', string]; reply: 'ok'; next: 'active' }"),
+      same("C['state']", "'start' | 'active'"),
+      refused("Join['request']", "['join', 42]"),
+      refused("Join['reply']", 'true'),
+      refused("Join['next']", "'start'"),
+      "is<C['serverEvent']>(['joins', 'joe', 'nest']);",
+      refused("C['serverEvent']", "['joins', 'joe']"),
+      refused('unknown', 'c.states.start.joinGroup'),
+    ]),
+  );
+
+  it(
+    'follow each rule, and join the rules of one request',
+    compiles(
+      contractOf(`+TYPES add() :: #add{n :: byte()}; ok() :: ok; ping() :: ping.
+        +STATE a add() => ok() & b | ubfstring() & stop; EVENT => ok().
+        +STATE b add() => byte() & b; EVENT => ubfstring().
+        +ANYSTATE ping() => none(); EVENT <= ping().`),
+      [
+        same("C['state']", "'a' | 'b' | 'stop'"),
+        same("C['states']['a']['add']['reply']", "U.Atom<'ok'> | string"),
+        same("C['states']['a']['add']['next']", "'b' | 'stop'"),
+        same("C['calls']['add']['reply']", "U.Atom<'ok'> | string | number"),
+        same("C['anystate']['ping']['next']", 'never'),
+        same("C['serverEvent']", "U.Atom<'ok'> | string"),
+        same("C['clientEvents']", "{ ping: 'ping' }"),
+        "is<C['calls']['add']['request']>({ n: 1 });",
+        "is<C['calls']['add']['request']>({ $record: 'add', n: 1 });",
+        refused("C['calls']['add']['request']", "{ $record: 'sub', n: 1 }"),
+        "is<() => C['anystate']['ping']['reply']>(() => {});",
+        "is<() => Promise<C['anystate']['ping']['reply']>>(async () => {});",
+      ],
+    ),
+  );
+
+  it(
+    'have the one state none without +STATE',
+    compiles(contractOf('+TYPES q() :: #q{} | q2. +ANYSTATE q() => q().'), [
+      same("C['state']", "'none'"),
+      same("keyof C['states'] | C['serverEvent']", 'never'),
+    ]),
+  );
+});
+
+describe('a generated module', () => {
+  const NOTE = 'ends */ with `a` ${b} \\\\ \u202e\u2028\n@ts-expect-error @internal';
+  const odd = (name: string) =>
+    parse(`+NAME("${name}"). +VSN("*/"). +TYPES
+      'T-CALL'() :: 'T-CALL' "${NOTE}"; class() :: {'Class'(), 'CLASS'(), ''(), '1'(), 'é😀'()};
+      'Class'() :: 'it\\'s'; 'CLASS'() :: '\\\\'; ''() :: ''; '1'() :: "a\nb"; 'é😀'() :: '*/';
+      '__proto__'() :: {'Term'(), 'Atom'(), uint8Array(), array(), contract()};
+      'Term'() :: any(); 'Atom'() :: a | "a"; uint8Array() :: binary(); array() :: [1]; contract() :: c.
+      +STATE '__proto__' '__proto__'() => class() & new; EVENT <= 'T-CALL'().
+      +STATE new 'T-CALL'() => class() & '__proto__'.`);
+
+  for (const name of [
+    '',
+    'class',
+    'term',
+    'Uint8Array',
+    '3d',
+    'define-contract',
+    'exports',
+    'é*/',
+  ]) {
+    const contract = odd(name);
+    const check = compiles(contract, [
+      same('C.Class', "[\"it's\", '\\\\', '', 'a\\nb', '*/']"),
+      same('C.Proto', "[U.Term, U.Atom<'a'> | 'a', Uint8Array, 1[], 'c']"),
+      same("C['states']['__proto__']['__proto__']['next']", "'new'"),
+      same("C['clientEvents']['T-CALL']", 'C.TCall'),
+    ]);
+    it(`compiles and runs with odd names and notes, in a contract named "${name}"`, () => {
+      check();
+      const exported = evaluate(generateModule(contract), core);
+      expect(Object.keys(exported)).toEqual([exportNames(name).constant]);
+      expect(compiled(Object.values(exported)[0]).tree).toEqual(contract.tree);
+    });
+  }
+
+  it('compiles in a CommonJS project too', () => {
+    const some = Object.fromEntries(Object.entries(generated).slice(-12));
+    expect(Object.values(typeErrors(some, 'commonjs')).flat()).toEqual([]);
+  });
+
+  it('keeps a note from hiding text or acting as a tag', () => {
+    const comments = generateModule(odd('t')).split('source: `')[0];
+    expect(comments).not.toMatch(/[\u202e\u2028]|[^\\]@ts-|@internal/);
+  });
+
+  it('carries notes as JSDoc on the types and on the rules', () => {
+    const text = generateModule(parse(IRC));
+    expect(text).toMatch(/\* Gives false if the nick is taken\.[^/]*\/\s+export type ChangeNick /);
+    expect(text).toMatch(/\/\*\* Gives false if the nick is taken\. \*\/\s+changeNick: /);
+  });
+
+  it('refuses large integers at run time when they are typed as numbers', () => {
+    const contract = contractOf('+TYPES n() :: integer().', { integers: 'number' });
+    const { t } = evaluate(generateModule(contract), core);
+    expect(t.toValue('n', 5)).toBe(5);
+    expect(() => t.toValue('n', 2n ** 60n)).toThrow(/1152921504606846976/);
+  });
+
+  it('is the same however the contract was saved', () => {
+    const windows = `\ufeff${IRC.replaceAll('\n', '\r\n')}`;
+    for (const bytes of [Buffer.from(windows), Buffer.from(windows, 'utf16le')])
+      expect(generateModule(parse(bytes))).toBe(generateModule(parse(IRC)));
+  });
+
+  it('stays small when every level of a type must be copied', () => {
+    const levels = Array.from(
+      { length: 30 },
+      (_, i) => `t${i}() :: {t${i + 1}() | "a", t${i + 1}() | "a"} | a;`,
+    );
+    const contract = contractOf(`+TYPES ${levels.join(' ')} t30() :: a.`);
+    expect(generateModule(contract).length).toBeLessThan(30_000);
+  });
+});
