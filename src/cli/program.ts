@@ -2,12 +2,15 @@ import { existsSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import type { CliCommand } from './command.js';
 import { check } from './commands/check.js';
+import { convert } from './commands/convert.js';
+import { fmt } from './commands/fmt.js';
 import { gen } from './commands/gen.js';
+import { print } from './commands/print.js';
 import { Exit, report } from './exit.js';
 import { printableLines, Terminal, type CliIo } from './terminal.js';
 
 /** Every command, in the order of the help. */
-export const COMMANDS: readonly CliCommand[] = [check, gen];
+export const COMMANDS: readonly CliCommand[] = [check, gen, fmt, print, convert];
 
 const EPILOGUE = `
 Examples:

@@ -1,6 +1,7 @@
 import type { Readable, Writable } from 'node:stream';
 import { formatFault, type ContractFault } from '../contract/fault.js';
 import { printable } from '../term/format.js';
+import { bytesToText } from '../term/text.js';
 
 /** All that a command knows of its process, so that tests can run one without another process. */
 export interface CliIo {
@@ -28,11 +29,37 @@ export type Style = keyof typeof STYLES;
  * what they are given, so text from a contract or a peer goes through `printable` first.
  */
 export class Terminal {
-  constructor(readonly io: CliIo) {}
+  private isUnread = false;
+
+  constructor(readonly io: CliIo) {
+    // After a broken pipe Node's stdout says that it is writable again, so only the event tells.
+    io.stdout.once('close', () => (this.isUnread = true));
+  }
 
   /** Writes a line of the result. */
   print(line = ''): void {
     this.io.stdout.write(`${line}\n`);
+  }
+
+  /** Writes a result that a pipe or a file must get byte for byte. A terminal gets it escaped. */
+  write(bytes: Buffer): void {
+    const { stdout } = this.io;
+    stdout.write(stdout.isTTY ? printableLines(bytesToText(bytes)) : bytes);
+  }
+
+  /** Waits until stdout can take more. Gives false if its reader has gone. */
+  async drained(): Promise<boolean> {
+    const { stdout } = this.io;
+    if (stdout.writableNeedDrain && !this.isUnread) {
+      await new Promise<void>((resolve) => {
+        const done = (): void => {
+          stdout.off('drain', done).off('close', done);
+          resolve();
+        };
+        stdout.on('drain', done).on('close', done);
+      });
+    }
+    return !this.isUnread && !stdout.errored;
   }
 
   /** Writes the result for a script. */

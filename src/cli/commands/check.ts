@@ -1,4 +1,5 @@
 import { UbfContractError, type ContractFault } from '../../contract/fault.js';
+import { warningsOf } from '../../contract/warnings.js';
 import { printable } from '../../term/format.js';
 import type { CliCommand } from '../command.js';
 import {
@@ -23,7 +24,7 @@ export const check: CliCommand<CheckOptions> = {
   name: 'check',
   summary: 'report the faults in contracts',
   description:
-    'Reports every fault in each contract, and exits 1 if there is one. Warnings alone exit 0.',
+    'Reports every fault in each contract, and exits 1 if there is one. It also warns of unreachable states, rules that overlap or are hidden, and types that mean nothing. Warnings alone exit 0.',
   examples: [
     'ubf check contracts/*.con',
     'ubf check shop.con --import types.con --except price,sku',
@@ -41,7 +42,8 @@ export const check: CliCommand<CheckOptions> = {
     let exit: Exit = Exit.fine;
     const results = [];
     for (const contract of contracts) {
-      const { errors, warnings, ...verdict } = await judge(contract, options, terminal);
+      const verdict = await judge(contract, options, terminal);
+      const { errors, warnings } = verdict;
       exit = worst(exit, verdict.exit);
       results.push({ contract, ok: errors.length === 0, errors, warnings });
       if (options.json) continue;
@@ -65,7 +67,8 @@ async function judge(
   try {
     const contract = await readContract(argument, options, terminal, { quiet: true });
     const errors = contract.origin?.faults ?? [];
-    return { exit: errors.length > 0 ? Exit.finding : Exit.fine, errors, warnings: [] };
+    const warnings = warningsOf(contract, argument);
+    return { exit: errors.length > 0 ? Exit.finding : Exit.fine, errors, warnings };
   } catch (error) {
     if (!(error instanceof UbfContractError)) throw error;
     return { exit: exitFor(error), errors: error.faults, warnings: [] };

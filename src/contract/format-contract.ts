@@ -1,0 +1,194 @@
+// The formatter changes only the white space between tokens and comments, so it can change no
+// meaning and needs no imports. Where a definition or a rule breaks its lines is left to its writer.
+import { Faults, SourceMap } from './fault.js';
+import { tokenize, type Comment, type Token } from './syntax/lexer.js';
+import { dialectOf, parse } from './syntax/parser.js';
+
+/** A token as it was written, with the comments around it. */
+interface Word {
+  readonly text: string;
+  readonly kind: Token['kind'];
+  /** The comments on the lines before it, with `''` for a blank line. */
+  readonly above: string[];
+  readonly startsLine: boolean;
+  /** The comment that ends its line. */
+  comment?: string;
+}
+
+/** A section's head, a definition or a rule, with the `;` or `.` that ends it. */
+interface Item {
+  readonly words: readonly Word[];
+  readonly isHead: boolean;
+}
+
+interface Line {
+  code: string;
+  comment?: string;
+}
+
+const INDENT = 2;
+const SIGNS = ['::', '=', '=>', '<='];
+
+/**
+ * A contract's text in the standard layout.
+ *
+ * @throws {@link UbfContractError} if its syntax is at fault.
+ */
+export function formatContract(text: string, file = '<contract>'): string {
+  const faults = new Faults(new SourceMap(file, text));
+  const { tokens, comments } = tokenize(text, faults);
+  parse(tokens, dialectOf(tokens) ?? '::', faults);
+  faults.throwIfAny();
+
+  const words = wordsOf(text, tokens, comments);
+  const end = words.pop()!;
+  const items = itemsOf(words);
+  const widths = nameWidths(items);
+  const lines: Line[] = [];
+  for (const [i, item] of items.entries()) {
+    const indent = item.isHead ? 0 : INDENT;
+    const above = [...item.words[0]!.above];
+    const followsHead = items[i - 1]?.isHead ?? false;
+    const standsApart = item.isHead && i > 0 && !(isHeader(item) && followsHead);
+    if (standsApart && above[0] !== '') above.unshift('');
+    if (above[0] === '' && (i === 0 || (followsHead && !item.isHead))) above.shift();
+    addComments(lines, above, indent);
+    addItem(lines, item, indent, widths[i]!);
+  }
+  addComments(lines, end.above.at(-1) === '' ? end.above.slice(0, -1) : end.above, 0);
+  return withAlignedComments(lines);
+}
+
+function wordsOf(text: string, tokens: readonly Token[], comments: readonly Comment[]): Word[] {
+  const words: Word[] = [];
+  let [position, nextComment] = [0, 0];
+  const breaksBefore = (start: number): number =>
+    text.slice(position, start).split('\n').length - 1;
+  for (const token of tokens) {
+    const start = token.kind === 'end' ? text.length : token.start;
+    const startsLine = breaksBefore(start) > 0;
+    const above: string[] = [];
+    for (let comment; (comment = comments[nextComment]) && comment.start < start; nextComment++) {
+      const breaks = breaksBefore(comment.start);
+      const previous = words.at(-1);
+      if (previous && breaks === 0) previous.comment = comment.text.trimEnd();
+      else above.push(...(breaks > 1 ? [''] : []), comment.text.trimEnd());
+      position = comment.start + comment.text.length;
+    }
+    if (breaksBefore(start) > 1) above.push('');
+    words.push({ text: text.slice(token.start, token.end), kind: token.kind, above, startsLine });
+    position = token.end;
+  }
+  return words;
+}
+
+function itemsOf(words: readonly Word[]): Item[] {
+  const items: Item[] = [];
+  for (let start = 0; start < words.length;) {
+    const isHead = words[start]!.text === '+';
+    const keyword = isHead ? words[start + 1]!.text : '';
+    let end = start + (keyword === 'STATE' ? 2 : 1);
+    if (!['STATE', 'TYPES', 'ANYSTATE'].includes(keyword))
+      while (words[end]!.text !== ';' && words[end]!.text !== '.') end++;
+    items.push({ words: words.slice(start, end + 1), isHead });
+    start = end + 1;
+  }
+  return items;
+}
+
+/** Whether this is `+NAME` or `+VSN`. */
+function isHeader({ words, isHead }: Item): boolean {
+  return isHead && words.at(-1)!.text === '.';
+}
+
+/** For each item, the width of the longest name among its neighbours, up to a blank line. */
+function nameWidths(items: readonly Item[]): number[] {
+  const blocks: { width: number }[] = [];
+  for (const [i, { words, isHead }] of items.entries()) {
+    const continues = !isHead && !items[i - 1]!.isHead && !words[0]!.above.includes('');
+    const block = continues ? blocks.at(-1)! : { width: 0 };
+    const name = words[0]!.text;
+    block.width = Math.max(block.width, name.length + (words[1]!.text === '(' ? 2 : 0));
+    blocks.push(block);
+  }
+  return blocks.map(({ width }) => width);
+}
+
+function addComments(lines: Line[], comments: readonly string[], indent: number): void {
+  for (const comment of comments) lines.push({ code: comment && ' '.repeat(indent) + comment });
+}
+
+/** Where the lines inside a bracket, or after an item's sign, begin. */
+interface Level {
+  readonly column: number;
+  /** Where its closing bracket begins a line. */
+  readonly closing: number;
+  /** It holds a list's bounds, which are written without spaces: `{1,3}`. */
+  readonly isBounds?: boolean;
+}
+
+function addItem(lines: Line[], { words, isHead }: Item, indent: number, nameWidth: number): void {
+  let line: Line = { code: ' '.repeat(indent) + words[0]!.text, comment: words[0]!.comment };
+  let lineIndent = indent;
+  const levels: Level[] = [{ column: indent + INDENT, closing: indent }];
+  const signAt = isHead ? -1 : words.findIndex(({ text }) => SIGNS.includes(text));
+  const breaksBefore = (i: number): boolean => {
+    const word = words[i]!;
+    if (words[i - 1]!.comment !== undefined || word.above.some(Boolean)) return true;
+    return word.startsLine && !isHead && i > signAt && i < words.length - 1;
+  };
+  lines.push(line);
+  for (let i = 1; i < words.length; i++) {
+    const word = words[i]!;
+    const closed = ['}', ']', ')'].includes(word.text) ? levels.pop() : undefined;
+    if (breaksBefore(i)) {
+      // A leading `|` or `,` hangs to the left, so that what follows it lines up.
+      const hang = word.text === '|' || word.text === ',' ? 2 : 0;
+      lineIndent = closed?.closing ?? Math.max(levels.at(-1)!.column - hang, indent);
+      addComments(lines, word.above.filter(Boolean), lineIndent);
+      lines.push((line = { code: ' '.repeat(lineIndent) }));
+    } else if (i === signAt) line.code = `${line.code.padEnd(indent + nameWidth)} `;
+    else if (!levels.at(-1)!.isBounds && !closed && isSpaced(words[i - 1]!, word, isHead))
+      line.code += ' ';
+    line.code += word.text;
+    line.comment = word.comment;
+
+    const opens = ['{', '[', '('].includes(word.text);
+    if (!opens && i !== signAt) continue;
+    const column = widthOf(line.code);
+    const level = breaksBefore(i + 1)
+      ? { column: lineIndent + INDENT * (opens ? 1 : 2), closing: lineIndent }
+      : { column: opens ? column : column + 1, closing: column - 1 };
+    if (opens) levels.push({ ...level, isBounds: words[i - 1]!.text === ']' });
+    else levels[0] = level;
+  }
+}
+
+function isSpaced(before: Word, word: Word, isHead: boolean): boolean {
+  if (isHead) return before.text === 'STATE';
+  const spaced = [...SIGNS, '|', '&'];
+  if (spaced.includes(before.text) || spaced.includes(word.text)) return true;
+  if (before.text === ',') return true;
+  const isText = ['string', 'binary', 'backquoted'].includes(word.kind);
+  return isText && before.text !== '{' && before.text !== '[';
+}
+
+/** A note may hold line breaks of its own. */
+function widthOf(code: string): number {
+  return code.length - code.lastIndexOf('\n') - 1;
+}
+
+function withAlignedComments(lines: readonly Line[]): string {
+  const texts: string[] = [];
+  for (let start = 0; start < lines.length;) {
+    let end = start;
+    while (lines[end]?.comment !== undefined) end++;
+    const run = lines.slice(start, end);
+    const width = run.reduce((widest, { code }) => Math.max(widest, widthOf(code)), 0);
+    for (const { code, comment } of run)
+      texts.push(`${code}${' '.repeat(width - widthOf(code))} ${comment}`);
+    if (end < lines.length) texts.push(lines[end]!.code);
+    start = end + 1;
+  }
+  return `${texts.join('\n')}\n`;
+}

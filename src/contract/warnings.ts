@@ -1,0 +1,177 @@
+import { formatTerm } from '../term/format.js';
+import type { CompiledContract } from './compiled-contract.js';
+import { Faults, SourceMap, type ContractFault, type Finding } from './fault.js';
+import { commonTerm, covers } from './overlap.js';
+import { PREDEFINED } from './syntax/dialect.js';
+import { tokenize } from './syntax/lexer.js';
+import { parse } from './syntax/parser.js';
+import { printAtom, printType, typeName } from './syntax/print.js';
+import { walk, type ContractTree, type RuleExpr } from './syntax/tree.js';
+import type { CompiledType } from './types/compiled-type.js';
+import { leastSize } from './types/least-size.js';
+
+/** What is legal in a contract, but can hardly be meant. */
+export type WarningCode =
+  'unreachable_state' | 'overlapping_rules' | 'hidden_rule' | 'ignored_definition' | 'empty_type';
+
+/** A contract's warnings in the order of its text. `name` stands for the file if it has none. */
+export function warningsOf(
+  contract: CompiledContract,
+  name = '<contract>',
+): ContractFault<WarningCode>[] {
+  // The compiled tree has gained the imports and lost the ignored definitions; this is the file's.
+  const { file = name, text = contract.toString() } = contract.origin?.source ?? {};
+  const faults = new Faults(new SourceMap(file, text));
+  const { tree } = parse(tokenize(text, faults).tokens, contract.dialect, faults);
+  const review = new Review(contract, tree, faults.source);
+  review.types();
+  review.states();
+  review.rules();
+  return review.warnings.sort((a, b) => a.line - b.line || a.column - b.column);
+}
+
+interface Request {
+  readonly rule: RuleExpr;
+  readonly name: string;
+  readonly type: CompiledType;
+}
+
+class Review {
+  readonly warnings: ContractFault<WarningCode>[] = [];
+
+  constructor(
+    private readonly contract: CompiledContract,
+    private readonly tree: ContractTree,
+    private readonly source: SourceMap,
+  ) {}
+
+  types(): void {
+    const { dialect, origin } = this.contract;
+    for (const definition of this.tree.types) {
+      const { name } = definition;
+      if (PREDEFINED[dialect].has(name)) {
+        this.warn(definition, {
+          code: 'ignored_definition',
+          name,
+          message: `${name}() is predefined, so this definition has no effect`,
+          hint: 'Give the type another name, or remove it.',
+        });
+        continue;
+      }
+      const backwards = [...walk(definition.type)].filter(
+        (part) =>
+          (part.kind === 'range' || part.kind === 'list') &&
+          (part.min ?? -Infinity) > (part.max ?? Infinity),
+      );
+      for (const part of backwards) {
+        this.warn(part, {
+          code: 'empty_type',
+          name,
+          message: `no term matches ${printType(part, dialect)}`,
+          hint: 'The lower bound comes first.',
+        });
+      }
+      const isReported = backwards.length > 0 || origin?.faults.some((each) => each.name === name);
+      if (isReported || leastSize(this.contract.type(name)) < Infinity) continue;
+      this.warn(definition, {
+        code: 'empty_type',
+        name,
+        message: `no term matches ${printAtom(name)}()`,
+        hint: 'It needs a part that no term matches, or holds itself with no way to end.',
+      });
+    }
+  }
+
+  states(): void {
+    const { firstState, tables } = this.contract;
+    const reached = new Set([firstState.name]);
+    for (const name of reached) {
+      for (const { outcomes } of tables.get(name)!.rules)
+        for (const { next = name } of outcomes) reached.add(next);
+    }
+    for (const state of this.tree.states.filter(({ name }) => !reached.has(name))) {
+      this.warn(state, {
+        code: 'unreachable_state',
+        name: state.name,
+        message: `no conversation leads from ${printAtom(firstState.name)} to the state ${printAtom(state.name)}`,
+        hint: 'Name it as the next state of some reply, or remove it, unless a start hook begins there.',
+      });
+    }
+  }
+
+  rules(): void {
+    const anystate = this.requestsOf(this.tree.anystate);
+    this.compare(anystate);
+    for (const state of this.tree.states) {
+      const own = this.requestsOf(state.rules);
+      this.compare(own);
+      for (const general of anystate) {
+        const meeting = this.meeting(general, own);
+        if (!meeting) continue;
+        const { rival, example, isCovered } = meeting;
+        const rule = `the anystate rule for ${this.mention(general)}`;
+        this.warn(rival.rule, {
+          code: isCovered ? 'hidden_rule' : 'overlapping_rules',
+          name: general.name,
+          message: `in the state ${printAtom(state.name)}, this hides ${rule}${isCovered ? '' : ` from requests such as ${example}`}`,
+          hint: "A state's own rule comes first. If that is not meant, make the requests differ.",
+        });
+      }
+    }
+  }
+
+  /** Warns of each rule that shares requests with an earlier one of its section. */
+  private compare(requests: readonly Request[]): void {
+    for (const [i, request] of requests.entries()) {
+      const { name, rule } = request;
+      const earlier = requests.slice(0, i);
+      const twin = earlier.find((each) => each.name === name);
+      const meeting = this.meeting(request, twin ? [twin] : earlier);
+      if (!meeting) continue;
+      const rival = this.mention(meeting.rival);
+      if (twin) {
+        const message = `there is already a rule for ${rival}`;
+        const hint = 'The two act as one rule with the replies of both. Merge them.';
+        this.warn(rule, { code: 'overlapping_rules', name, message, hint });
+      } else if (meeting.isCovered) {
+        const message = `every ${printAtom(name)}() request matches an earlier rule, such as that for ${rival}`;
+        const hint = 'Put the narrower rule first, or make the requests differ.';
+        this.warn(rule, { code: 'hidden_rule', name, message, hint });
+      } else {
+        const message = `the request ${meeting.example} matches both ${printAtom(name)}() and ${rival}`;
+        const hint = 'Make the requests differ, for instance in their first atom.';
+        this.warn(rule, { code: 'overlapping_rules', name, message, hint });
+      }
+    }
+  }
+
+  /** The first of the rivals that takes some of a rule's requests, and whether they take all. */
+  private meeting(
+    { type }: Request,
+    rivals: readonly Request[],
+  ): { rival: Request; example: string; isCovered: boolean } | undefined {
+    for (const rival of rivals) {
+      const term = commonTerm(type, rival.type);
+      if (term === undefined) continue;
+      const types = rivals.map((each) => each.type);
+      return { rival, example: formatTerm(term, 60), isCovered: covers(types, type) };
+    }
+    return undefined;
+  }
+
+  private requestsOf(rules: readonly RuleExpr[]): Request[] {
+    return rules.flatMap((rule) => {
+      if (rule.kind !== 'call') return [];
+      const name = typeName(rule.request, this.tree.dialect);
+      return { rule, name, type: this.contract.type(name) };
+    });
+  }
+
+  private mention({ name, rule }: Request): string {
+    return `${printAtom(name)}() on line ${this.source.lineOf(this.source.offsetOf(rule)!)}`;
+  }
+
+  private warn(at: object, finding: Finding<WarningCode>): void {
+    this.warnings.push(this.source.locate(at, finding));
+  }
+}
