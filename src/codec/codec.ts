@@ -50,7 +50,7 @@ export function decode(
   if (codec.framing === 'length') return codec.decode(bytes, context);
   const decoder = codec.createDecoder(context);
   decoder.push(bytes);
-  const term = decoder.next();
+  const term = decoder.next() ?? decoder.end?.();
   if (term === undefined)
     throw new UbfCodecError('incomplete', 'the input ends before the message does');
   if (decoder.next() !== undefined || decoder.midMessage) {

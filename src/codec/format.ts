@@ -16,6 +16,8 @@ export interface Decoder {
   push(bytes: Uint8Array): void;
   /** The next message, or `undefined` until more bytes come. After it throws, the stream is over. */
   next(): Term | undefined;
+  /** When no more bytes will come: the message that only the end completes, such as JSON's `42`. */
+  end?(): Term | undefined;
   /** Whether the last `next()` stopped inside a message. */
   readonly midMessage: boolean;
 }

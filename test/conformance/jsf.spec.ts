@@ -26,8 +26,8 @@ const cases = readCases('jsf.jsonl');
 
 describe('JSF decoding', () => {
   it.each(cases.filter((each) => each.dir !== 'encode'))('$name', (each) => {
-    const bytes = line(hex(each.hex));
-    const result = feedBothWays('jsf', bytes, optionsOf(each));
+    const bytes = hex(each.hex);
+    const result = feedBothWays('jsf', line(bytes), optionsOf(each));
     const recorded = () =>
       each.error ? { terms: [], error: each.error } : { terms: [termOf(each.term)] };
     expect(result).toEqual(OUR_RESULTS[each.name] ?? recorded());
@@ -43,7 +43,7 @@ describe('JSF encoding', () => {
     const write = () => Buffer.from(encode('jsf', term, optionsOf(each)));
     // What the reference wrote but read back as another term, we refuse as well.
     if (each.dir === 'encode') return expect(thrownBy(write).code).toBe('unencodable');
-    expect(decode('jsf', line(write()), optionsOf(each))).toEqual(term);
+    expect(decode('jsf', write(), optionsOf(each))).toEqual(term);
     const [ours, theirs] = [write().toString(), OUR_TEXT[each.name] ?? hex(each.hex).toString()];
     if (each.contract) expect(JSON.parse(ours)).toEqual(JSON.parse(theirs));
     else expect(ours).toBe(theirs);

@@ -1,7 +1,7 @@
 import { overLimit, type MessageLimits } from '../../term/limits.js';
-import { asBuffer, integer, type Term } from '../../term/term.js';
+import { integer, type Term } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
-import { ByteQueue } from '../byte-queue.js';
+import { ByteQueue, ChunkQueue } from '../byte-queue.js';
 import type { Decoder } from '../format.js';
 import { atomAt, latin1 } from '../short-text.js';
 import { describeByte, Machine, malformed } from './machine.js';
@@ -19,7 +19,7 @@ const SAFE_DIGITS = 15;
  */
 export class UbfDecoder implements Decoder {
   private readonly machine: Machine;
-  private readonly waiting: Buffer[] = [];
+  private readonly waiting = new ChunkQueue();
   private chunk: Buffer = EMPTY;
   private offset = 0;
   /** Added to an offset into the chunk, this gives the offset into the message. */
@@ -41,7 +41,7 @@ export class UbfDecoder implements Decoder {
   }
 
   push(bytes: Uint8Array): void {
-    this.waiting.push(asBuffer(bytes));
+    this.waiting.push(bytes);
   }
 
   next(): Term | undefined {
