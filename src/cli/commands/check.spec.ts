@@ -21,6 +21,15 @@ describe('ubf check', () => {
     expect(stderr).toMatch(/bad\.con:3:15: error missing_types[^]*bad\.con:4:9: error syntax/);
   });
 
+  it.each([
+    ['', 'the contract is empty'],
+    [`\x1b[32m${HEADER}\x1b[0m`, "a terminal's colour code"],
+  ])('names the cause for %j', async (text, cause) => {
+    const { stdout } = await ubf(['check', scratch({ 'a.con': text })('a.con'), '--json']);
+    const messages = JSON.parse(stdout)[0].errors.map((fault: any) => fault.message);
+    expect([...new Set(messages)]).toEqual([expect.stringContaining(cause)]);
+  });
+
   it('exits 2 for a file that it cannot read', async () => {
     expect(await check('absent.con', 'bad.con')).toMatchObject({
       exit: 2,

@@ -29,8 +29,10 @@ export interface Comment {
   readonly start: number;
 }
 
-// eslint-disable-next-line no-control-regex -- Erlang takes every control character as white space.
-const SPACE = /[\x00-\x20]+/y;
+/* eslint-disable no-control-regex -- Erlang takes every control character as white space. */
+const SPACE = /[\x00-\x1a\x1c-\x20]+|\x1b(?!\[[\d;]*m)/y;
+const COLOUR_CODE = /\x1b\[[\d;]*m/y;
+/* eslint-enable no-control-regex */
 const COMMENT = /%[^\n]*/y;
 const NAME = /[a-zA-Z_][a-zA-Z0-9_@]*/y;
 const BASED = /-?\d+#[0-9a-zA-Z]+/y;
@@ -132,33 +134,32 @@ class Lexer {
         `Use a straight ${straight}; a word processor may have replaced it.`,
       );
     }
+    const colour = match(COLOUR_CODE, this.text, start);
+    if (colour) {
+      const hint = 'The text seems to be captured from a terminal. Save it again without colour.';
+      return this.skipped(start, colour.length, "a terminal's colour code stands here", hint);
+    }
     const point = this.text.codePointAt(start)!;
     const character = String.fromCodePoint(point);
     const code = `U+${point.toString(16).toUpperCase().padStart(4, '0')}`;
     if (/[\p{Z}\p{Cf}]/u.test(character)) {
       const what = point === 0xa0 ? 'a no-break space' : 'an invisible character';
-      return {
-        ...this.invalid(
-          start,
-          character.length,
-          `${what} (${code}) stands here`,
-          'Replace it with a plain space.',
-        ),
-        text: ' ',
-      };
+      return this.skipped(
+        start,
+        character.length,
+        `${what} (${code}) stands here`,
+        'Replace it with a plain space.',
+      );
     }
     if (!character.isWellFormed()) return this.invalid(start, 1, ...NOT_UTF8);
     const comment = match(/\/\/[^\n]*|\/\*[^\n]*/y, this.text, start);
     if (comment) {
-      return {
-        ...this.invalid(
-          start,
-          comment.length,
-          `${comment.slice(0, 2)} does not start a comment`,
-          'A comment starts with % and runs to the end of the line.',
-        ),
-        text: ' ',
-      };
+      return this.skipped(
+        start,
+        comment.length,
+        `${comment.slice(0, 2)} does not start a comment`,
+        'A comment starts with % and runs to the end of the line.',
+      );
     }
     return this.invalid(
       start,
@@ -169,6 +170,11 @@ class Lexer {
           ? 'Outside quotes and comments a contract is plain ASCII.'
           : 'Remove it, or put it in quotes.'),
     );
+  }
+
+  /** What is reported, and then passes as white space. */
+  private skipped(start: number, length: number, message: string, hint: string): Token {
+    return { ...this.invalid(start, length, message, hint), text: ' ' };
   }
 
   private invalid(start: number, length: number, message: string, hint: string): Token {

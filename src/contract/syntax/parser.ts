@@ -59,7 +59,15 @@ class Parser {
         () => this.atSection(),
       );
     }
-    for (const keyword of ['NAME', 'VSN'].filter((each) => !this.seen.has(each))) {
+    const isEmpty = faults.source.text.trim() === '';
+    if (isEmpty) {
+      faults.add(0, {
+        code: 'bad_sections',
+        message: 'the contract is empty',
+        hint: 'It needs at least a name and a version, as in +NAME("shop"). +VSN("1.0").',
+      });
+    }
+    for (const keyword of ['NAME', 'VSN'].filter((each) => !isEmpty && !this.seen.has(each))) {
       faults.add(0, {
         code: 'bad_sections',
         message: `the contract has no +${keyword}`,
@@ -158,16 +166,18 @@ class Parser {
         () => this.atItemEnd(),
       );
       if (cursor.accept(';')) continue;
-      if (this.atItemStart()) this.missing(';', "Definitions and rules are separated by ';'.");
-      else if (!cursor.accept('.'))
+      if (this.atItemStart()) {
+        this.missing(';', "Definitions and rules are separated by ';'.");
+        continue;
+      }
+      if (!cursor.accept('.'))
         return read ? this.missing('.', 'Every section ends with a dot.') : undefined;
-      else if (this.atItemStart()) {
-        this.faults.syntax(
-          cursor.peek(-1).start,
-          'this dot ends the section too early',
-          "Between definitions or rules, write ';'.",
-        );
-      } else return;
+      if (!this.atItemStart()) return;
+      this.faults.syntax(
+        cursor.peek(-1).start,
+        'this dot ends the section too early',
+        "Between definitions or rules, write ';'.",
+      );
     }
   }
 
