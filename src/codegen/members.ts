@@ -35,6 +35,9 @@ export interface Place {
   readonly owner?: string;
 }
 
+/** A few scalar terms read better in place than under a name of their own. */
+const MOST_INLINED = 3;
+
 export function membersOf(type: CompiledType, { view, isNamed, owner }: Place): Member[] {
   const { scope } = type;
   const forms = new Map(type.alternatives.map((each) => [each.shape, formIn(view, each)]));
@@ -46,7 +49,8 @@ export function membersOf(type: CompiledType, { view, isNamed, owner }: Place): 
     const mayBeVoid = view === 'term' && shapes.some(({ kind }) => kind === 'any');
     if (!mayBeVoid && alternatives.every((each) => forms.get(each.shape) === formIn('value', each)))
       return { kind: 'name', name };
-    return view === 'term' && shapes.some(isCompound) ? { kind: 'termOfName', name } : undefined;
+    const isShort = shapes.length <= MOST_INLINED && !shapes.some(isCompound);
+    return view === 'term' && !isShort ? { kind: 'termOfName', name } : undefined;
   };
 
   const members: Member[] = [];

@@ -146,6 +146,11 @@ describe('the types of plain values', () => {
 });
 
 describe('the types of a conversation', () => {
+  const mistaken = compiles(parse(IRC), ["is<C.JoinGroup>(['join', 42]);"]);
+  it('make the compiler name the mistake', () => {
+    expect(mistaken).toThrow(/'number' is not assignable to type 'string'/);
+  });
+
   it(
     'refuse a wrong payload, reply, next state or event',
     compiles(parse(IRC), [
