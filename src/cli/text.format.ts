@@ -45,10 +45,10 @@ class TextReader implements Decoder {
     return this.reader.message();
   }
 
-  /** At the end of the input, lets the parser say what is wrong with an unfinished message. */
-  finish(): void {
-    this.open();
-    while (!this.reader!.atEnd()) this.reader!.message();
+  /** Reads the last line as it is, so that the parser says what an unfinished message lacks. */
+  end(): Term | undefined {
+    if (this.midMessage) this.open();
+    return this.next();
   }
 
   private open(): void {
@@ -86,9 +86,4 @@ class TextReader implements Decoder {
     else this.isEscaped = character === '\\' && this.closer !== '\n';
     return character === '\n' && this.closer === undefined && this.depth <= 0;
   }
-}
-
-/** Throws the most exact error there is for input that has ended inside a message. */
-export function explainUnfinished(decoder: Decoder): void {
-  if (decoder instanceof TextReader) decoder.finish();
 }

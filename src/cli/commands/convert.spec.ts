@@ -20,6 +20,10 @@ describe('ubf convert', () => {
     expect(stdout).toBe("{'a','b'}$\n1$\n2$\n3$\n");
   });
 
+  it.each(['text', 'jsf'])('needs no line end after the last message of %s', async (name) => {
+    expect(await convert(name, 'text', '1 2 3')).toMatchObject({ exit: 0, stdout: '1\n2\n3\n' });
+  });
+
   it('writes each message as soon as it is whole', async () => {
     const cli = startCli(['convert', '--from', 'ubf', '--to', 'text']);
     cli.stdin.write("'a'$ {1,");

@@ -13,7 +13,7 @@ import {
   type ContractSourceOptions,
 } from '../contract-source.js';
 import { Exit, wrongUse } from '../exit.js';
-import { explainUnfinished, text } from '../text.format.js';
+import { text } from '../text.format.js';
 
 const CHOICES = { ...FORMATS, text };
 
@@ -108,10 +108,6 @@ async function* messages(
     return;
   }
   const decoder = openDecoder(format, context);
-  function* ready(bytes: Buffer): Generator<Term> {
-    decoder.push(bytes);
-    for (let term; (term = decoder.next()) !== undefined;) yield term;
-  }
   let isFirst = true;
   for await (const chunk of input) {
     if (isFirst && format.name === 'ebf' && chunk[0] === ERLANG_VERSION)
@@ -120,13 +116,12 @@ async function* messages(
         'this Erlang term has no length before it; add --unframed',
       );
     isFirst = false;
-    yield* ready(chunk);
+    decoder.push(chunk);
+    for (let term; (term = decoder.next()) !== undefined;) yield term;
   }
-  // The last line needs no line end.
-  if (format.framing === 'newline') yield* ready(Buffer.from('\n'));
-  if (!decoder.midMessage) return;
-  explainUnfinished(decoder);
-  throw new UbfCodecError('incomplete', 'the input ends before the message does');
+  for (let term; (term = decoder.end?.()) !== undefined;) yield term;
+  if (decoder.midMessage)
+    throw new UbfCodecError('incomplete', 'the input ends before the message does');
 }
 
 async function whole(input: AsyncIterable<Buffer>, limits: MessageLimits): Promise<Buffer> {
