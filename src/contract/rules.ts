@@ -131,3 +131,8 @@ export function statesAfter(rules: readonly CompiledRule[], reply: Term, state: 
   }
   return states;
 }
+
+/** The types of the replies that these rules allow, each once. */
+export function replyTypes(rules: readonly CompiledRule[]): CompiledType[] {
+  return [...new Set(rules.flatMap(({ outcomes }) => outcomes.map(({ type }) => type)))];
+}

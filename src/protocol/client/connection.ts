@@ -1,0 +1,231 @@
+// The client's end of UBF(c). Its invariants:
+// - Messages are written in the order they were given, and never twice.
+// - The nth reply belongs to the nth request written, whether or not its caller still waits.
+// - When the link ends, every message that is still waiting is rejected.
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { STOP } from '../../contract/syntax/tree.js';
+import { asError, UbfError } from '../../term/error.js';
+import { formatTerm } from '../../term/format.js';
+import { isAtom, isTuple, itemsOf, type Term, type Tuple } from '../../term/term.js';
+import { nameFromWire } from '../../term/text.js';
+import { Fifo } from '../fifo.js';
+import type { Link, LinkOwner, Manner } from '../link.js';
+import { eventIn, eventMessage, helloName } from '../messages.js';
+import { Pending } from './pending.js';
+import { Referee } from './referee.js';
+
+export interface ClientSettings extends Manner {
+  /** How many calls may await their replies at once. */
+  readonly maxCallsInFlight: number;
+}
+
+/** Hears what a connection has to say besides replies. */
+export interface ClientListener {
+  event(value: unknown): void;
+  /** The server sent an event that the contract does not allow. */
+  dropped(error: Error): void;
+  /** Called once. The code is `closed` if we closed it, or the session reached `stop`. */
+  closed(reason: UbfError): void;
+}
+
+export class ClientConnection implements LinkOwner {
+  readonly referee = new Referee('server');
+  /** The server's name, or nothing if there is no hello. */
+  readonly hello: Promise<string | undefined>;
+  /** Resolves once the link has closed. */
+  readonly done: Promise<void>;
+  /** Why no more can be sent. */
+  ended: UbfError | undefined;
+  private readonly toWrite = new Fifo<Pending>();
+  private readonly awaiting = new Fifo<Pending>();
+  private greeting: Pending | undefined;
+  private heardFromServer = false;
+  private reading = false;
+  private linkOpen = true;
+  private linkFailure: Error | undefined;
+  private linkClosed!: () => void;
+
+  constructor(
+    readonly link: Link,
+    private readonly settings: ClientSettings,
+    private readonly listener: ClientListener,
+  ) {
+    this.done = new Promise((resolve) => (this.linkClosed = resolve));
+    this.hello = new Promise((resolve, reject) => {
+      if (settings.hello)
+        this.greeting = new Pending('raw', [], resolve as (name: unknown) => void, reject);
+      else resolve(undefined);
+    });
+    link.attach(this);
+  }
+
+  get busy(): boolean {
+    return this.load > 0;
+  }
+
+  /** The number of messages not yet done with. */
+  get load(): number {
+    return this.toWrite.length + this.awaiting.length;
+  }
+
+  /** From here on, messages are checked against this contract. */
+  adopt(contract: CompiledContract): void {
+    this.referee.contract = contract;
+    this.referee.service = contract.name;
+    this.link.records = contract.records;
+  }
+
+  submit(pending: Pending): void {
+    if (this.ended) return pending.reject(this.ended);
+    this.toWrite.push(pending);
+    this.write();
+  }
+
+  /** Sends a term unchecked, and gives the reply's term. */
+  exchange(request: Term): Promise<Term> {
+    return new Promise((resolve, reject) =>
+      this.submit(new Pending('raw', request, resolve as (reply: unknown) => void, reject)),
+    );
+  }
+
+  /** Rejects the calls under way, and closes. Events that were written are still delivered. */
+  close(reason = new UbfError('closed', 'the session was closed')): Promise<void> {
+    // Only a reset tells the server that the replies it is working on are not wanted.
+    if (this.awaiting.length > 0 || this.greeting) this.link.abort();
+    else this.link.close();
+    this.end(reason);
+    return this.done;
+  }
+
+  wake(): void {
+    if (this.reading) return;
+    this.reading = true;
+    try {
+      for (let message; !this.ended && (message = this.link.receive()) !== undefined;)
+        this.take(message);
+      if (this.link.exhausted && !this.ended) void this.close(lost(this.linkFailure));
+    } catch (error) {
+      this.link.abort();
+      this.end(lost(asError(error)));
+    } finally {
+      this.reading = false;
+    }
+    this.write();
+  }
+
+  closed(reason?: Error): void {
+    this.linkOpen = false;
+    this.linkFailure = reason;
+    // Replies that arrived before the end are still good.
+    this.wake();
+    this.end(lost(reason));
+    this.linkClosed();
+  }
+
+  private write(): void {
+    const { toWrite, awaiting, link, referee } = this;
+    for (let pending; this.linkOpen && (pending = toWrite.first);) {
+      const isFull = pending.kind !== 'event' && awaiting.length >= this.settings.maxCallsInFlight;
+      if (!pending.settled && (isFull || link.congested)) return;
+      toWrite.shift();
+      if (pending.settled) continue;
+      try {
+        // Behind other calls the state is not known yet, and it is for the server to judge.
+        if (awaiting.length === 0 && pending.kind === 'call') referee.checkRequest(pending.term);
+        if (awaiting.length === 0 && pending.kind === 'event') referee.checkEvent(pending.term);
+        if (pending.kind !== 'event' && eventIn('client', pending.term) !== undefined) {
+          throw new UbfError(
+            'invalid_value',
+            '{event_in, _} is reserved for events, and would get no reply',
+          );
+        }
+        link.send(pending.kind === 'event' ? eventMessage('client', pending.term) : pending.term);
+      } catch (error) {
+        pending.reject(asError(error));
+        continue;
+      }
+      if (pending.kind === 'event') pending.resolve(undefined);
+      else awaiting.push(pending);
+    }
+  }
+
+  private take(message: Term): void {
+    if (!this.heardFromServer) {
+      this.heardFromServer = true;
+      const name = helloName(this.settings.format, message);
+      if (name === undefined && this.greeting)
+        throw violation(`expected a ${this.settings.format} hello, but got`, message);
+      if (name !== undefined) {
+        this.greeting?.resolve(name);
+        this.greeting = undefined;
+        return;
+      }
+    }
+    const event = eventIn('server', message);
+    if (event === undefined) this.takeReply(message);
+    else this.takeEvent(event);
+  }
+
+  private takeEvent(event: Term): void {
+    let value: unknown;
+    try {
+      value = this.referee.eventValue(event);
+    } catch (error) {
+      return this.listener.dropped(asError(error));
+    }
+    this.listener.event(value);
+  }
+
+  private takeReply(message: Term): void {
+    const pending = this.awaiting.first;
+    if (!pending) throw violation('no call is waiting, but the server sent', message);
+    const described = isAtom(pending.term, 'contract')
+      ? itemsOf(message, 'contract', 2)?.[1]
+      : undefined;
+    if (isTuple(described)) return this.awaiting.shift()!.resolve(described);
+
+    let [reply, next]: [Term, string | undefined] = [message, undefined];
+    // A plain Thrift message has no room for a state, whatever the server's manner.
+    if (!this.settings.simpleReplies && !itemsOf(message, 'message', 5)) {
+      const state = isTuple(message) && message.items.length === 2 ? message.items[1] : undefined;
+      if (!isAtom(state))
+        throw violation(
+          'expected {Reply, State} (does the server use simpleReplies?), but got',
+          message,
+        );
+      [reply, next] = [(message as Tuple).items[0]!, nameFromWire(state.name)];
+    }
+    this.awaiting.shift();
+    let value: unknown, failure: Error | undefined;
+    try {
+      value = this.referee.takeReply(pending.term, reply, next, pending.kind === 'call');
+    } catch (error) {
+      failure = asError(error);
+    }
+    if (this.referee.state === STOP)
+      void this.close(new UbfError('closed', "the session has ended, in the state 'stop'"));
+    if (failure) pending.reject(failure);
+    else pending.resolve(value);
+  }
+
+  private end(reason: UbfError): void {
+    if (this.ended) return;
+    this.ended = reason;
+    const waiting = [...this.awaiting.takeAll(), ...this.toWrite.takeAll()];
+    this.listener.closed(reason);
+    this.greeting?.reject(reason);
+    for (const pending of waiting) pending.reject(reason);
+  }
+}
+
+function lost(cause?: Error): UbfError {
+  return new UbfError(
+    'connection_lost',
+    `the connection was lost: ${cause?.message ?? 'the server closed it'}`,
+    cause && { cause },
+  );
+}
+
+function violation(problem: string, message: Term): UbfError {
+  return new UbfError('protocol_violation', `${problem} ${formatTerm(message)}`);
+}

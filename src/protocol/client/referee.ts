@@ -1,0 +1,153 @@
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import {
+  replyTypes,
+  statesAfter,
+  type CompiledRule,
+  type StateTable,
+} from '../../contract/rules.js';
+import { termsEqual } from '../../term/equal.js';
+import { isList, isTuple, type Term } from '../../term/term.js';
+import { because, compare, UbfBreachError, type Breach } from '../breach.js';
+import { breachIn } from '../messages.js';
+import { requestBreach } from '../request-breach.js';
+
+/**
+ * The client's view of the contract: it follows the state, and checks what goes out and comes in.
+ * Until a reply has named the state, any state's rules will do.
+ */
+export class Referee {
+  state: string | undefined;
+
+  constructor(
+    public service: string,
+    public contract?: CompiledContract,
+  ) {}
+
+  private get table(): StateTable | undefined {
+    const { contract, state } = this;
+    if (contract?.isStateless) return contract.firstState;
+    return state === undefined ? undefined : contract?.tables.get(state);
+  }
+
+  /** Throws if the request may not be sent in the current state. */
+  checkRequest(request: Term): void {
+    const { contract, table } = this;
+    if (contract && table?.match(request).length === 0)
+      throw requestBreach(contract, table, request);
+  }
+
+  /** Throws if the event may not be sent in the current state. */
+  checkEvent(event: Term): void {
+    const types = this.table?.clientEvents.map(({ type }) => type);
+    if (!types || types.some((type) => type.matches(event))) return;
+    throw this.breach('client', event, {
+      ...compare(event, types),
+      mismatch: because('the client may not send this event in this state'),
+    });
+  }
+
+  /** The plain value of an event. Throws if the server may not send it now. */
+  eventValue(event: Term): unknown {
+    const { contract } = this;
+    if (!contract) return event;
+    if ((this.table ?? contract).serverEvent.matches(event))
+      return contract.serverEvent.toValue(event);
+    throw this.breach('server', event, {
+      expected: [],
+      mismatch: because('the server may not send this event now, so it was dropped'),
+    });
+  }
+
+  /** Takes a reply and moves the state. Gives the reply, plain if `checked`, or throws the breach. */
+  takeReply(request: Term, reply: Term, next: string | undefined, checked: boolean): unknown {
+    const reported = breachIn(reply);
+    if (reported || !checked || !this.contract) {
+      this.state = next ?? this.state;
+      if (reported) throw this.reportedBreach(request, reported);
+      return reply;
+    }
+    const { table } = this;
+    for (const candidate of table ? [table] : this.contract.tables.values()) {
+      const rules = candidate.match(request);
+      const rule = this.ruleFor(rules, reply, candidate.name, next);
+      if (!rule) continue;
+      // A simple reply names no state, but the contract often leaves only one.
+      const possible = next === undefined && table ? statesAfter(rules, reply, table.name) : [];
+      this.state = next ?? (possible.length === 1 ? possible[0] : undefined);
+      return rule.replyType.toValue(reply);
+    }
+    const breach = this.wrongReply(request, reply, next);
+    this.state = next;
+    throw breach;
+  }
+
+  private ruleFor(
+    rules: readonly CompiledRule[],
+    reply: Term,
+    state: string,
+    next: string | undefined,
+  ): CompiledRule | undefined {
+    for (const rule of rules) {
+      for (const outcome of rule.outcomes) {
+        if ((next === undefined || next === (outcome.next ?? state)) && outcome.type.matches(reply))
+          return rule;
+      }
+    }
+    return undefined;
+  }
+
+  private rulesFor(request: Term): readonly CompiledRule[] {
+    return (
+      this.table?.match(request) ??
+      this.contract?.rules.filter((rule) => rule.requestType.matches(request)) ??
+      []
+    );
+  }
+
+  private wrongReply(request: Term, reply: Term, next: string | undefined): UbfBreachError {
+    const types = replyTypes(this.rulesFor(request));
+    if (types.length === 0)
+      return this.breach('server', reply, {
+        expected: [],
+        mismatch: because('it answered a request that this state does not allow'),
+      });
+    const wrongState = types.some((type) => type.matches(reply))
+      ? { mismatch: because(`this reply may not lead to the state '${next}'`) }
+      : {};
+    return this.breach('server', reply, { ...compare(reply, types), ...wrongState });
+  }
+
+  private reportedBreach(
+    request: Term,
+    { blame, got, expected }: NonNullable<ReturnType<typeof breachIn>>,
+  ): UbfBreachError {
+    const { contract } = this;
+    if (blame === 'client') {
+      if (contract && this.rulesFor(request).length === 0)
+        return requestBreach(contract, this.table, request);
+      const hint = contract
+        ? "the server refused a request that the client's contract allows: is it the same service, in the same version?"
+        : typeof request === 'string' || isList(request)
+          ? 'a client without a contract sends terms: an atom is atom(name), and a tuple is tuple(...items)'
+          : undefined;
+      return this.breach(blame, request, {
+        expected: [],
+        mismatch: hint === undefined ? undefined : because(hint),
+      });
+    }
+    // The reference sends `{Request, Response}`, and gives itself away by listing parse trees.
+    const isPair = isTuple(got) && got.items.length === 2 && termsEqual(got.items[0]!, request);
+    const response = isPair && isList(expected) && isTuple(expected[0]) ? got.items[1]! : got;
+    return this.breach(blame, response, {
+      expected: compare(response, replyTypes(this.rulesFor(request))).expected,
+    });
+  }
+
+  private breach(
+    blame: Breach['blame'],
+    got: Term,
+    details: Pick<Breach, 'expected' | 'mismatch'>,
+  ): UbfBreachError {
+    return new UbfBreachError({ blame, service: this.service, state: this.state, got, ...details });
+  }
+}

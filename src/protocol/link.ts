@@ -1,0 +1,72 @@
+import type { X509Certificate } from 'node:crypto';
+import type { CodecContext } from '../codec/format.js';
+import type { Term } from '../term/term.js';
+
+/** Who is at the other end of a connection. Guards see this. */
+export interface Peer {
+  /** `tcp`, `tls`, `unix`, `local`, or the name of another transport. */
+  readonly transport: string;
+  /** The wire format's name. */
+  readonly format: string;
+  readonly address?: string;
+  readonly port?: number;
+  /** The certificate that a TLS peer showed, if it was verified. */
+  readonly certificate?: X509Certificate;
+  /** What carries the connection: a socket, or an HTTP request. */
+  readonly carrier?: unknown;
+}
+
+/** One message for many links. Each format encodes it once, and keeps the result here. */
+export interface SharedMessage {
+  readonly term: Term;
+  readonly encodings: Map<unknown, Uint8Array>;
+}
+
+/**
+ * What a transport gives to either end of the protocol: whole messages, in order. The owner pulls
+ * messages when it is ready for them, which is all that back-pressure needs.
+ */
+export interface Link {
+  readonly peer: Peer;
+  /** The current contract's records, for formats that need them. */
+  records: CodecContext['records'];
+  /** The peer has stopped sending, and `receive` has given all that it sent. */
+  readonly exhausted: boolean;
+  /** The peer is behind in reading. The owner is woken when it has caught up. */
+  readonly congested: boolean;
+
+  /** Starts the flow of messages. Until it returns, the owner is not called. */
+  attach(owner: LinkOwner): void;
+  /** The next message, or `undefined` until the owner is woken. Throws if the input is not a message. */
+  receive(): Term | undefined;
+  /** Throws, with nothing sent, if the message cannot be carried. Does nothing once closed. */
+  send(message: Term): void;
+  sendShared(message: SharedMessage): void;
+  /** Delivers what was sent, then closes. */
+  close(): void;
+  /** Closes at once. */
+  abort(reason?: Error): void;
+}
+
+/** The state machine at one end of a link. */
+export interface LinkOwner {
+  /** Whether it is working for the peer, so that silence is not idleness. */
+  readonly busy: boolean;
+  /** Whether some work would stop early on hearing that the peer has gone. */
+  readonly watchesPeer?: boolean;
+  /** A message may be waiting, the input may have ended, or congestion has cleared. */
+  wake(): void;
+  /** Called once, however the link ends, and never from inside one of the link's own methods. */
+  closed(reason?: Error): void;
+}
+
+/** How a transport and its format speak UBF(c). Both ends must agree on it. */
+export interface Manner {
+  /** The hello opens with this name and `1.0`. */
+  readonly format: string;
+  readonly hello: boolean;
+  /** Replies come without the state. */
+  readonly simpleReplies: boolean;
+  /** The peer knows nothing of `startSession`: a connection begins in its service. */
+  readonly native: boolean;
+}

@@ -1,0 +1,28 @@
+import type { CompiledContract } from '../contract/compiled-contract.js';
+import type { StateTable } from '../contract/rules.js';
+import { withDefinition } from '../contract/types/explain.js';
+import type { Term } from '../term/term.js';
+import { because, compare, UbfBreachError } from './breach.js';
+
+/** The error for a request that no rule takes in this state, or in any if the state is not known. */
+export function requestBreach(
+  contract: CompiledContract,
+  table: StateTable | undefined,
+  request: Term,
+): UbfBreachError {
+  const breach = {
+    blame: 'client',
+    service: contract.name,
+    state: table?.name,
+    got: request,
+  } as const;
+  const types = (table?.acceptable ?? contract.rules).map((rule) => rule.requestType);
+  const elsewhere = contract.rules.filter((rule) => rule.requestType.matches(request));
+  if (elsewhere.length === 0) return new UbfBreachError({ ...breach, ...compare(request, types) });
+  const states = [...new Set(elsewhere.map(({ state }) => `'${state}'`))].join(' or ');
+  return new UbfBreachError({
+    ...breach,
+    expected: types.map(withDefinition),
+    mismatch: because(`${elsewhere[0]!.request}() may come only in state ${states}`),
+  });
+}

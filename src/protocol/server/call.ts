@@ -1,0 +1,117 @@
+import type { CompiledRule, StateTable } from '../../contract/rules.js';
+import { UbfError } from '../../term/error.js';
+import type { Term } from '../../term/term.js';
+import type { UbfBreachError } from '../breach.js';
+import { startTimer } from '../limits.js';
+import type { OutgoingEvent } from './outgoing-event.js';
+import type { Handler } from './service.js';
+import { runningCall, type ServerSession } from './session.js';
+
+/** What a handler is called for: a request, an incoming event, or one of the three hooks. */
+export type CallKind = 'call' | 'event' | 'start' | 'restart' | 'stop';
+
+/** How a call ended. */
+export type Result =
+  /** A checked reply, and the state that follows it. */
+  | { readonly status: 'ok'; readonly reply: Term; readonly next: StateTable }
+  /** A meta command's answer that takes no state after it. */
+  | { readonly status: 'ok'; readonly reply: Term; readonly next?: undefined }
+  | { readonly status: 'client_broke_contract' }
+  | { readonly status: 'server_broke_contract'; readonly error: UbfBreachError }
+  /** `reason` is for the peer, and `error` for the log. */
+  | { readonly status: 'failed' | 'timeout'; readonly reason: Term; readonly error: Error }
+  | { readonly status: 'abandoned' };
+
+/** What a peer is told of a failure whose details are not for it. Nest's transports say the same. */
+export const INTERNAL_ERROR = 'Internal server error';
+
+const NO_RULES: readonly CompiledRule[] = [];
+
+/** One piece of work for a service. It settles exactly once; anything later is ignored. */
+export class Call {
+  /** The state in which it began. */
+  readonly table: StateTable;
+  /** The contract's name for the request or event. */
+  name: string | undefined;
+  /** The rules that the request matched. */
+  rules = NO_RULES;
+  /** The next state, if the handler has named one. */
+  next: string | undefined;
+  result: Result | undefined;
+  isWithHandler = false;
+  /** Set by the handler: stops its work when the call is settled from outside. */
+  cancel: (() => void) | undefined;
+
+  /** What the handler was given as its context, for the transaction log. */
+  context: object | undefined;
+
+  // Kept by the connection.
+  startedAt = 0;
+  weight = 0;
+  /** The events that wait for this call's reply. */
+  events: [ServerSession, OutgoingEvent][] | undefined;
+
+  private timer: NodeJS.Timeout | undefined;
+  private controller: AbortController | undefined;
+  private abortReason: Error | undefined;
+
+  constructor(
+    readonly kind: CallKind,
+    readonly session: ServerSession,
+    readonly request: Term,
+    private readonly onSettled: (call: Call) => void,
+    /** The plain value that the handler is given. */
+    public payload: unknown = request,
+  ) {
+    this.table = session.table;
+  }
+
+  get timedOut(): boolean {
+    return this.result?.status === 'timeout';
+  }
+
+  get isWatched(): boolean {
+    return this.controller !== undefined;
+  }
+
+  /** Made on first use, since few handlers want one and it is dear. */
+  get signal(): AbortSignal {
+    this.controller ??= new AbortController();
+    if (this.abortReason) this.controller.abort(this.abortReason);
+    return this.controller.signal;
+  }
+
+  run(handler: Handler, timeout: number): void {
+    this.isWithHandler = true;
+    if (timeout === Infinity) return handler(this);
+    this.timer = startTimer(timeout, () => {
+      const error = new UbfError(
+        'timeout',
+        `the handler took longer than ${timeout} ms (option handlerTimeout)`,
+      );
+      this.interrupt({ status: 'timeout', reason: 'Handler timed out', error }, error);
+    });
+    runningCall.run(this, handler, this);
+  }
+
+  settle(result: Result): void {
+    if (this.result) return;
+    this.result = result;
+    if (this.timer) clearTimeout(this.timer);
+    this.onSettled(this);
+  }
+
+  /** Tells the handler that its work is no longer wanted. */
+  abort(reason: Error): void {
+    this.abortReason ??= reason;
+    this.controller?.abort(reason);
+  }
+
+  /** Settles the call without its handler. */
+  interrupt(result: Result, reason: Error): void {
+    if (this.result) return;
+    this.settle(result);
+    this.abort(reason);
+    this.cancel?.();
+  }
+}

@@ -1,0 +1,325 @@
+// The server's end of UBF(c). Its invariants:
+// - Every request gets exactly one reply, in the order of the requests, unless the link is lost.
+// - A serial session runs one handler at a time, and `startSession` runs alone in any session.
+// - A message is read only when it can be started, so a flood waits in the peer's own buffers.
+// - Every session that was accepted is stopped once, after its handlers have ended.
+import { AsyncResource } from 'node:async_hooks';
+import { STOP } from '../../contract/syntax/tree.js';
+import { asError, UbfError } from '../../term/error.js';
+import { formatTerm } from '../../term/format.js';
+import { atom, tuple, type Term, type Tuple } from '../../term/term.js';
+import { weigh } from '../../term/weigh.js';
+import { because, compare, UbfBreachError } from '../breach.js';
+import type { Link, LinkOwner, Peer } from '../link.js';
+import { ERROR, eventIn, helloMessage, OK } from '../messages.js';
+import { metaCommandOf } from '../meta-contract.js';
+import { Call, type CallKind } from './call.js';
+import type { Endpoint, Host } from './host.js';
+import { Lifecycle, reportTimeout, type StopReason } from './lifecycle.js';
+import { answer, HELLO_HELP, META_SERVICE, META_TABLE } from './meta-service.js';
+import { Outbox } from './outbox.js';
+import type { OutgoingEvent } from './outgoing-event.js';
+import { recordCall } from './recording.js';
+import type { Handler } from './service.js';
+import { ServerSession, type SessionOutlet } from './session.js';
+
+/** Once the peer has gone, handlers get this long to end before the stop hook runs regardless. */
+const GRACE = 1_000;
+
+export class ServerConnection implements LinkOwner, SessionOutlet {
+  private session: ServerSession;
+  private readonly outbox: Outbox;
+  private readonly lifecycle: Lifecycle;
+  /** The calls and incoming events that have not settled. */
+  private readonly running = new Set<Call>();
+  /** The weight of the requests and replies held for calls that run side by side. */
+  private load = 0;
+  /** Set while a `startSession` or the first session's start has the connection to itself. */
+  private exclusive = false;
+  /** A `startSession` that waits for the calls before it. */
+  private deferred: (() => void) | undefined;
+  /** Set once no more messages will be read. */
+  private ending: StopReason | undefined;
+  private linkOpen = true;
+  private phase: 'serving' | 'stopping' | 'stopped' = 'serving';
+  private grace: NodeJS.Timeout | undefined;
+  private pumping = false;
+  /** Keeps one call's async context from leaking into the next, which starts as that one settles. */
+  private readonly scope = new AsyncResource('UbfConnection');
+
+  constructor(
+    private readonly link: Link,
+    private readonly host: Host,
+    private readonly endpoint: Endpoint,
+    /** Called once the link has closed and the session has stopped. */
+    private readonly onDone: (connection: ServerConnection) => void,
+  ) {
+    this.outbox = new Outbox(link, host, endpoint);
+    this.lifecycle = new Lifecycle(host, this);
+    this.session = new ServerSession(META_SERVICE, META_TABLE, host.hub, this);
+  }
+
+  get peer(): Peer {
+    return this.link.peer;
+  }
+
+  get busy(): boolean {
+    return this.running.size > 0;
+  }
+
+  get watchesPeer(): boolean {
+    return this.handlers().some((call) => call.isWatched);
+  }
+
+  /** Enters the start service, if there is one, and says hello. */
+  open(): void {
+    const { endpoint, link } = this;
+    link.attach(this);
+    const service =
+      endpoint.startService === undefined
+        ? undefined
+        : this.host.services.get(endpoint.startService);
+    const hello = helloMessage(
+      endpoint.format,
+      endpoint.helloName ?? (service ?? META_SERVICE).contract.name,
+      HELLO_HELP,
+    );
+    // The hello takes its turn like a reply, so that the start hook's events come after it.
+    const call = this.begin('start', []);
+    this.outbox.expect(call);
+    const greet = (): void =>
+      call.settle(endpoint.hello ? { status: 'ok', reply: hello } : { status: 'abandoned' });
+    if (!service) return greet();
+    this.exclusive = true;
+    this.lifecycle.start(service, [], (admission) => {
+      this.exclusive = false;
+      if (admission.session) {
+        this.enter(admission.session);
+        return greet();
+      }
+      const message = `${service.contract.name}: the start hook refused a connection: ${formatTerm(admission.reason)}`;
+      this.fail(new UbfError('refused', message));
+      call.settle({ status: 'abandoned' });
+    });
+  }
+
+  wake(): void {
+    if (!this.pumping) this.scope.runInAsyncScope(this.pump);
+  }
+
+  closed(reason?: Error): void {
+    this.linkOpen = false;
+    const isRoutine = !(reason instanceof UbfError) || reason.code === 'closed';
+    if (!isRoutine) this.host.hub.monitor.report('peer', () => reason, this.peer);
+    this.ending ??= isRoutine ? 'disconnected' : 'error';
+    const gone = new UbfError('connection_lost', 'the peer has gone', { cause: reason });
+    for (const call of this.handlers()) call.abort(gone);
+    if (this.busy) {
+      this.grace = setTimeout(() => {
+        for (const call of this.handlers()) call.interrupt({ status: 'abandoned' }, gone);
+      }, GRACE);
+    }
+    if (this.phase === 'stopped') this.onDone(this);
+    else this.wake();
+  }
+
+  deliver(session: ServerSession, event: OutgoingEvent): void {
+    if (this.linkOpen) this.outbox.deliver(session, event);
+  }
+
+  /** Reads no more, writes the replies that are owed, stops the session and closes. */
+  finish(reason: StopReason = 'closed'): void {
+    this.ending ??= reason;
+    this.wake();
+  }
+
+  abort(reason: Error): void {
+    this.link.abort(reason);
+  }
+
+  private readonly settled = (call: Call): void => {
+    this.running.delete(call);
+    reportTimeout(this.host, call);
+    const result = call.result!;
+    if (call.kind === 'event') {
+      this.load -= call.weight;
+      recordCall(this.host.hub.monitor, call, result, this.session);
+    } else if (result.status === 'ok' && call !== this.outbox.first) this.carry(call, result.reply);
+    this.wake();
+  };
+
+  private readonly pump = (): void => {
+    this.pumping = true;
+    try {
+      do this.flush();
+      while (this.startNext());
+    } catch (error) {
+      this.host.hub.monitor.report('us', () => asError(error), this.peer);
+      this.link.abort();
+    } finally {
+      this.pumping = false;
+    }
+    if (this.ending && !this.busy && this.phase === 'serving') this.stop(this.ending);
+  };
+
+  private flush(): void {
+    for (let call; (call = this.outbox.writeNext(this.session, this.linkOpen));) {
+      this.load -= call.weight;
+      if (this.session.state === STOP) this.ending ??= 'stop';
+    }
+  }
+
+  /** Starts one more message if it may, and says whether anything changed. */
+  private startNext(): boolean {
+    const { deferred, link, running } = this;
+    const { limits } = this.host;
+    if (deferred && running.size === 1) {
+      this.deferred = undefined;
+      deferred();
+      return true;
+    }
+    if (
+      this.ending ||
+      this.exclusive ||
+      link.congested ||
+      (this.session.definition.serial && this.busy)
+    )
+      return false;
+    if (
+      Math.max(running.size, this.outbox.length) >= limits.maxCallsInFlight ||
+      this.load > limits.maxMessageBytes
+    )
+      return false;
+    let message: Term | undefined;
+    try {
+      message = link.receive();
+    } catch (error) {
+      this.fail(asError(error));
+      return false;
+    }
+    if (message === undefined) {
+      if (link.exhausted) this.ending = 'disconnected';
+      return false;
+    }
+    const event = eventIn('client', message);
+    if (event === undefined) this.request(message);
+    else this.event(event);
+    return true;
+  }
+
+  private request(request: Term): void {
+    const { table, definition } = this.session;
+    const call = this.begin('call', request);
+    this.outbox.expect(call);
+    call.rules = table.match(request);
+    for (const rule of call.rules) {
+      const handler = definition.handlers.get(rule);
+      if (handler) return this.run(call, rule.request, rule.requestType.toValue(request), handler);
+    }
+    const command = (call.name = metaCommandOf(request));
+    if (command === undefined) return call.settle({ status: 'client_broke_contract' });
+    if (command !== 'startSession' && command !== 'restartService')
+      return call.settle(answer(command, call, this.host));
+
+    const [, name, args] = (request as Tuple<[Term, string, Term]>).items;
+    const reply = (term: Term): void => {
+      this.exclusive = false;
+      call.settle({ status: 'ok', reply: term, next: this.session.table });
+    };
+    const service = this.host.services.get(name);
+    if (!service) return reply(tuple(ERROR, atom('noSuchService')));
+    this.exclusive = true;
+    this.deferred = () => {
+      if (!this.linkOpen) return call.settle({ status: 'abandoned' });
+      if (command === 'restartService')
+        return this.lifecycle.restart(service, this.session, args, reply);
+      this.lifecycle.start(service, args, (admission) => {
+        if (!admission.session) return reply(tuple(ERROR, admission.reason));
+        const previous = this.session;
+        this.enter(admission.session);
+        this.lifecycle.stop(previous, 'replaced', () => reply(tuple(OK, admission.reply)));
+      });
+    };
+  }
+
+  private event(event: Term): void {
+    const { table, definition, service } = this.session;
+    const call = this.begin('event', event);
+    const known = table.clientEvents.find(({ type }) => type.matches(event));
+    const handler = known && definition.eventHandlers.get(known.event);
+    if (handler) return this.run(call, known.event, known.type.toValue(event), handler);
+    const describe = (): Error => {
+      if (known)
+        return new UbfError(
+          'invalid_setup',
+          `${service}: the event ${known.event}() has no handler, so it was dropped`,
+        );
+      const { expected, mismatch = because('the client may not send this event now') } = compare(
+        event,
+        table.clientEvents.map(({ type }) => type),
+      );
+      const problem = `${mismatch.problem}, so the event was dropped`;
+      return new UbfBreachError({
+        blame: 'client',
+        service,
+        state: table.name,
+        got: event,
+        expected,
+        mismatch: { ...mismatch, problem },
+      });
+    };
+    this.host.hub.monitor.report(known ? 'us' : 'peer', describe, this.peer);
+    call.name = known?.event;
+    call.settle(
+      known
+        ? { status: 'failed', reason: ERROR, error: describe() }
+        : { status: 'client_broke_contract' },
+    );
+  }
+
+  private begin(kind: CallKind, request: Term): Call {
+    const call = new Call(kind, this.session, request, this.settled);
+    if (this.host.hub.monitor.isRecording) call.startedAt = performance.now();
+    if (!this.session.definition.serial) this.carry(call, request);
+    this.running.add(call);
+    return call;
+  }
+
+  private run(call: Call, name: string, payload: unknown, handler: Handler): void {
+    call.name = name;
+    call.payload = payload;
+    call.run(handler, this.host.handlerTimeout);
+  }
+
+  private carry(call: Call, term: Term): void {
+    const weight = weigh(term, this.host.limits.maxMessageBytes);
+    call.weight += weight;
+    this.load += weight;
+  }
+
+  private enter(session: ServerSession): void {
+    this.session = session;
+    this.link.records = session.definition.contract.records;
+  }
+
+  /** The calls that are with the service's own code. A `startSession` only waits for its hook. */
+  private handlers(): Call[] {
+    const calls = [...this.running].filter((call) => call.isWithHandler);
+    return this.lifecycle.running ? [...calls, this.lifecycle.running] : calls;
+  }
+
+  private fail(error: Error): void {
+    this.host.hub.monitor.report('peer', () => error, this.peer);
+    this.ending ??= 'error';
+  }
+
+  private stop(reason: StopReason): void {
+    this.phase = 'stopping';
+    clearTimeout(this.grace);
+    this.link.close();
+    this.lifecycle.stop(this.session, reason, () => {
+      this.phase = 'stopped';
+      if (!this.linkOpen) this.onDone(this);
+    });
+  }
+}

@@ -1,0 +1,113 @@
+import { UbfError } from '../../term/error.js';
+import { atom, tuple, type Term } from '../../term/term.js';
+import { startTimer } from '../limits.js';
+import { ERROR, OK } from '../messages.js';
+import { Call, INTERNAL_ERROR, type CallKind, type Result } from './call.js';
+import type { Host } from './host.js';
+import type { Handler, Service } from './service.js';
+import { ServerSession, type SessionOutlet } from './session.js';
+
+/** Why a session ended. The stop hook gets this as its payload. */
+export type StopReason = 'stop' | 'replaced' | 'disconnected' | 'closed' | 'shutdown' | 'error';
+
+/** A session that its service has accepted, or the reason why not. */
+export type Admission =
+  | { readonly session: ServerSession; readonly reply: Term }
+  | { readonly session?: undefined; readonly reason: Term };
+
+/** Starts, restarts and stops, by way of a service's hooks. */
+export class Lifecycle {
+  /** The start or restart hook that is running. */
+  running: Call | undefined;
+
+  constructor(
+    private readonly host: Host,
+    private readonly outlet: SessionOutlet,
+  ) {}
+
+  /** Calls back at once if the service has no start hook, so that no message has to wait. */
+  start(service: Service, args: Term, done: (admission: Admission) => void): void {
+    const session = new ServerSession(
+      service,
+      service.contract.firstState,
+      this.host.hub,
+      this.outlet,
+    );
+    session.begin();
+    if (!service.start) return done({ session, reply: OK });
+    this.hook('start', service.start, session, args, (result) => {
+      if (result.status === 'ok') {
+        session.table = result.next ?? session.table;
+        return done({ session, reply: result.reply });
+      }
+      session.end();
+      done({ reason: reasonOf(result) });
+    });
+  }
+
+  /** Gives the reply to `restartService`. */
+  restart(service: Service, session: ServerSession, args: Term, done: (reply: Term) => void): void {
+    if (!service.restart) return done(tuple(ERROR, atom('noRestart')));
+    this.hook('restart', service.restart, session, args, (result) => {
+      done(result.status === 'ok' ? tuple(OK, OK) : tuple(ERROR, reasonOf(result)));
+    });
+  }
+
+  /** Ends a session and runs its stop hook. Calls back when that is over, or has had its time. */
+  stop(session: ServerSession, reason: StopReason, done: () => void): void {
+    const { stop } = session.definition;
+    const isFirst = !session.ended;
+    session.end();
+    if (!stop || !isFirst) return done();
+    const { drainTimeout, handlerTimeout, hub } = this.host;
+    const call = new Call(
+      'stop',
+      session,
+      atom(reason),
+      () => {
+        clearTimeout(timer);
+        done();
+      },
+      reason,
+    );
+    const limit = Math.min(drainTimeout, handlerTimeout);
+    const timer = startTimer(limit, () => {
+      const error = new UbfError(
+        'timeout',
+        `${session.service}: the stop hook took longer than ${limit} ms`,
+      );
+      hub.monitor.report('us', () => error, session.peer);
+      call.interrupt({ status: 'abandoned' }, error);
+    });
+    stop(call);
+  }
+
+  private hook(
+    kind: CallKind,
+    handler: Handler,
+    session: ServerSession,
+    args: Term,
+    done: (result: Result) => void,
+  ): void {
+    this.running = new Call(kind, session, args, (call) => {
+      this.running = undefined;
+      reportTimeout(this.host, call);
+      done(call.result!);
+    });
+    this.running.run(handler, this.host.handlerTimeout);
+  }
+}
+
+/** A handler reports its own failures, but cannot report that it never ended. */
+export function reportTimeout({ hub }: Host, { result, session, name, kind }: Call): void {
+  if (result?.status !== 'timeout') return;
+  hub.monitor.report(
+    'us',
+    () => new UbfError('timeout', `${session.service}: ${name ?? kind}: ${result.error.message}`),
+    session.peer,
+  );
+}
+
+function reasonOf(result: Result): Term {
+  return 'reason' in result ? result.reason : INTERNAL_ERROR;
+}

@@ -1,0 +1,37 @@
+import { asError } from '../../term/error.js';
+import type { Peer } from '../link.js';
+import type { Transaction, TransactionLog } from './transaction.js';
+
+/** Whose doing a problem is: a peer's is a warning, and ours an error. */
+export type Culprit = 'peer' | 'us';
+
+/** Where problems go. `describe` is called only for those that are wanted, since a peer can cause many. */
+export type Reporter = (culprit: Culprit, describe: () => Error, peer?: Peer) => void;
+
+/** Tells the outside what happens. */
+export class Monitor {
+  readonly logs: TransactionLog[] = [];
+
+  constructor(readonly report: Reporter) {}
+
+  /** Whether anyone wants transactions. If not, none need be built. */
+  get isRecording(): boolean {
+    return this.logs.length > 0;
+  }
+
+  record(transaction: Transaction): void {
+    const failed = (error: unknown): void => {
+      this.report(
+        'us',
+        () => new Error(`the transaction log failed: ${asError(error).message}`, { cause: error }),
+      );
+    };
+    for (const log of this.logs) {
+      try {
+        log.record(transaction)?.catch?.(failed);
+      } catch (error) {
+        failed(error);
+      }
+    }
+  }
+}

@@ -1,0 +1,88 @@
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import type { StateTable } from '../../contract/rules.js';
+import { withDefinition } from '../../contract/types/explain.js';
+import { explainValue } from '../../contract/types/misfit.js';
+import type { Term } from '../../term/term.js';
+import { weigh } from '../../term/weigh.js';
+import { because, UbfBreachError } from '../breach.js';
+import type { SharedMessage } from '../link.js';
+import { eventMessage } from '../messages.js';
+import type { Monitor } from './monitor.js';
+import type { UbfSession } from './session.js';
+
+/** An event on its way to any number of sessions. It is checked once for each state that they are in. */
+export class OutgoingEvent implements SharedMessage {
+  readonly term: Term;
+  readonly encodings = new Map<unknown, Uint8Array>();
+  private readonly verdicts = new Map<StateTable, boolean>();
+  private knownWeight: number | undefined;
+
+  constructor(readonly event: Term) {
+    this.term = eventMessage('server', event);
+  }
+
+  get weight(): number {
+    return (this.knownWeight ??= weigh(this.event, Infinity));
+  }
+
+  isAllowedIn(table: StateTable): boolean {
+    let allowed = this.verdicts.get(table);
+    if (allowed === undefined)
+      this.verdicts.set(table, (allowed = table.serverEvent.matches(this.event)));
+    return allowed;
+  }
+
+  breachIn(contract: CompiledContract, table: StateTable): UbfBreachError {
+    const mismatch = because('this event may not be sent in this state, so it was dropped');
+    return new UbfBreachError({
+      blame: 'server',
+      service: contract.name,
+      state: table.name,
+      got: this.event,
+      expected: [],
+      mismatch,
+    });
+  }
+}
+
+/** Reports a value that is no event of the contract in any state. */
+export function dropMisfit(
+  monitor: Monitor,
+  contract: CompiledContract,
+  value: unknown,
+  session?: UbfSession,
+): void {
+  const describe = (): UbfBreachError => {
+    const { term, path, problem } = explainValue(contract.serverEvent, value);
+    const { expr, scope } = contract.serverEvent;
+    const expected = (expr.kind === 'union' ? expr.alternatives : [expr]).map((each) =>
+      withDefinition(scope.compile(each)),
+    );
+    const mismatch = {
+      path,
+      problem: `${path.length > 0 ? problem : 'this is not an event of the contract'}, so the event was dropped`,
+    };
+    return new UbfBreachError({
+      blame: 'server',
+      service: contract.name,
+      state: session?.state,
+      got: term,
+      expected,
+      mismatch,
+    });
+  };
+  monitor.report('us', describe, session?.peer);
+  if (!monitor.isRecording) return;
+  const error = describe();
+  monitor.record({
+    kind: 'event_out',
+    startedAt: Date.now(),
+    duration: 0,
+    service: contract.name,
+    session,
+    state: session?.state,
+    request: error.got,
+    status: error.code,
+    error,
+  });
+}

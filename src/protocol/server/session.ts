@@ -1,0 +1,142 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { ContractTypes } from '../../contract/contract.js';
+import type { StateTable } from '../../contract/rules.js';
+import { UbfError } from '../../term/error.js';
+import type { Peer } from '../link.js';
+import type { Hub } from './hub.js';
+import { dropMisfit, OutgoingEvent } from './outgoing-event.js';
+import type { Service } from './service.js';
+
+/** One client's conversation with a service, as the server sees it. It is the same object throughout. */
+export interface UbfSession<
+  Types extends ContractTypes = ContractTypes,
+  Data = Record<string, unknown>,
+> {
+  /** Unique across the instances of an app. It is not a secret. */
+  readonly id: string;
+  /** The name of the service. */
+  readonly service: string;
+  readonly state: Types['state'];
+  readonly peer: Peer;
+  /** Whatever the service keeps for this session. It starts as an empty object. */
+  data: Data;
+  /** The groups that it has joined. The stop hook can still read them. */
+  readonly groups: ReadonlySet<string>;
+  readonly ended: boolean;
+
+  /**
+   * Sends an event. It follows any replies that are owed, and is checked against the state that the
+   * session is in by then. One that the contract does not allow is dropped, and logged.
+   */
+  emit(event: Types['serverEvent']): void;
+  join(group: string): void;
+  leave(group: string): void;
+  /** Ends the session and closes its connection, after the replies that are owed. */
+  close(): void;
+}
+
+/** What a session needs of its connection. */
+export interface SessionOutlet {
+  readonly peer: Peer;
+  deliver(session: ServerSession, event: OutgoingEvent): void;
+  finish(): void;
+}
+
+/** The call on whose behalf code is running. Kept only while a handler time-out is set, as it has a cost. */
+export const runningCall = new AsyncLocalStorage<{
+  readonly session: ServerSession;
+  readonly timedOut: boolean;
+}>();
+
+const NO_GROUPS: ReadonlySet<string> = new Set();
+
+export class ServerSession implements UbfSession {
+  readonly id: string;
+  readonly service: string;
+  ended = false;
+  private content: Record<string, unknown> = {};
+  private joined: Set<string> | undefined;
+
+  constructor(
+    readonly definition: Service,
+    public table: StateTable,
+    private readonly hub: Hub,
+    private readonly outlet: SessionOutlet,
+  ) {
+    this.id = hub.newId();
+    this.service = definition.contract.name;
+  }
+
+  get state(): string {
+    return this.table.name;
+  }
+
+  get peer(): Peer {
+    return this.outlet.peer;
+  }
+
+  get groups(): ReadonlySet<string> {
+    return this.joined ?? NO_GROUPS;
+  }
+
+  get data(): Record<string, unknown> {
+    return this.isFenced() ? disposableCopy(this.content) : this.content;
+  }
+
+  set data(data: Record<string, unknown>) {
+    if (!this.isFenced()) this.content = data;
+  }
+
+  emit(value: unknown): void {
+    if (this.ended || this.isFenced()) return;
+    const { contract } = this.definition;
+    const event = contract.serverEvent.toTerm(value, 0);
+    if (event === undefined) dropMisfit(this.hub.monitor, contract, value, this);
+    else this.deliver(new OutgoingEvent(event));
+  }
+
+  join(group: string): void {
+    if (typeof group !== 'string')
+      throw new UbfError('invalid_value', "a group's name must be a string");
+    if (this.ended || this.isFenced()) return;
+    (this.joined ??= new Set()).add(group);
+    this.hub.join(this, group);
+  }
+
+  leave(group: string): void {
+    if (!this.isFenced() && this.joined?.delete(group)) this.hub.leave(this, group);
+  }
+
+  close(): void {
+    if (!this.ended && !this.isFenced()) this.outlet.finish();
+  }
+
+  deliver(event: OutgoingEvent): void {
+    this.outlet.deliver(this, event);
+  }
+
+  /** Makes the session one that others can find and address. */
+  begin(): void {
+    this.hub.sessions.set(this.id, this);
+  }
+
+  end(): void {
+    this.ended = true;
+    this.hub.sessions.delete(this.id);
+    for (const group of this.groups) this.hub.leave(this, group);
+  }
+
+  /** Whether the caller is a handler of this session that ran out of time, and so has no more say. */
+  private isFenced(): boolean {
+    const call = runningCall.getStore();
+    return call !== undefined && call.timedOut && call.session === this;
+  }
+}
+
+function disposableCopy<Data>(data: Data): Data {
+  try {
+    return structuredClone(data);
+  } catch {
+    return { ...data };
+  }
+}

@@ -1,0 +1,44 @@
+import type { Term } from '../../term/term.js';
+import type { UbfSession } from './session.js';
+
+/**
+ * - `failed`: the handler threw, or a guard or a hook refused.
+ * - `abandoned`: the connection closed before there was a reply.
+ * - An event that the contract does not allow is dropped, with its sender to blame.
+ */
+export type TransactionStatus =
+  'ok' | 'client_broke_contract' | 'server_broke_contract' | 'failed' | 'timeout' | 'abandoned';
+
+/** One call or event, once it is over. */
+export interface Transaction {
+  readonly kind: 'call' | 'event_in' | 'event_out';
+  /** Milliseconds since 1970. */
+  readonly startedAt: number;
+  /** Milliseconds. */
+  readonly duration: number;
+  readonly service: string;
+  /** Absent for an event that was dropped before it was addressed to any session. */
+  readonly session?: UbfSession;
+  /** The state before, and the state after. */
+  readonly state?: string;
+  readonly nextState?: string;
+  /** The contract's name for the request, or the meta command. Absent if it has none. */
+  readonly name?: string;
+  /** The request or the event. */
+  readonly request: Term;
+  readonly reply?: Term;
+  readonly status: TransactionStatus;
+  readonly error?: Error;
+  /** The `UbfContext` that the handler was given, if the message reached one. */
+  readonly context?: object;
+}
+
+/** Hears of every call and event. It should be quick; what it throws is logged and ignored. */
+export interface TransactionLog {
+  record(transaction: Transaction): void | Promise<void>;
+  /**
+   * Wraps the start of each handler and hook, guards included, to give it an async context such as
+   * a tracing span. It is given the `UbfContext`, and must call `run` once.
+   */
+  around?(context: object, run: () => void): void;
+}
