@@ -1,0 +1,143 @@
+import { once } from 'node:events';
+import { createServer, type AddressInfo, type Server, type Socket } from 'node:net';
+import { createServer as createTlsServer, type TlsOptions } from 'node:tls';
+import type { Contract } from '../../contract/contract.js';
+import { asError, UbfError } from '../../term/error.js';
+import { either, flag, object, text } from '../../term/options.js';
+import type { Acceptor, ListenerAddress, ServerTransport } from '../transport.js';
+import { SocketLink, type SocketSettings } from './socket-link.js';
+import {
+  ADDRESS_CHECKS,
+  resolveAddress,
+  resolveWire,
+  WIRE_CHECKS,
+  type SocketAddress,
+  type WireOptions,
+} from './socket-options.js';
+import { removeIfStale } from './stale-socket.js';
+
+/** One socket that a server listens on. */
+export interface ListenerOptions extends SocketAddress, WireOptions {
+  /** The name in the hello, or false for no hello. Default: the start service's name, or `meta_server`. */
+  hello?: string | boolean;
+  /** The service that a connection begins in. Default: none, so a client begins with `startSession`. */
+  startService?: string | Pick<Contract, 'name'>;
+  /** Serves TLS. With `requestCert`, guards find the client's certificate in `ctx.peer`. */
+  tls?: TlsOptions;
+}
+
+export const LISTENER_CHECKS = {
+  ...ADDRESS_CHECKS,
+  ...WIRE_CHECKS,
+  hello: either(text, flag),
+  startService: either(text, object),
+  tls: object,
+};
+
+/** Linux caps this at its own limit; Node's 511 drops connections when thousands come at once. */
+const BACKLOG = 4_096;
+
+export function serviceName(service: ListenerOptions['startService']): string | undefined {
+  return typeof service === 'object' ? service.name : service;
+}
+
+/** Listens on a TCP, TLS or Unix socket. */
+export class SocketListener implements ServerTransport {
+  readonly role = 'server';
+  server: Server | undefined;
+  private readonly address: ReturnType<typeof resolveAddress>;
+  private readonly wire: ReturnType<typeof resolveWire>;
+  /** Every TLS connection's own socket, which is all there is until its handshake ends. */
+  private readonly rawSockets = new Set<Socket>();
+  private closed: Promise<unknown> | undefined;
+
+  constructor(private readonly options: ListenerOptions) {
+    this.address = resolveAddress(options);
+    this.wire = resolveWire(options, options.hello !== false);
+  }
+
+  async open(acceptor: Acceptor): Promise<ListenerAddress> {
+    const { options, address } = this;
+    const { format, manner, keepAlive } = this.wire;
+    const { limits, drainTimeout, hub } = acceptor.host;
+    const endpoint = acceptor.prepare({
+      ...manner,
+      helloName: typeof options.hello === 'string' ? options.hello : undefined,
+      startService: serviceName(options.startService),
+      replaceBreach: format.replaceBreach?.bind(format),
+    });
+    const settings: SocketSettings = {
+      role: 'server',
+      format,
+      limits,
+      idleTimeout: acceptor.idleTimeout,
+      drainTimeout,
+      keepAlive,
+    };
+    const place = 'path' in address ? address.path : `${address.host}:${address.port}`;
+    try {
+      const server = this.createServer(
+        acceptor,
+        (socket) => void acceptor.accept(new SocketLink(socket, settings), endpoint),
+      );
+      if ('path' in address) await removeIfStale(address.path);
+      await once(server.listen({ ...address, backlog: BACKLOG }), 'listening');
+      server.on('error', (error) => hub.monitor.report('us', () => error));
+      this.server = server;
+    } catch (cause) {
+      throw new UbfError('invalid_setup', `cannot listen on ${place}: ${asError(cause).message}`, {
+        cause,
+      });
+    }
+    if ('path' in address)
+      return { transport: options.tls ? 'tls' : 'unix', format: format.name, path: address.path };
+    const bound = this.server.address() as AddressInfo;
+    return {
+      transport: options.tls ? 'tls' : 'tcp',
+      format: format.name,
+      host: bound.address,
+      port: bound.port,
+    };
+  }
+
+  stopAccepting(): void {
+    const { server } = this;
+    if (server?.listening) this.closed = new Promise((resolve) => server.close(resolve));
+  }
+
+  async close(): Promise<void> {
+    this.stopAccepting();
+    for (const socket of this.rawSockets) socket.destroy();
+    await this.closed;
+  }
+
+  private createServer(
+    { host, maxConnections }: Acceptor,
+    accept: (socket: Socket) => void,
+  ): Server {
+    const { tls } = this.options;
+    if (!tls) return createServer({ allowHalfOpen: true }, accept);
+    const handshakeTimeout = Math.min(host.limits.messageStallTimeout, 120_000);
+    const server = createTlsServer({ handshakeTimeout, ...tls }, (socket) => {
+      // Set only now: a peer that leaves during the handshake is owed nothing.
+      socket.allowHalfOpen = true;
+      accept(socket);
+    });
+    server.on('connection', (socket: Socket) => {
+      // One over the limit is let through, for the acceptor to refuse it by name.
+      if (this.rawSockets.size > maxConnections) return void socket.destroy();
+      this.rawSockets.add(socket.once('close', () => this.rawSockets.delete(socket)));
+    });
+    server.on('tlsClientError', (cause, socket) => {
+      host.hub.monitor.report(
+        'peer',
+        () =>
+          new UbfError('connection_failed', `a TLS handshake failed: ${cause.message.trim()}`, {
+            cause,
+          }),
+      );
+      socket.destroy();
+    });
+    return server;
+  }
+}

@@ -1,0 +1,67 @@
+import type { Format } from '../../codec/format.js';
+import { resolveFormat, type FormatName } from '../../codec/formats.js';
+import type { Manner } from '../../protocol/link.js';
+import { UbfError } from '../../term/error.js';
+import { either, flag, object, oneOf, text, wholeNumber } from '../../term/options.js';
+
+export const DEFAULT_HOST = '127.0.0.1';
+/** The port of the classic UBF examples. */
+export const DEFAULT_PORT = 2000;
+/** Shorter than the idle time of common load balancers and NAT gateways. */
+export const DEFAULT_KEEP_ALIVE = 30_000;
+
+/** A TCP address, or the path of a Unix socket. */
+export interface SocketAddress {
+  /** Default: `127.0.0.1`. */
+  host?: string;
+  /** Default: 2000. A server takes 0 for any free port. */
+  port?: number;
+  /** A Unix socket, in place of a host and a port. */
+  path?: string;
+}
+
+/** What both ends of a socket must agree on. */
+export interface WireOptions {
+  /** Default: `'ubf'`. */
+  format?: FormatName | Format;
+  /** Replies come without the state. Default: false. */
+  simpleReplies?: boolean;
+  /** Milliseconds of silence before TCP checks that the peer is there, or false. Default: 30,000. */
+  keepAlive?: number | false;
+}
+
+export const ADDRESS_CHECKS = { host: text, port: wholeNumber(0, 65_535), path: text };
+
+export const WIRE_CHECKS = {
+  format: either(text, object),
+  simpleReplies: flag,
+  keepAlive: either(wholeNumber(1_000, 32_767_000), oneOf(false)),
+};
+
+export function resolveAddress({
+  host,
+  port,
+  path,
+}: SocketAddress): { path: string } | { host: string; port: number } {
+  if (path === undefined) return { host: host ?? DEFAULT_HOST, port: port ?? DEFAULT_PORT };
+  if (host === undefined && port === undefined) return { path };
+  throw new UbfError('invalid_setup', 'give either a path, or a host and a port, but not both');
+}
+
+export function resolveWire(
+  options: WireOptions,
+  hello: boolean,
+): { format: Format; manner: Manner; keepAlive: number | false } {
+  const format = resolveFormat(options.format ?? 'ubf');
+  const native = format.native === true;
+  return {
+    format,
+    manner: {
+      format: format.name,
+      hello: hello && !native,
+      simpleReplies: native || options.simpleReplies === true,
+      native,
+    },
+    keepAlive: options.keepAlive ?? DEFAULT_KEEP_ALIVE,
+  };
+}

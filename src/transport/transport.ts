@@ -1,0 +1,51 @@
+import type { Limits } from '../protocol/limits.js';
+import type { Link, Manner } from '../protocol/link.js';
+import type { Endpoint, Host } from '../protocol/server/host.js';
+
+/** Where a listener can be reached. */
+export interface ListenerAddress {
+  /** `tcp`, `tls`, `unix`, or the name of another transport. */
+  readonly transport: string;
+  readonly format: string;
+  readonly host?: string;
+  readonly port?: number;
+  readonly path?: string;
+}
+
+/** What a listener hands its connections to. */
+export interface Acceptor {
+  readonly host: Host;
+  /** The name that the server was given. */
+  readonly name: string | undefined;
+  readonly idleTimeout: number;
+  readonly maxConnections: number;
+  /** Throws if the endpoint cannot be served. Gives it with its start service settled. */
+  prepare(endpoint: Endpoint): Endpoint;
+  /** Serves a link. If the server is full or closing, aborts it and gives false. */
+  accept(link: Link, endpoint: Endpoint): boolean;
+}
+
+/** A way for a server to be reached. Get one from this package; its members are not public. */
+export interface ServerTransport {
+  readonly role: 'server';
+  /** @internal */
+  open(acceptor: Acceptor): Promise<ListenerAddress>;
+  /** Stops taking connections. The server ends those that it has. @internal */
+  stopAccepting(): void;
+  /** Lets go of everything, once the connections have ended. @internal */
+  close(): Promise<void>;
+}
+
+/** A way for a client to reach a server. Get one from this package; its members are not public. */
+export interface ClientTransport {
+  readonly role: 'client';
+  /** The address, for messages. @internal */
+  readonly label: string;
+  /** Opens a link. When the signal fires it gives up, and leaves nothing behind. @internal */
+  dial(request: DialRequest): Promise<{ link: Link; manner: Manner }>;
+}
+
+export interface DialRequest {
+  readonly limits: Limits;
+  readonly signal: AbortSignal;
+}
