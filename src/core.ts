@@ -12,6 +12,9 @@ export type {
   FramedFormat,
   StreamFormat,
 } from './codec/format.js';
+export type { ThriftExceptionKind } from './codec/thrift/exception.js';
+export { thrift, type ThriftHeader, type ThriftMethod } from './codec/thrift/thrift.js';
+export type { ThriftFields, ThriftStruct, ThriftType } from './codec/thrift/types.js';
 export type { FormatName } from './codec/formats.js';
 export type {
   ClientEvent,
@@ -34,6 +37,7 @@ export {
 export type { Dialect } from './contract/syntax/tree.js';
 export type { Mismatch } from './contract/types/explain.js';
 export type { IntegerMode } from './contract/types/scope.js';
+export { parseTerm } from './term/notation.js';
 export { termsEqual } from './term/equal.js';
 export { UbfCodecError, UbfError, UbfLimitError, type UbfErrorCode } from './term/error.js';
 export { formatTerm } from './term/format.js';

@@ -1,0 +1,48 @@
+/**
+ * UBF as a NestJS microservice transport. Terms, codecs and contracts are in `nestjs-ubf/core`.
+ *
+ * @packageDocumentation
+ */
+export { UbfContractError } from './contract/fault.js';
+export type { ReplyTo, RequestOf } from './nest/client/call-types.js';
+export type {
+  ReconnectOptions,
+  SessionOptions,
+  UbfClientOptions,
+} from './nest/client/client-options.js';
+export type { UbfCaller, UbfClientSession } from './nest/client/client-session.js';
+export { UbfClient, type UbfClientEvents, type UbfClientStatus } from './nest/client/ubf.client.js';
+export type { ServiceRef } from './nest/decorators/binding.js';
+export { UbfEvent, type EventName } from './nest/decorators/event.decorator.js';
+export { UbfHandler, type RuleName } from './nest/decorators/handler.decorator.js';
+export { UbfRestart, UbfStart, UbfStop } from './nest/decorators/hook.decorators.js';
+export { UbfGroups, UbfSessions, type Audience } from './nest/groups.js';
+export { UBF_TRANSPORT } from './nest/server/bound-method.js';
+export { UbfContractInterceptor } from './nest/server/contract.interceptor.js';
+export type { ServiceOptions, UbfServerOptions } from './nest/server/server-options.js';
+export { UbfContext } from './nest/server/ubf.context.js';
+export { UbfServer, type UbfServerEvents, type UbfServerStatus } from './nest/server/ubf.server.js';
+export {
+  UbfModule,
+  type UbfModuleAsyncOptions,
+  type UbfModuleOptions,
+  type UbfOptionsFactory,
+} from './nest/ubf.module.js';
+export { UbfBreachError } from './protocol/breach.js';
+export { UbfRefusedError, type MetaCommands } from './protocol/client/meta-commands.js';
+export type { CallOptions } from './protocol/client/pending.js';
+export type { Limits } from './protocol/limits.js';
+export type { Peer } from './protocol/link.js';
+export type { Broadcast, GroupAdapter } from './protocol/server/group-adapter.js';
+export type { StopReason } from './protocol/server/lifecycle.js';
+export type { UbfSession } from './protocol/server/session.js';
+export type {
+  Transaction,
+  TransactionLog,
+  TransactionStatus,
+} from './protocol/server/transaction.js';
+export { UbfCodecError, UbfError, UbfLimitError, type UbfErrorCode } from './term/error.js';
+export { inProcess } from './transport/local/local-transport.js';
+export type { ListenerOptions } from './transport/socket/socket-listener.js';
+export type { SocketAddress } from './transport/socket/socket-options.js';
+export type { ClientTransport, ListenerAddress, ServerTransport } from './transport/transport.js';

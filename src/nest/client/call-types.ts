@@ -1,0 +1,19 @@
+import type { ContractTypes } from '../../contract/contract.js';
+
+/** Any request of a contract. */
+export type RequestOf<Types extends ContractTypes> =
+  Types['calls'][keyof Types['calls']]['request'];
+
+/** The replies that a request may get. */
+export type ReplyTo<Types extends ContractTypes, Request> = Request extends unknown
+  ? {
+      [Name in keyof Types['calls']]: Request extends Types['calls'][Name]['request']
+        ? Types['calls'][Name]['reply']
+        : never;
+    }[keyof Types['calls']]
+  : never;
+
+/** A pattern for a client that has no generated types. With them, there is none. */
+export type LoosePattern<Types extends ContractTypes> = string extends keyof Types['calls']
+  ? string
+  : never;

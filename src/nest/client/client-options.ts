@@ -1,0 +1,171 @@
+import { compiled, isContract } from '../../contract/compiled-contract.js';
+import type { Contract, ContractTypes } from '../../contract/contract.js';
+import type { Destination } from '../../protocol/client/handshake.js';
+import { resolveLimits, type Limits } from '../../protocol/limits.js';
+import { UbfError } from '../../term/error.js';
+import { asTerm } from '../../term/from-value.js';
+import {
+  callback,
+  checkOptions,
+  duration,
+  either,
+  flag,
+  must,
+  object,
+  text,
+  wholeNumber,
+} from '../../term/options.js';
+import type { Term } from '../../term/term.js';
+import type { Route } from '../../transport/connect.js';
+import {
+  DIAL_CHECKS,
+  SocketDialer,
+  type DialOptions,
+} from '../../transport/socket/socket-dialer.js';
+import { ADDRESS_CHECKS, type SocketAddress } from '../../transport/socket/socket-options.js';
+import type { ClientTransport } from '../../transport/transport.js';
+import type { UbfClientSession } from './client-session.js';
+
+/** Which service a session is with. */
+export interface SessionOptions<Types extends ContractTypes = ContractTypes> {
+  /**
+   * With a contract, calls take and give plain values, and both are checked. With `'remote'`, the
+   * server's own is fetched on connecting. Without one, calls take and give terms.
+   */
+  contract?: Contract<Types> | 'remote';
+  /** Default: the contract's name. With neither, the session stays where the connection begins. */
+  service?: string;
+  /** For the service's start hook. Default: the empty list. */
+  args?: Term;
+  /** Whether to send `startSession`. Default: unless the hello shows that the connection began in the service. */
+  startSession?: boolean;
+}
+
+/** How a client gets its default session back. Times are in milliseconds. */
+export interface ReconnectOptions {
+  /** The first wait. Each later one doubles, and all are cut by up to half at random. Default: 100. */
+  initialDelay?: number;
+  /** Default: 10,000. */
+  maxDelay?: number;
+  /** Default: no end. */
+  maxAttempts?: number;
+}
+
+/** Options for {@link UbfClient}. Times are in milliseconds. */
+export interface UbfClientOptions<Types extends ContractTypes = ContractTypes>
+  extends SessionOptions<Types>, SocketAddress, DialOptions {
+  /** Several instances of the service, in place of one address. The first that answers is used. */
+  addresses?: readonly SocketAddress[];
+  /** A way to the server other than a socket, such as `inProcess(server)`. */
+  transport?: ClientTransport;
+  /** Whether a call may be sent before the last is answered. The Erlang server needs false. Default: true. */
+  pipelining?: boolean;
+  /** Connections to spread a stateless service's calls over. Default: 1. */
+  poolSize?: number;
+  /** For each call. Default: none. */
+  timeout?: number;
+  /** For each address: connecting, the hello and `startSession`. Default: 10,000. */
+  connectTimeout?: number;
+  /** Whether a lost connection is restored in the background. A call always tries at once. Default: true. */
+  reconnect?: boolean | ReconnectOptions;
+  /** Brings each new default session to where calls expect it, say by logging on. Calls wait for it. */
+  onSession?: (session: UbfClientSession<Types>) => unknown;
+  limits?: Partial<Limits>;
+}
+
+/** The options, checked and with their defaults. */
+export interface ClientSettings {
+  readonly route: Route;
+  readonly timeout: number;
+  readonly poolSize: number;
+  readonly reconnect: Required<ReconnectOptions>;
+  readonly onSession?: (session: UbfClientSession) => unknown;
+}
+
+const SESSION_CHECKS = {
+  contract: must("a contract, or 'remote'", (value) => value === 'remote' || isContract(value)),
+  service: text,
+  args: must('a term', (value) => asTerm(value) !== undefined),
+  startSession: flag,
+};
+
+export function resolveClientOptions(given: UbfClientOptions): ClientSettings {
+  const options = checkOptions('UbfClient', given, {
+    ...SESSION_CHECKS,
+    ...ADDRESS_CHECKS,
+    ...DIAL_CHECKS,
+    addresses: must(
+      'an array of one address or more',
+      (value) => Array.isArray(value) && value.length > 0,
+    ),
+    transport: must(
+      "a client's transport, such as inProcess(server)",
+      (value) => (value as ClientTransport | null)?.role === 'client',
+    ),
+    pipelining: flag,
+    poolSize: wholeNumber(1, 1_000),
+    timeout: duration,
+    connectTimeout: duration,
+    reconnect: either(flag, object),
+    onSession: callback,
+    limits: object,
+  });
+  const { contract, service, args, startSession, poolSize = 1, reconnect = true } = options;
+  if (poolSize > 1 && !(isContract(contract) && contract.isStateless)) {
+    throw new UbfError(
+      'invalid_setup',
+      'UbfClient: a pool needs a contract with no states; for a stateful service, use openSession()',
+    );
+  }
+  const backOff =
+    typeof reconnect === 'object'
+      ? checkOptions('reconnect', reconnect, {
+          initialDelay: wholeNumber(1, 3_600_000),
+          maxDelay: wholeNumber(1, 3_600_000),
+          maxAttempts: wholeNumber(0),
+        })
+      : { maxAttempts: reconnect ? Infinity : 0 };
+  return {
+    route: {
+      transports: transportsOf(options),
+      destination: destinationOf({ contract, service, args, startSession }),
+      limits: resolveLimits(options.limits),
+      pipelining: options.pipelining ?? true,
+      connectTimeout: options.connectTimeout ?? 10_000,
+    },
+    timeout: options.timeout ?? Infinity,
+    poolSize,
+    reconnect: { initialDelay: 100, maxDelay: 10_000, maxAttempts: Infinity, ...backOff },
+    onSession: options.onSession,
+  };
+}
+
+/** Where a session goes: as these options say, and otherwise as the client's own do. */
+export function destinationOf(given: SessionOptions, base: Destination = {}): Destination {
+  const { contract, ...rest } = checkOptions('openSession', given, SESSION_CHECKS);
+  const own = {
+    ...rest,
+    ...(contract && { contract: contract === 'remote' ? contract : compiled(contract) }),
+  };
+  const nameOf = (each: Destination): string | undefined =>
+    each.service ?? (typeof each.contract === 'object' ? each.contract.name : undefined);
+  // One service's contract and arguments are not for another.
+  return nameOf(own) === undefined || nameOf(own) === nameOf(base)
+    ? { ...base, service: nameOf(base), ...own }
+    : own;
+}
+
+function transportsOf(options: UbfClientOptions): ClientTransport[] {
+  const { host, port, path, addresses, transport } = options;
+  const hasAddress = host !== undefined || port !== undefined || path !== undefined;
+  if ([hasAddress, addresses, transport].filter(Boolean).length > 1) {
+    throw new UbfError(
+      'invalid_setup',
+      "UbfClient: give only one of an address, 'addresses' and 'transport'",
+    );
+  }
+  if (transport) return [transport];
+  return (addresses ?? [{ host, port, path }]).map(
+    (address) => new SocketDialer(checkOptions('an address', address, ADDRESS_CHECKS), options),
+  );
+}

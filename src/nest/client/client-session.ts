@@ -1,0 +1,54 @@
+import type { Observable } from 'rxjs';
+import type { Contract, ContractTypes } from '../../contract/contract.js';
+import type { MetaCommands } from '../../protocol/client/meta-commands.js';
+import type { CallOptions } from '../../protocol/client/pending.js';
+import type { Term } from '../../term/term.js';
+import type { LoosePattern, ReplyTo, RequestOf } from './call-types.js';
+
+/** What a client and each of its sessions can do. */
+export interface UbfCaller<Types extends ContractTypes = ContractTypes> {
+  /** The state, once a reply has named it. */
+  readonly state: Types['state'] | undefined;
+  /** The server's own commands, such as `info` and `contract`. */
+  readonly meta: MetaCommands;
+
+  /** Makes a call. A breach by either end rejects with {@link UbfBreachError}, and the session goes on. */
+  call<const Request extends RequestOf<Types>>(
+    request: Request,
+    options?: CallOptions,
+  ): Promise<ReplyTo<Types, Request>>;
+
+  /** Nest's way to call: the pattern is the name of the request's type, and each subscription is a call. */
+  send<Name extends keyof Types['calls']>(
+    pattern: Name,
+    request: Types['calls'][Name]['request'],
+    options?: CallOptions,
+  ): Observable<Types['calls'][Name]['reply']>;
+  send<Reply>(
+    pattern: LoosePattern<Types>,
+    request: unknown,
+    options?: CallOptions,
+  ): Observable<Reply>;
+
+  /** Sends an event now. The pattern is the name of its type. */
+  emit<Name extends keyof Types['clientEvents']>(
+    pattern: Name,
+    event: Types['clientEvents'][Name],
+  ): Observable<undefined>;
+  emit<Result>(pattern: LoosePattern<Types>, event: unknown): Observable<Result>;
+
+  /** The server's events, from now on. Subscribe before making the call that raises one. */
+  events(): Observable<Types['serverEvent']>;
+}
+
+/** A conversation of one's own, on a connection of its own. It is not restored if that is lost. */
+export interface UbfClientSession<Types extends ContractTypes = ContractTypes>
+  extends UbfCaller<Types>, AsyncDisposable {
+  /** The contract that the session checks against, if it has one. */
+  readonly contract: Contract<Types> | undefined;
+  /** What the service's start hook replied, if `startSession` was sent. */
+  readonly welcome: Term | undefined;
+  readonly closed: boolean;
+  /** Rejects the calls under way, completes `events()`, and closes the connection. */
+  close(): Promise<void>;
+}

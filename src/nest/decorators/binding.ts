@@ -1,0 +1,46 @@
+import { UseInterceptors } from '@nestjs/common';
+import { MessagePattern } from '@nestjs/microservices';
+import { isContract } from '../../contract/compiled-contract.js';
+import type { Contract } from '../../contract/contract.js';
+import { UbfError } from '../../term/error.js';
+import { UbfContractInterceptor } from '../server/contract.interceptor.js';
+import { BINDINGS, UBF_TRANSPORT, type Binding, type BoundMethod } from '../server/bound-method.js';
+
+/** A service, by its contract or by its name. */
+export type ServiceRef = string | Pick<Contract, 'name' | 'states'>;
+
+const NEST_PATTERN = 'microservices:pattern';
+
+/** Registers a method with Nest as a message handler that only a `UbfServer` takes. Decorators may be stacked. */
+export function bind(
+  bindings: readonly Binding[],
+): (target: object, key: string | symbol, descriptor: PropertyDescriptor) => void {
+  return (target, key, descriptor) => {
+    const label = `${target.constructor.name}.${String(key)}`;
+    const method: unknown = descriptor?.value;
+    if (typeof method !== 'function')
+      throw new UbfError('invalid_setup', `${label}: a UBF decorator goes on a method`);
+    const earlier = Reflect.getOwnMetadata(BINDINGS, method) as BoundMethod | undefined;
+    if (!earlier && Reflect.hasOwnMetadata(NEST_PATTERN, method)) {
+      throw new UbfError(
+        'invalid_setup',
+        `${label}: Nest keeps one pattern for each method, so give the other transport a method of its own`,
+      );
+    }
+    const bound: BoundMethod = {
+      label,
+      prototype: target,
+      key,
+      bindings: [...(earlier?.bindings ?? []), ...bindings],
+    };
+    Reflect.defineMetadata(BINDINGS, bound, method);
+    MessagePattern(`ubf:${label}`, UBF_TRANSPORT, { ubf: bound })(target, key, descriptor);
+    if (!earlier) UseInterceptors(UbfContractInterceptor)(target, key, descriptor);
+  };
+}
+
+/** The service that a decorator's argument names. */
+export function serviceOf(decorator: string, service: unknown): Binding['service'] {
+  if (service === undefined || typeof service === 'string' || isContract(service)) return service;
+  throw new UbfError('invalid_setup', `@${decorator}: the service must be a contract or its name`);
+}

@@ -1,0 +1,40 @@
+import { UseInterceptors } from '@nestjs/common';
+import { StopHookCaller } from '../server/stop-hook-caller.js';
+import { bind, serviceOf, type ServiceRef } from './binding.js';
+
+/**
+ * Makes a method the service's start hook. Its payload is the term that the client gave to
+ * `startSession`, and it passes through guards like any handler.
+ *
+ * To accept, return a term for the client (default: `ok`); name a first state with `ctx.moveTo` and
+ * set `ctx.session.data` if you wish. To refuse, throw an `RpcException` with the reason.
+ *
+ * @param service - Default: the app's only service.
+ */
+export function UbfStart(service?: ServiceRef): MethodDecorator {
+  return bind([{ kind: 'start', service: serviceOf('UbfStart', service) }]);
+}
+
+/**
+ * Makes a method answer `restartService`. Its payload is the term that the client gave, and it
+ * passes through guards. To refuse, throw an `RpcException` with the reason.
+ *
+ * @param service - Default: the app's only service.
+ */
+export function UbfRestart(service?: ServiceRef): MethodDecorator {
+  return bind([{ kind: 'restart', service: serviceOf('UbfRestart', service) }]);
+}
+
+/**
+ * Makes a method the service's stop hook, called once for each accepted session however it ends.
+ * Its payload is a {@link StopReason}. No guard, interceptor or filter can keep it from running.
+ *
+ * @param service - Default: the app's only service.
+ */
+export function UbfStop(service?: ServiceRef): MethodDecorator {
+  const register = bind([{ kind: 'stop', service: serviceOf('UbfStop', service) }]);
+  return (target, key, descriptor) => {
+    register(target, key, descriptor);
+    UseInterceptors(StopHookCaller)(target, key, descriptor);
+  };
+}

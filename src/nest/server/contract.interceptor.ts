@@ -1,0 +1,44 @@
+import {
+  Injectable,
+  type CallHandler,
+  type ExecutionContext,
+  type NestInterceptor,
+} from '@nestjs/common';
+import { RpcException } from '@nestjs/microservices';
+import { Observable, throwError } from 'rxjs';
+import { BINDINGS } from './bound-method.js';
+import { exchangeOf } from './exchange.js';
+
+/**
+ * Guards a UBF handler. `@UbfHandler` attaches it, so it need not be registered.
+ *
+ * It keeps other transports' messages from the handler, and raises a reply that breaks the contract
+ * as a {@link UbfBreachError} that outer interceptors and exception filters can see. The reply is
+ * judged as the outer interceptors have shaped it.
+ */
+@Injectable()
+export class UbfContractInterceptor implements NestInterceptor {
+  intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
+    const exchange = exchangeOf(context.getArgByIndex(1));
+    if (!exchange) {
+      return Reflect.hasOwnMetadata(BINDINGS, context.getHandler())
+        ? throwError(() => new RpcException('This handler serves only UBF sessions'))
+        : next.handle();
+    }
+    return new Observable((subscriber) =>
+      next.handle().subscribe({
+        next: (value) => subscriber.next(value),
+        error(error) {
+          exchange.noteThrown(error);
+          subscriber.error(error);
+        },
+        // The value has been out through the other interceptors by now, and the session has judged it.
+        complete() {
+          const breach = exchange.raiseBreach();
+          if (breach) subscriber.error(breach);
+          else subscriber.complete();
+        },
+      }),
+    );
+  }
+}

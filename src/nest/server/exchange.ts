@@ -1,0 +1,140 @@
+import { isObservable, type Observer, type Subscription } from 'rxjs';
+import type { UbfBreachError } from '../../protocol/breach.js';
+import { INTERNAL_ERROR, type Call, type Result } from '../../protocol/server/call.js';
+import { judge, type Verdict } from '../../protocol/server/judge.js';
+import type { Monitor } from '../../protocol/server/monitor.js';
+import { asError, UbfError } from '../../term/error.js';
+import { resultOfError } from './failure.js';
+import { UbfContext } from './ubf.context.js';
+
+const EXCHANGE: unique symbol = Symbol.for('nestjs-ubf.exchange');
+
+/** The exchange behind a handler's context, if the context is ours. */
+export function exchangeOf(context: unknown): Exchange | undefined {
+  return (context as { [EXCHANGE]?: Exchange } | undefined)?.[EXCHANGE];
+}
+
+/**
+ * One call's trip through Nest's pipeline. It watches what comes out at the far end, past every
+ * interceptor and filter, and settles the call when that is complete.
+ */
+export class Exchange implements Observer<unknown> {
+  readonly context: UbfContext;
+  private verdict: Verdict | undefined;
+  /** What the handler threw, before Nest made it anonymous. */
+  private thrown: unknown;
+  private raised: UbfBreachError | undefined;
+  private subscription: Subscription | undefined;
+  private ended = false;
+
+  constructor(
+    private readonly call: Call,
+    /** `Class.method`, for the log. */
+    private readonly label: string,
+    private readonly monitor: Monitor,
+    private readonly onEnd: (context: UbfContext) => void,
+  ) {
+    const context: UbfContext & { [EXCHANGE]?: Exchange } = new UbfContext(call);
+    context[EXCHANGE] = this;
+    call.context = this.context = context;
+    call.cancel = () => this.end();
+  }
+
+  /** Follows what Nest's handler gave: a value, or an Observable that has yet to run. */
+  follow(result: unknown): void {
+    if (this.ended) return;
+    if (isObservable(result)) {
+      this.subscription = result.subscribe(this);
+      if (this.ended) this.subscription.unsubscribe();
+    } else {
+      this.next(result);
+      this.complete();
+    }
+  }
+
+  noteThrown(error: unknown): void {
+    this.thrown = error;
+    this.forgetReply();
+  }
+
+  /** Gives the breach, if the reply was one, and makes way for a filter's reply in its place. */
+  raiseBreach(): UbfBreachError | undefined {
+    if (this.verdict?.status !== 'server_broke_contract') return undefined;
+    this.raised = this.verdict.error;
+    this.forgetReply();
+    return this.raised;
+  }
+
+  next(value: unknown): void {
+    const { call } = this;
+    if (this.ended || call.kind === 'event' || call.kind === 'stop') return;
+    if (this.verdict)
+      return this.fail(
+        'gave more than one reply. An Observable must emit once; a filter should return of(reply)',
+      );
+    try {
+      this.verdict = judge(call, value);
+    } catch (error) {
+      // Reading the value ran a getter of the user's.
+      this.error(error);
+    }
+  }
+
+  error(error: unknown): void {
+    if (this.ended) return;
+    try {
+      const { result, wasLogged } = resultOfError(this.call, error, this.thrown, this.raised);
+      this.settle(result, !wasLogged);
+    } catch (again) {
+      this.settle({ status: 'failed', reason: INTERNAL_ERROR, error: asError(again) }, true);
+    }
+  }
+
+  complete(): void {
+    if (this.ended) return;
+    if (this.verdict) this.settle(this.verdict, true);
+    else if (this.raised)
+      this.settle({ status: 'server_broke_contract', error: this.raised }, true);
+    else if (this.call.kind === 'call') this.fail('completed without a reply');
+    else this.settle(judge(this.call, undefined), true);
+  }
+
+  private forgetReply(): void {
+    this.verdict = this.call.next = undefined;
+  }
+
+  private fail(problem: string): void {
+    this.settle(
+      {
+        status: 'failed',
+        reason: INTERNAL_ERROR,
+        error: new UbfError('server_broke_contract', `${this.label} ${problem}`),
+      },
+      true,
+    );
+  }
+
+  private settle(result: Result, report: boolean): void {
+    if (report && 'error' in result) {
+      const { error } = result;
+      const describe = (): Error =>
+        error instanceof UbfError
+          ? error
+          : new Error(`${this.label} failed: ${error.message}`, { cause: error });
+      this.monitor.report('us', describe, this.call.session.peer);
+    }
+    this.end();
+    this.call.settle(result);
+  }
+
+  private end(): void {
+    if (this.ended) return;
+    this.ended = true;
+    try {
+      this.subscription?.unsubscribe();
+      this.onEnd(this.context);
+    } catch (error) {
+      this.monitor.report('us', () => asError(error), this.call.session.peer);
+    }
+  }
+}

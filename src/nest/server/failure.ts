@@ -1,0 +1,89 @@
+import type { RpcException } from '@nestjs/microservices';
+import type { UbfBreachError } from '../../protocol/breach.js';
+import { INTERNAL_ERROR, type Call, type Result } from '../../protocol/server/call.js';
+import { judge } from '../../protocol/server/judge.js';
+import { asError, isError } from '../../term/error.js';
+import { asTerm } from '../../term/from-value.js';
+import { isAtom, type Term } from '../../term/term.js';
+
+export interface Failure {
+  readonly result: Result;
+  /** Nothing is left to log: Nest has done it, or the refusal was meant. */
+  readonly wasLogged: boolean;
+}
+
+/**
+ * What a call comes to when Nest's pipeline ends in an error.
+ *
+ * @param thrown - What the interceptor saw the handler throw.
+ * @param raised - The breach that the interceptor raised.
+ */
+export function resultOfError(
+  call: Call,
+  error: unknown,
+  thrown: unknown,
+  raised: UbfBreachError | undefined,
+): Failure {
+  const original = raised ?? thrown;
+  const payload = payloadOf(error);
+  const byNest = payload === INTERNAL_ERROR;
+  if (byNest || isError(payload) || payload === undefined || payload === null) {
+    const cause = byNest ? (original ?? new Error(INTERNAL_ERROR)) : payload;
+    if (raised && cause === raised)
+      return { result: { status: 'server_broke_contract', error: raised }, wasLogged: byNest };
+    // Nest does not log an HttpException, such as a ValidationPipe throws.
+    return {
+      result: { status: 'failed', reason: INTERNAL_ERROR, error: asError(cause) },
+      wasLogged: byNest && !isHttpException(cause),
+    };
+  }
+  if (call.kind === 'call') {
+    const verdict = judge(call, payload);
+    // A bare string is a message, as a guard's refusal is. It must not pass for a string reply.
+    if (
+      verdict.status === 'ok' &&
+      (typeof payload !== 'string' || isConstantReply(call, verdict.reply))
+    ) {
+      return { result: verdict, wasLogged: true };
+    }
+  }
+  const message =
+    messageOf(payload) ?? (isRpcException(original) ? original.message : INTERNAL_ERROR);
+  const reason = (call.kind === 'call' ? undefined : asTerm(payload)) ?? message;
+  const result = {
+    status: 'failed',
+    reason,
+    error: isError(original) ? original : new Error(message),
+  } as const;
+  // No peer hears of a failed event or stop hook, so the log must.
+  return { result, wasLogged: call.kind !== 'event' && call.kind !== 'stop' };
+}
+
+/** What was put in the `RpcException`, from any of the wrappings that Nest and filters give it. */
+function payloadOf(error: unknown): unknown {
+  if (isRpcException(error)) return error.getError();
+  const wrapper = error as { status?: unknown; message?: unknown } | null | undefined;
+  return wrapper?.status === 'error' && Object.keys(wrapper).length === 2 && 'message' in wrapper
+    ? wrapper.message
+    : error;
+}
+
+function messageOf(payload: unknown): string | undefined {
+  const message =
+    typeof payload === 'string' ? payload : (payload as { message?: unknown }).message;
+  return typeof message === 'string' ? message : undefined;
+}
+
+function isConstantReply({ rules }: Call, reply: Term): boolean {
+  return rules.some(({ replyType }) =>
+    replyType.shapes.some((shape) => shape.kind === 'constant' && isAtom(reply, shape.name)),
+  );
+}
+
+function isRpcException(error: unknown): error is RpcException {
+  return isError(error) && typeof (error as Partial<RpcException>).getError === 'function';
+}
+
+function isHttpException(error: unknown): boolean {
+  return isError(error) && 'getStatus' in error;
+}

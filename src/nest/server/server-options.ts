@@ -1,0 +1,105 @@
+import { compiled, isContract } from '../../contract/compiled-contract.js';
+import type { Contract } from '../../contract/contract.js';
+import type { Limits } from '../../protocol/limits.js';
+import { UbfError } from '../../term/error.js';
+import {
+  array,
+  checkOptions,
+  duration,
+  flag,
+  object,
+  text,
+  wholeNumber,
+} from '../../term/options.js';
+import {
+  LISTENER_CHECKS,
+  SocketListener,
+  type ListenerOptions,
+} from '../../transport/socket/socket-listener.js';
+import type { ServerTransport } from '../../transport/transport.js';
+
+/** A service, and what its contract does not say. */
+export interface ServiceOptions {
+  contract: Contract;
+  /** The answer to `info`. Default: the name and the version. */
+  info?: string;
+  /** The answer to `description`. Default: the same as `info`. */
+  description?: string;
+  /** Runs a stateless service's calls one at a time for each session, as a stateful one's always are. */
+  serial?: boolean;
+}
+
+/** Options for {@link UbfServer}. Times are in milliseconds. */
+export interface UbfServerOptions extends ListenerOptions {
+  /**
+   * Every way to reach the server, in place of the single socket. A socket listener takes the
+   * options that it leaves out, but for its address, from this object.
+   */
+  listeners?: readonly (ListenerOptions | ServerTransport)[];
+  /** A name for the log, and for `inProcess(name)`. */
+  name?: string;
+  /** Serves only these. Default: those of `UbfModule`, and every contract that a handler mentions. */
+  services?: readonly (Contract | ServiceOptions)[];
+  limits?: Partial<Limits>;
+  /** Default: 10,000. */
+  maxConnections?: number;
+  /** Closes a connection after this long with no message and no work. Default: never. */
+  idleTimeout?: number;
+  /** Fails a call whose handler takes longer. Default: never. */
+  handlerTimeout?: number;
+  /** How long calls under way get at shutdown, or once their peer has stopped sending. Default: 30,000. */
+  drainTimeout?: number;
+  /** Whether `serverBrokeContract` shows the client the faulty reply. Default: true. */
+  exposeFaultyReplies?: boolean;
+  /** Whether peers may ask for `help`, `info`, `description`, `services` and `contract`. Default: true. */
+  introspection?: boolean;
+}
+
+export function checkServerOptions(options: UbfServerOptions): UbfServerOptions {
+  return checkOptions('UbfServer', options, {
+    ...LISTENER_CHECKS,
+    listeners: array,
+    name: text,
+    services: array,
+    limits: object,
+    maxConnections: wholeNumber(0),
+    idleTimeout: duration,
+    handlerTimeout: duration,
+    drainTimeout: duration,
+    exposeFaultyReplies: flag,
+    introspection: flag,
+  });
+}
+
+export function checkServices(services: readonly (Contract | ServiceOptions)[]): ServiceOptions[] {
+  return services.map((service) => {
+    const options = isContract(service) ? { contract: service } : (service as ServiceOptions);
+    compiled(options?.contract);
+    return checkOptions('a service', options, {
+      contract: object,
+      info: text,
+      description: text,
+      serial: flag,
+    });
+  });
+}
+
+export function transportsOf(options: UbfServerOptions): ServerTransport[] {
+  const { listeners, host, port, path, format, simpleReplies, keepAlive, hello, tls } = options;
+  const shared = { format, simpleReplies, keepAlive, hello, tls };
+  if (!listeners) return [new SocketListener({ ...shared, host, port, path })];
+  if (port !== undefined || path !== undefined) {
+    throw new UbfError(
+      'invalid_setup',
+      "UbfServer: with 'listeners', each has its own port or path",
+    );
+  }
+  return listeners.map((listener) => {
+    if (object(listener) === undefined && 'role' in listener) {
+      if (listener.role === 'server') return listener;
+      throw new UbfError('invalid_setup', "UbfServer: 'listeners' holds a client's transport");
+    }
+    const own = checkOptions('a listener', listener as ListenerOptions, LISTENER_CHECKS);
+    return new SocketListener({ ...shared, ...(own.path === undefined && { host }), ...own });
+  });
+}
