@@ -11,11 +11,11 @@ import { formatTerm } from '../term/format.js';
 import { hasTerms, termsOf } from './arbitrary.js';
 
 const typeOf = (text: string, more = '') => contractOf(`+TYPES t() :: ${text}${more}.`).type('t');
-const sample = (type, options = {}, count = 300) =>
+const sample = (type: any, options = {}, count = 300) =>
   fc.sample(termsOf(type, options), seeded(count));
-const shown = (type, options = {}) =>
+const shown = (type: any, options = {}) =>
   new Set(sample(type, options).map((term) => formatTerm(term)));
-const misfits = (type, options, count) =>
+const misfits = (type: any, options: object, count: number) =>
   sample(type, options, count).filter((term) => !type.matches(term));
 
 describe('generated terms', () => {
@@ -58,7 +58,7 @@ describe('generated terms', () => {
   });
 
   it('leave what some format lacks to portable: false', () => {
-    const isHuge = (term) => typeof term === 'bigint' && BigInt.asIntN(64, term) !== term;
+    const isHuge = (term: any) => typeof term === 'bigint' && BigInt.asIntN(64, term) !== term;
     expect(sample(typeOf('integer()')).some(isHuge)).toBe(false);
     expect(sample(typeOf('integer()'), { portable: false }).some(isHuge)).toBe(true);
     expect(shown(typeOf('1 | 16#10000000000000000'))).toEqual(new Set(['1']));
@@ -72,6 +72,18 @@ describe('generated terms', () => {
     );
   });
 
+  it('stay small where a type fans out without recursing', () => {
+    const level = (i: number) =>
+      `; u${i}() :: nil | {${Array(8)
+        .fill(`u${i + 1}()`)
+        .join(', ')}}`;
+    const levels = Array.from({ length: 20 }, (_, i) => level(i)).join('');
+    const terms = sample(typeOf('u0()', `${levels}; u20() :: a`), {}, 20);
+    expect(Math.max(...terms.map((term) => formatTerm(term, Infinity).length))).toBeLessThan(
+      50_000,
+    );
+  });
+
   it('pass over alternatives that no term matches, and refuse a type that has no others', () => {
     expect(shown(typeOf('u() | [u()] | ok', '; u() :: {u()}'))).toEqual(new Set(['[]', 'ok']));
     expect(() => termsOf(typeOf('{t()} | [t()]+'))).toThrow(
@@ -82,7 +94,7 @@ describe('generated terms', () => {
 
   it('shrink to the least that fails', () => {
     const type = typeOf('{ubfstring(), [0..1000000], {big, any()} | small}');
-    const passes = (term) => term.items[1].every((n) => n < 5000);
+    const passes = (term: any) => term.items[1].every((n: number) => n < 5000);
     const { counterexample } = fc.check(fc.property(termsOf(type), passes), seeded(200));
     expect(formatTerm(counterexample![0])).toBe('{"", [5000], small}');
   });

@@ -3,7 +3,7 @@ import type { CompiledType } from '../contract/types/compiled-type.js';
 import { assemble, exampleOf } from '../contract/types/example.js';
 import { leastSize, typesInside } from '../contract/types/least-size.js';
 import { shapeMatcher } from '../contract/types/matcher.js';
-import type { SequenceShape, Shape } from '../contract/types/shape.js';
+import { isCompound, type SequenceShape, type Shape } from '../contract/types/shape.js';
 import { UbfError } from '../term/error.js';
 import { printable } from '../term/format.js';
 import {
@@ -65,6 +65,7 @@ export function termsOf(type: CompiledType, options: TermOptions = {}): fc.Arbit
   const room = {
     recursion: options.maxRecursion ?? 3,
     depth: DEEPEST_CHOICE,
+    forks: MOST_FORKS,
     length: LONGEST_LIST,
   };
   return new Generator(type, options).ofType(type, room);
@@ -72,6 +73,8 @@ export function termsOf(type: CompiledType, options: TermOptions = {}): fc.Arbit
 
 /** Below this depth, only the smallest alternatives are taken. */
 const DEEPEST_CHOICE = 24;
+/** The same, once the tuples above have forked in two this often. */
+const MOST_FORKS = 10;
 const LONGEST_LIST = 8;
 /** An alternative whose smallest term has more terms than this is left out, if another is smaller. */
 const LARGEST_CHOICE = 10_000;
@@ -80,6 +83,7 @@ const LARGEST_CHOICE = 10_000;
 interface Room {
   readonly recursion: number;
   readonly depth: number;
+  readonly forks: number;
   readonly length: number;
 }
 
@@ -97,7 +101,9 @@ class Generator {
   }
 
   ofType(type: CompiledType, room: Room): fc.Arbitrary<Term> {
-    const key = isSpent(room) ? 'spent' : `${room.recursion} ${room.depth} ${room.length}`;
+    const key = isSpent(room)
+      ? 'spent'
+      : `${room.recursion} ${room.depth} ${room.forks} ${room.length}`;
     const byRoom = this.known.get(type) ?? new Map<string, fc.Arbitrary<Term>>();
     this.known.set(type, byRoom);
     if (!byRoom.has(key)) byRoom.set(key, this.ofChoices(type, this.choices.of(type.expr), room));
@@ -124,9 +130,11 @@ class Generator {
   }
 
   private ofShape(shape: Shape, owner: CompiledType, room: Room): fc.Arbitrary<Term> {
+    const branches = typesInside(shape).filter(({ shapes }) => shapes.some(isCompound)).length;
     const inside = (inner: CompiledType, length = room.length): Room => ({
       recursion: room.recursion - (this.loops.get(owner)?.has(inner) ? 1 : 0),
       depth: room.depth - 1,
+      forks: room.forks - Math.ceil(Math.log2(branches || 1)),
       length,
     });
     switch (shape.kind) {
@@ -223,8 +231,8 @@ class Generator {
 
 const PLAIN_KEY = binary('key');
 
-function isSpent({ recursion, depth }: Room): boolean {
-  return recursion < 0 || depth < 0;
+function isSpent({ recursion, depth, forks }: Room): boolean {
+  return recursion < 0 || depth < 0 || forks < 0;
 }
 
 /** Whether every format has a form for what a `{'#S', _}`, `{'#P', _}` or `{'$TYPE', _, _}` became. */
