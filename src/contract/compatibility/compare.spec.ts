@@ -195,7 +195,7 @@ describe('comparing a contract with a mutation of it', () => {
       fc.tuple(fc.constantFrom('EVENT => ', 'EVENT <= '), name).map((each) => each.join('')),
     );
   const stateRule = rule(fc.constantFrom(' & s0', ' & s1', ' & s2', ' & stop'), 2);
-  /** Six types, three rules for each of three states, and two for anystate. A mutation replaces one. */
+  /** Six types, three rules for each of three states, and two for anystate. A mutation changes one. */
   const slots = [
     ...NAMES.map(() => type),
     ...Array(9).fill(stateRule),
@@ -216,15 +216,15 @@ describe('comparing a contract with a mutation of it', () => {
     return contractOf(rename(rules), { imports: [{ contract: contractOf(rename(types)) }] });
   }
 
-  const after = (contract: CompiledContract, state: string, request, reply) =>
+  const after = (contract: CompiledContract, state: string, request: any, reply: any) =>
     statesAfter(contract.tables.get(state)!.match(request), reply, state);
-  const takes = (contract: CompiledContract, state: string, event) =>
+  const takes = (contract: CompiledContract, state: string, event: any) =>
     contract.tables.get(state)!.clientEvents.some(({ type }) => type.matches(event));
 
   /** Plays an old client against a new server, in every state that the two can reach. */
   function expectConversationsToPass(was: CompiledContract, is: CompiledContract) {
     const samples = new Map();
-    const some = (type) => {
+    const some = (type: any) => {
       if (!samples.has(type))
         samples.set(
           type,
@@ -236,7 +236,7 @@ describe('comparing a contract with a mutation of it', () => {
     const states = new Set(['s0']);
     for (const state of states) {
       const [client, server] = [was.tables.get(state)!, is.tables.get(state)!];
-      const check = (holds: boolean, term) =>
+      const check = (holds: boolean, term: any) =>
         holds || failures.push(`${state}: ${formatTerm(term)}`);
       for (const event of some(server.serverEvent)) check(client.serverEvent.matches(event), event);
       if (state === 'stop') continue;
@@ -280,13 +280,23 @@ describe('comparing a contract with a mutation of it', () => {
   it('says safe only if conversations pass, and otherwise shows one that does not', () => {
     const verdicts = { safe: 0, breaking: 0, undecided: 0 };
     fc.assert(
-      fc.property(drafts, mutations, (draft, [slot, text]) => {
-        const [was, is] = [build(draft), build(draft.with(slot, text))];
-        const { verdict, findings } = compareContracts(was, is);
-        verdicts[verdict]++;
-        if (verdict === 'safe') expectConversationsToPass(was, is);
-        for (const finding of findings) expectToBeReal(finding, was, is);
-      }),
+      fc.property(
+        drafts,
+        mutations,
+        fc.constantFrom('replace', 'add', 'remove'),
+        (draft, [slot, text], how) => {
+          const both = draft[slot] + (slot < NAMES.length ? ' | ' : '; ') + text;
+          const pair = [
+            build(draft),
+            build(draft.with(slot, how === 'replace' ? text : both)),
+          ] as const;
+          const [was, is] = how === 'remove' ? [pair[1], pair[0]] : pair;
+          const { verdict, findings } = compareContracts(was, is);
+          verdicts[verdict]++;
+          if (verdict === 'safe') expectConversationsToPass(was, is);
+          for (const finding of findings) expectToBeReal(finding, was, is);
+        },
+      ),
       seeded(150),
     );
     expect(Math.min(verdicts.safe, verdicts.breaking)).toBeGreaterThan(30);

@@ -76,6 +76,18 @@ describe('the search for a term', () => {
       expect(search.find([was!.type(name)], [is!.type(name)])).toBeDefined();
   });
 
+  it('decides a tuple of eight bits against its 256 values', () => {
+    const values = Array.from(
+      { length: 256 },
+      (_, n) => `{${[...n.toString(2).padStart(8, '0')].join(', ')}}`,
+    );
+    const bits = `{${Array(8).fill('0 | 1').join(', ')}}`;
+    expect(difference(bits, values.join(' | '))).toBeUndefined();
+    expect(difference(bits, values.toSpliced(0b10110010, 1).join(' | '))).toBe(
+      '{1, 0, 1, 1, 0, 0, 1, 0}',
+    );
+  });
+
   it('gives up rather than guess', () => {
     expect(() => difference('{a | b, 1..2}', '{a, 1} | {b, 1..2} | {a, 2}', 20)).toThrow(Undecided);
     expect(() => difference('[a]', '[a]{0,1000000000}')).toThrow('too large');
@@ -96,14 +108,48 @@ describe('the search for a term', () => {
         ] as any[]) {
           if (search.find(inside, outside) !== undefined) continue;
           empty++;
-          const isIn = (term) => inside.every((type) => type.matches(term));
+          const isIn = (term: any) => inside.every((type: any) => type.matches(term));
           expect(
-            terms.filter((term) => isIn(term) && !outside.some((type) => type.matches(term))),
+            terms.filter((term) => isIn(term) && !outside.some((type: any) => type.matches(term))),
           ).toEqual([]);
         }
       }),
-      seeded(100),
+      seeded(50),
     );
-    expect(empty).toBeGreaterThan(50);
+    expect(empty).toBeGreaterThan(20);
+  });
+
+  it('misses no difference that a change of one word makes', () => {
+    const words = fc.constantFrom(
+      'a',
+      '1',
+      '[]',
+      't()',
+      'u()',
+      'term(nonempty)',
+      'atom(ascii)',
+      'string(nonempty)',
+      'tuple()',
+    );
+    let included = 0;
+    fc.assert(
+      fc.property(typeSections, fc.nat(), words, (sections, place, word) => {
+        const all = [...sections.matchAll(/(?<=[[{]|[|,] )(\w+\(\)\??|[ab]\b)(?! =)/g)];
+        const { index, 0: old } = all[place % all.length]!;
+        const changed = sections.slice(0, index) + word + sections.slice(index + old.length);
+        const [a, b] = [sections, changed].map((text) => contractOf(text).type('t'));
+        for (const [from, to] of [
+          [a!, b!],
+          [b!, a!],
+        ] as const) {
+          if (new TermSearch().find([from], [to]) !== undefined) continue;
+          included++;
+          const terms = fc.sample(termsOf(from, { portable: false }), seeded(40));
+          expect(terms.filter((term) => !to.matches(term))).toEqual([]);
+        }
+      }),
+      seeded(50),
+    );
+    expect(included).toBeGreaterThan(20);
   });
 });

@@ -196,16 +196,24 @@ export class TermSearch {
       this.spend(1 + ((outside.length + sizeOf(items)) >> 4));
       const row = outside.find((each) => itemsFit(each, items));
       if (!row) return items;
+      const rest = [...goals];
       const attempts = goals.flatMap((goal, i) => {
-        const narrower = { ...goal, outside: [...goal.outside, setAt(row, i)] };
+        const set = setAt(row, i);
+        const narrower = { ...goal, outside: [...goal.outside, set] };
         const item = this.solve(narrower);
         if (item === undefined) return [];
         this.spend(length);
-        const keys = goals.with(i, narrower).map(keyOf);
+        const attempt = { goals: rest.with(i, narrower), items: items.with(i, item) };
+        // This attempt covers every way out through this place, so later ones may stay inside it.
+        // That pays only for scalars: intersections of compound types multiply their alternatives.
+        if (!placesAreAlike && ROW_KINDS.every((kind) => set.rows(kind).length === 0)) {
+          rest[i] = { ...goal, inside: [...goal.inside, set] };
+        }
+        const keys = attempt.goals.map(keyOf);
         const key = (placesAreAlike ? keys.sort() : keys).join(';');
         if (tried.has(key)) return [];
         tried.add(key);
-        return { goals: goals.with(i, narrower), items: items.with(i, item) };
+        return attempt;
       });
       for (const attempt of attempts.reverse()) pending.push(attempt);
     }

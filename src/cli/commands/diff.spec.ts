@@ -1,0 +1,181 @@
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { scratch, ubf } from '../../../test/support/cli.js';
+import { HEADER } from '../../../test/support/contracts.js';
+import { diff } from './diff.js';
+
+const run = (...args: string[]) => ubf(['diff', ...args], { commands: [diff] });
+
+const RULES = `+STATE closed open() => ok() & opened. +STATE opened add() => ok() & opened.`;
+const types = (count: string) =>
+  `${HEADER}+TYPES open() :: open; ok() :: ok; add() :: #add{${count}}.`;
+const shop = (count: string) => `${types(count)} ${RULES}`;
+
+describe('ubf diff', () => {
+  const path = scratch({
+    'old.con': shop('count :: 1..99'),
+    'types.con': types('count :: 1'),
+    'wider.con': shop('count :: 1..'),
+    'narrower.con': shop('count :: 1..50'),
+    'renamed.con': shop('amount :: 1..99'),
+    'escapes.con': shop('count :: 1..99').replace('"t"', '"\x1b[2J"'),
+  });
+  const from = (name: string, ...flags: string[]) => run(path('old.con'), path(name), ...flags);
+
+  it('exits 0 if old clients still work', async () => {
+    expect(await from('wider.con')).toMatchObject({
+      exit: 0,
+      stderr: '',
+      stdout: expect.stringMatching(/^safe: .* still works /),
+    });
+  });
+
+  it('shows the conversation and the message that breaks, and exits 1', async () => {
+    const { exit, stdout } = await from('narrower.con');
+    expect([exit, ...stdout.replaceAll(`${path()}/`, '').split('\n')]).toEqual([
+      1,
+      'break in state opened: not every add() is still accepted',
+      '    client  open',
+      '    server  ok & opened',
+      '  > client  {add, 51}',
+      '    at .count, 51 is not 1..50',
+      '',
+      'breaking: a client of old.con can fail with a server on narrower.con (1 break)',
+      '',
+    ]);
+  });
+
+  it('says the same in JSON', async () => {
+    const { exit, stdout } = await from('narrower.con', '--json');
+    expect(exit).toBe(1);
+    expect(JSON.parse(stdout)).toMatchObject({
+      verdict: 'breaking',
+      findings: [
+        {
+          kind: 'request',
+          state: 'opened',
+          start: 'closed',
+          conversation: [{ request: 'open', reply: 'ok', next: 'opened' }],
+          request: '{add, 51}',
+        },
+      ],
+      cautions: [],
+    });
+  });
+
+  it('exits 1 where it cannot decide', async () => {
+    const { exit, stdout } = await from('wider.con', '--budget', '3');
+    expect([exit, stdout]).toEqual([1, expect.stringContaining('used up its budget of 3 steps')]);
+    expect((await from('wider.con', '--budget', 'lots')).exit).toBe(2);
+  });
+
+  it('warns that a contract of types alone gives it nothing to compare', async () => {
+    expect((await run(path('types.con'), path('old.con'))).stderr).toContain(
+      'has no rules to break',
+    );
+  });
+
+  it('fails for a caution only if it is strict', async () => {
+    const [lax, strict] = [await from('renamed.con'), await from('renamed.con', '--strict')];
+    expect(lax.stdout).toContain('caution: the record add was {count} and is now {amount}');
+    expect([lax.exit, strict.exit]).toEqual([0, 1]);
+  });
+
+  it("keeps a contract's control characters from the terminal", async () => {
+    const { stdout } = await from('escapes.con');
+    expect(stdout).toContain('is now called "\\x1b[2J"');
+    expect(stdout).not.toContain('\x1b');
+  });
+});
+
+describe('ubf diff of a git revision', () => {
+  const importing = (file: string) => `% @import "${file}"\n${HEADER}${RULES}`;
+  const path = scratch({
+    '.gitignore': 'vendor',
+    'api/shop.con': importing('../types/the types.con'),
+    'api/bare.con': HEADER + RULES,
+    'api/whole.con': shop('count :: 1..99'),
+    'api/vendored.con': importing('../vendor/types.con'),
+    'api/early.con': importing('../types/later.con'),
+    'api/circle.con': importing('circle.con'),
+    'types/the types.con': types('count :: 1..99'),
+    'vendor/types.con': types('count :: 1..99'),
+  });
+  const git = (...args: string[]) =>
+    execFileSync(
+      'git',
+      [
+        '-c',
+        'user.name=t',
+        '-c',
+        'user.email=t@example.com',
+        '-c',
+        'commit.gpgsign=false',
+        ...args,
+      ],
+      { cwd: path(), stdio: 'pipe' },
+    );
+  const home = process.cwd();
+
+  beforeAll(() => {
+    symlinkSync('whole.con', path('api/link.con'));
+    git('init');
+    git('add', '.');
+    git('commit', '-m', 'First');
+    git('branch', 'folder');
+    mkdirSync(path('api/folder'));
+    for (const file of ['types/the types.con', 'types/later.con'])
+      writeFileSync(path(file), types('count :: 1..50'));
+    process.chdir(path('api'));
+  });
+  afterAll(() => process.chdir(home));
+
+  it.each([
+    ['HEAD', 'shop.con'],
+    ['folder', 'shop.con'],
+    ['HEAD:api/shop.con', 'shop.con'],
+    ['HEAD:./shop.con', 'shop.con'],
+    ['HEAD:api/link.con', 'shop.con'],
+    ['HEAD', 'bare.con', '--import', '../types/the types.con'],
+    ['HEAD:api/whole.con', 'bare.con', '--import', '../types/later.con'],
+  ])('reads %s, and its imports, as they were (%#)', async (...args) => {
+    expect(await run(...args)).toMatchObject({
+      exit: 1,
+      stderr: '',
+      stdout: expect.stringContaining('> client  {add, 51}'),
+    });
+  });
+
+  it('warns of an import that git does not keep', async () => {
+    expect(await run('HEAD', 'vendored.con')).toMatchObject({
+      exit: 0,
+      stderr: expect.stringMatching(/git does not keep .*vendor.types.con/),
+    });
+  });
+
+  it.each([
+    ['HEAD', 'early.con', 'HEAD:api/early.con:1:1'],
+    ['HEAD:./circle.con', 'shop.con', 'the imports go round in a circle'],
+  ])('shows the faults of %s where they were', async (old, current, message) => {
+    expect(await run(old, current)).toMatchObject({
+      exit: 1,
+      stdout: '',
+      stderr: expect.stringContaining(message),
+    });
+  });
+
+  it.each([
+    ['missing.con', 'git knows no revision missing.con'],
+    ['HEAD; echo hello', 'git knows no revision HEAD; echo hello'],
+    ['--all', 'git knows no revision --all'],
+    ['^HEAD', 'git knows no revision ^HEAD'],
+    ['HEAD:shop.con', 'cannot read HEAD:shop.con: that revision has no such file'],
+    ['HEAD:api', 'no such file'],
+    ['HEAD:vendor/types.con', 'no such file'],
+  ])('exits 2 for %s', async (old, message) => {
+    expect(await run('--', old, 'shop.con')).toMatchObject({
+      exit: 2,
+      stderr: expect.stringContaining(message),
+    });
+  });
+});

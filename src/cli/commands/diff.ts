@@ -1,0 +1,120 @@
+import { statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { InvalidArgumentError } from 'commander';
+import { compareContracts, DEFAULT_BUDGET } from '../../contract/compatibility/index.js';
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { allRules } from '../../contract/syntax/tree.js';
+import type { CliCommand } from '../command.js';
+import { comparisonAsJson, printComparison } from '../comparison-report.js';
+import {
+  addContractOptions,
+  readContract,
+  type ContractSourceOptions,
+} from '../contract-source.js';
+import { Exit, wrongUse } from '../exit.js';
+import { RevisionLoader } from '../revision.js';
+import type { Terminal } from '../terminal.js';
+
+interface DiffOptions extends ContractSourceOptions {
+  readonly budget: number;
+  readonly strict?: boolean;
+  readonly json?: boolean;
+}
+
+export const diff: CliCommand<DiffOptions> = {
+  name: 'diff',
+  summary: 'say whether a new contract breaks clients of the old',
+  description:
+    'Says whether a client written against <old> still works with a server on <new>, and exits 1 if it may not. Each break comes with the conversation that leads to it.',
+  examples: [
+    'ubf diff shop-1.0.con shop.con',
+    'ubf diff origin/main contracts/shop.con',
+    'ubf diff v1.2.0:api/store.con contracts/shop.con --json',
+    'ubf diff ubf://127.0.0.1:2000/shop contracts/shop.con',
+  ],
+
+  configure(command) {
+    addContractOptions(
+      command
+        .argument('<old>', "a contract, REVISION:PATH in git, or a revision alone for <new>'s path")
+        .argument('<new>', 'the contract that the server will have'),
+    )
+      .option('--strict', 'exit 1 for cautions too, such as a renamed field that only JSON carries')
+      .option(
+        '--budget <steps>',
+        'the work that one comparison of types may take',
+        parseBudget,
+        DEFAULT_BUDGET,
+      )
+      .option('--json', 'write the findings as JSON');
+  },
+
+  async run(args, options, terminal) {
+    const names = { old: args[0]!, new: args[1]! };
+    const after = await readContract(names.new, options, terminal);
+    const before = await readOld(names, options, terminal);
+    if (allRules(before.tree).length === 0) {
+      terminal.warn(
+        `${names.old} has no rules to break. Compare the contracts that import its types.`,
+      );
+    }
+    const comparison = compareContracts(before, after, { budget: options.budget });
+    if (options.json) terminal.json({ ...names, ...comparisonAsJson(comparison) });
+    else printComparison(comparison, names, terminal);
+    const fails =
+      comparison.verdict !== 'safe' || (options.strict && comparison.cautions.length > 0);
+    return fails ? Exit.finding : Exit.fine;
+  },
+};
+
+/** A file or a server if the argument names one, and else a git revision. */
+async function readOld(
+  names: { old: string; new: string },
+  options: DiffOptions,
+  terminal: Terminal,
+): Promise<CompiledContract> {
+  if (isAddress(names.old) || isFile(names.old)) return readContract(names.old, options, terminal);
+  // A colon inside braces is part of the revision, as in `main@{2024-05-01 12:00}`.
+  const [, revision = names.old, named] = /^((?:[^:{]|\{[^}]*\})+):(.+)$/s.exec(names.old) ?? [];
+  if (named === undefined && isAddress(names.new)) {
+    throw wrongUse(
+      `there is no file ${names.old}. If it is a revision, add a path: ${names.old}:PATH`,
+    );
+  }
+  const loader = RevisionLoader.open(revision, named === undefined ? dirname(names.new) : '.');
+  if (typeof loader === 'string')
+    throw wrongUse(`there is no file ${names.old}, and it cannot be read from git: ${loader}`);
+  // As in git, a path starts at the top of the repository unless it opens with `./` or `../`.
+  const path =
+    named === undefined
+      ? resolve(names.new)
+      : resolve(/^\.\.?\//.test(named) ? '.' : loader.root, named);
+  if (!loader.blobAt(path))
+    throw wrongUse(`cannot read ${loader.nameOf(path)}: that revision has no such file`);
+
+  // A file of types may be newer than the revision. If the old contract needs it, it will say so.
+  const imports = options.import?.filter((each) => loader.has(each.path));
+  const contract = await readContract(path, { ...options, import: imports }, terminal, { loader });
+  for (const file of loader.unversioned) {
+    terminal.warn(`git does not keep ${file}, so both sides use it as it is now`);
+  }
+  return contract;
+}
+
+function isAddress(argument: string): boolean {
+  return /^[a-z][a-z0-9+]*:\/\//i.test(argument);
+}
+
+/** A branch may well have a folder's name. */
+function isFile(path: string): boolean {
+  try {
+    return !statSync(path).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
+function parseBudget(text: string): number {
+  if (/^[1-9]\d{0,14}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('It must be a whole number from 1 up.');
+}

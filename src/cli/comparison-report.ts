@@ -1,0 +1,109 @@
+import type { Comparison, Conversation, Finding } from '../contract/compatibility/index.js';
+import { printAtom } from '../contract/syntax/print.js';
+import { formatTerm, printable } from '../term/format.js';
+import type { Term } from '../term/term.js';
+import type { Terminal } from './terminal.js';
+
+const LONGEST_MESSAGE = 400;
+
+/** Writes each finding with the conversation that leads to it, and then the verdict. */
+export function printComparison(
+  { verdict, findings, cautions }: Comparison,
+  names: { readonly old: string; readonly new: string },
+  terminal: Terminal,
+): void {
+  for (const finding of findings) {
+    const label =
+      finding.kind === 'undecided'
+        ? terminal.paint('yellow', 'undecided')
+        : terminal.paint('red', 'break');
+    printFinding(label, finding, terminal);
+  }
+  for (const caution of cautions)
+    printFinding(terminal.paint('yellow', 'caution'), caution, terminal, true);
+
+  const undecided = findings.filter(({ kind }) => kind === 'undecided').length;
+  const tally = [
+    ...counted(findings.length - undecided, 'break'),
+    ...counted(undecided, 'open question'),
+    ...counted(cautions.length, 'caution'),
+  ].join(', ');
+  const [colour, claim] = (
+    {
+      safe: ['green', 'still works'],
+      breaking: ['red', 'can fail'],
+      undecided: ['yellow', 'may or may not work'],
+    } as const
+  )[verdict];
+  const sentence = `a client of ${shown(names.old)} ${claim} with a server on ${shown(names.new)}`;
+  terminal.print(`${terminal.paint(colour, verdict)}: ${sentence}${tally && ` (${tally})`}`);
+}
+
+function printFinding(
+  label: string,
+  finding: Finding,
+  terminal: Terminal,
+  isCaution = false,
+): void {
+  const { state, alsoIn, summary, conversation, reason } = finding;
+  const states = state === undefined ? '' : [state, ...alsoIn].map(printAtom).join(', ');
+  const place = states && ` in ${alsoIn.length > 0 ? 'states' : 'state'} ${printable(states)}`;
+  terminal.print(`${label}${place}: ${terminal.paint('bold', shown(summary))}`);
+  if (isCaution && conversation) {
+    terminal.print(
+      `    only if a start hook begins the session in ${shown(printAtom(conversation.start))}`,
+    );
+  }
+  for (const line of linesOf(conversation)) terminal.print(`    ${terminal.paint('dim', line)}`);
+  const lines = messagesOf(finding);
+  for (const line of lines.slice(0, -1)) terminal.print(`    ${line}`);
+  if (lines.length > 0) terminal.print(`  ${terminal.paint('red', `> ${lines.at(-1)}`)}`);
+  if (reason !== undefined) terminal.print(`    ${shown(reason)}`);
+  terminal.print();
+}
+
+function linesOf(conversation: Conversation | undefined): string[] {
+  return conversation?.exchanges.flatMap((exchange) => messagesOf(exchange)) ?? [];
+}
+
+function messagesOf({ kind, request, reply, next, event }: Partial<Finding>): string[] {
+  const line = (from: string, term: Term | undefined, after = ''): string[] =>
+    term === undefined ? [] : [`${from}  ${formatTerm(term, LONGEST_MESSAGE)}${after}`];
+  return [
+    ...line('client', request),
+    ...line('server', reply, next === undefined ? '' : ` & ${shown(printAtom(next))}`),
+    ...line(kind === 'client_event' ? 'client' : 'server', event, '  (event)'),
+  ];
+}
+
+/** The same for a script. Terms are written whole, in the notation of contracts. */
+export function comparisonAsJson({ verdict, findings, cautions }: Comparison): object {
+  const text = (term: Term | undefined): string | undefined =>
+    term === undefined ? undefined : formatTerm(term, Infinity);
+  const asJson = (finding: Finding): object => ({
+    kind: finding.kind,
+    summary: finding.summary,
+    state: finding.state,
+    alsoIn: finding.alsoIn,
+    start: finding.conversation?.start,
+    conversation: (finding.conversation?.exchanges ?? []).map(({ request, reply, next }) => ({
+      request: text(request),
+      reply: text(reply),
+      next,
+    })),
+    request: text(finding.request),
+    reply: text(finding.reply),
+    next: finding.next,
+    event: text(finding.event),
+    reason: finding.reason,
+  });
+  return { verdict, findings: findings.map(asJson), cautions: cautions.map(asJson) };
+}
+
+function shown(text: string): string {
+  return printable(text, LONGEST_MESSAGE);
+}
+
+function counted(count: number, noun: string): string[] {
+  return count === 0 ? [] : [`${count} ${noun}${count === 1 ? '' : 's'}`];
+}

@@ -1,0 +1,135 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, realpathSync } from 'node:fs';
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
+import type { CompiledContract } from '../contract/compiled-contract.js';
+import { ContractLoader } from '../contract/load-contract.js';
+import { compileContract, type ContractOptions } from '../contract/parse-contract.js';
+import { wrongUse } from './exit.js';
+
+const LARGEST_OUTPUT = 256 * 1024 * 1024;
+
+/** Reads contracts, and all that they import, as they were at a git revision. */
+export class RevisionLoader extends ContractLoader {
+  /** The files that git does not keep, and that were read as they are now. */
+  readonly unversioned = new Set<string>();
+  private readonly reading = new Set<string>();
+  private readonly read = new Map<string, CompiledContract>();
+
+  private constructor(
+    readonly revision: string,
+    /** The top folder of the repository. */
+    readonly root: string,
+    private readonly tree: string,
+  ) {
+    super();
+  }
+
+  /** The loader for a revision of the repository that holds `folder`, or why there is none. */
+  static open(revision: string, folder: string): RevisionLoader | string {
+    const top = git(folder, ['rev-parse', '--show-toplevel']);
+    if (typeof top === 'string') return top;
+    const tree = git(folder, [
+      'rev-parse',
+      '--verify',
+      '--quiet',
+      '--end-of-options',
+      `${revision}^{tree}`,
+    ]);
+    // For `^main`, git answers with the `^` in front.
+    const id = typeof tree === 'string' ? undefined : /^[0-9a-f]+(?=\n)/.exec(tree.toString())?.[0];
+    if (id === undefined) return `git knows no revision ${revision}`;
+    return new RevisionLoader(revision, top.toString().replace(/\n$/, ''), id);
+  }
+
+  /** Whether {@link load} would find this file. */
+  has(path: string): boolean {
+    return this.blobAt(path) !== undefined || this.isUnversioned(path);
+  }
+
+  override load(path: string, options: ContractOptions = {}): CompiledContract {
+    const contract = this.loadOrExplain(path, options);
+    if (typeof contract === 'string')
+      throw wrongUse(`cannot read ${this.nameOf(path)}: ${contract}`);
+    return contract;
+  }
+
+  /** The file's name as git would write it. */
+  nameOf(path: string): string {
+    return `${this.revision}:${this.inRepository(path)}`;
+  }
+
+  private loadOrExplain(path: string, options?: ContractOptions): CompiledContract | string {
+    const name = this.nameOf(path);
+    if (this.reading.has(name)) return 'the imports go round in a circle';
+    const known = options ? undefined : this.read.get(name);
+    if (known) return known;
+    const bytes = this.blobAt(path);
+    if (!bytes) {
+      if (!this.isUnversioned(path)) return 'that revision has no such file';
+      this.unversioned.add(path);
+      return super.load(path, options);
+    }
+    this.reading.add(name);
+    try {
+      const contract = compileContract(bytes, { ...options, file: name }, (directive) =>
+        this.loadOrExplain(resolve(dirname(path), directive.path)),
+      );
+      if (!options) this.read.set(name, contract);
+      return contract;
+    } finally {
+      this.reading.delete(name);
+    }
+  }
+
+  /** The content of a file, if the revision has it. */
+  blobAt(path: string): Buffer | undefined {
+    const name = this.inRepository(path);
+    if (isOutside(name) || /[\r\n]/.test(name)) return undefined;
+    const output = git(
+      this.root,
+      ['cat-file', '--batch', '--follow-symlinks'],
+      `${this.tree}:${name}\n`,
+    );
+    if (typeof output === 'string') throw wrongUse(`cannot read ${this.nameOf(path)}: ${output}`);
+    const start = output.indexOf('\n') + 1;
+    return /^[0-9a-f]+ blob \d+\n/.test(output.toString('latin1', 0, start))
+      ? output.subarray(start, -1)
+      : undefined;
+  }
+
+  /** Whether no revision could have it, as with a contract in node_modules. */
+  private isUnversioned(path: string): boolean {
+    const name = this.inRepository(path);
+    if (!existsSync(path)) return false;
+    return (
+      isOutside(name) || typeof git(this.root, ['check-ignore', '--quiet', '--', name]) !== 'string'
+    );
+  }
+
+  private inRepository(path: string): string {
+    const direct = relative(this.root, path).split(sep).join('/');
+    // Git names the root without links, and the user may have come to it through one.
+    if (!isOutside(direct) || !existsSync(dirname(path))) return direct;
+    return relative(this.root, join(realpathSync(dirname(path)), basename(path)))
+      .split(sep)
+      .join('/');
+  }
+}
+
+function isOutside(name: string): boolean {
+  return name === '..' || name.startsWith('../') || isAbsolute(name);
+}
+
+/** What git printed, or why it failed. No shell is involved. */
+function git(folder: string, args: readonly string[], input = ''): Buffer | string {
+  const { error, status, stdout, stderr } = spawnSync('git', ['-C', folder, ...args], {
+    input,
+    maxBuffer: LARGEST_OUTPUT,
+  });
+  if (status === 0) return stdout;
+  if (error) return `git could not be run (${error.message})`;
+  return stderr
+    .toString()
+    .trim()
+    .replace(/^fatal: /, '');
+}
