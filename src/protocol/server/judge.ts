@@ -34,7 +34,12 @@ export function judgeReply(call: Call, reply: Term): Verdict {
       ? [outcomes[0]!.next ?? table.name]
       : statesAfter(rules, reply, table.name);
   if (next === undefined ? states.length === 1 : states.includes(next)) {
-    return { status: 'ok', reply, next: contract.tables.get(next ?? states[0]!)! };
+    const state = next ?? states[0]!;
+    return {
+      status: 'ok',
+      reply,
+      next: state === table.name ? table : contract.tables.get(state)!,
+    };
   }
   const allowed = states.map((state) => `'${state}'`).join(' or ');
   const problem =
