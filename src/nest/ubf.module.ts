@@ -102,7 +102,7 @@ export class UbfModule implements OnModuleInit, OnModuleDestroy, OnApplicationSh
     this.#hub = hub;
     let logsAdded: Promise<void> | undefined;
     this.#addLogs = () =>
-      (logsAdded ??= addLogs(hub.monitor, options.transactionLogs ?? [], injector));
+      (logsAdded ??= addLogs(hub, options.transactionLogs ?? [], injector));
     forEachServer(modules, (server) => {
       this.#servers.push(server);
       server[APP_PARTS].shared = async () => {
@@ -135,13 +135,14 @@ export class UbfModule implements OnModuleInit, OnModuleDestroy, OnApplicationSh
     await Promise.all(this.#servers.map((server) => server.close()));
   }
 
-  onApplicationShutdown(): Promise<void> {
-    return this.#hub.close();
+  async onApplicationShutdown(): Promise<void> {
+    await this.#hub.close();
+    await this.#hub.monitor.close();
   }
 }
 
 async function addLogs(
-  monitor: Monitor,
+  { monitor, sessions }: Hub,
   logs: NonNullable<UbfModuleOptions['transactionLogs']>,
   injector: ModuleRef,
 ): Promise<void> {
@@ -152,8 +153,10 @@ async function addLogs(
       return undefined;
     }
   };
-  for (const log of logs)
-    monitor.logs.push(
-      typeof log === 'function' ? (provided(log) ?? (await injector.create(log))) : log,
-    );
+  for (const given of logs) {
+    const log =
+      typeof given === 'function' ? (provided(given) ?? (await injector.create(given))) : given;
+    await log.open?.(sessions);
+    monitor.logs.push(log);
+  }
 }

@@ -19,6 +19,17 @@ export class Monitor {
     return this.logs.length > 0;
   }
 
+  /** Closes each log once. One that fails does not keep the others open. */
+  async close(): Promise<void> {
+    for (const log of this.logs.splice(0)) {
+      try {
+        await log.close?.();
+      } catch (error) {
+        this.report('us', () => asError(error));
+      }
+    }
+  }
+
   record(transaction: Transaction): void {
     const failed = (error: unknown): void => {
       this.report(

@@ -41,4 +41,8 @@ export interface TransactionLog {
    * a tracing span. It is given the `UbfContext`, and must call `run` once.
    */
   around?(context: object, run: () => void): void;
+  /** Awaited before the first message, and given a live view of this process's sessions, by id. */
+  open?(sessions: ReadonlyMap<string, UbfSession>): void | Promise<void>;
+  /** Awaited at shutdown, after the last transaction. */
+  close?(): void | Promise<void>;
 }
