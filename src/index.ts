@@ -17,6 +17,16 @@ export { UbfEvent, type EventName } from './nest/decorators/event.decorator.js';
 export { UbfHandler, type RuleName } from './nest/decorators/handler.decorator.js';
 export { UbfRestart, UbfStart, UbfStop } from './nest/decorators/hook.decorators.js';
 export { UbfGroups, UbfSessions, type Audience } from './nest/groups.js';
+export {
+  UbfHealthIndicator,
+  type UbfHealthOptions,
+  type UbfHealthResult,
+} from './nest/observability/health.indicator.js';
+export { UbfTelemetry, type UbfTelemetryOptions } from './nest/observability/telemetry.js';
+export {
+  UbfTransactionLogger,
+  type UbfTransactionLoggerOptions,
+} from './nest/observability/transaction.logger.js';
 export { UBF_TRANSPORT } from './nest/server/bound-method.js';
 export { UbfContractInterceptor } from './nest/server/contract.interceptor.js';
 export type { ServiceOptions, UbfServerOptions } from './nest/server/server-options.js';
@@ -43,6 +53,10 @@ export type {
 } from './protocol/server/transaction.js';
 export { UbfCodecError, UbfError, UbfLimitError, type UbfErrorCode } from './term/error.js';
 export { inProcess } from './transport/local/local-transport.js';
+export {
+  RedisGroupAdapter,
+  type RedisGroupAdapterOptions,
+} from './transport/redis/redis-group-adapter.js';
 export type { ListenerOptions } from './transport/socket/socket-listener.js';
 export type { SocketAddress } from './transport/socket/socket-options.js';
 export type { ClientTransport, ListenerAddress, ServerTransport } from './transport/transport.js';
