@@ -1,11 +1,13 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import type { CompiledContract } from '../contract/compiled-contract.js';
+import { CompiledContract } from '../contract/compiled-contract.js';
 import { UbfContractError } from '../contract/fault.js';
 import type { ImportFilter } from '../contract/imports.js';
 import { ContractLoader } from '../contract/load-contract.js';
 import type { ContractImport } from '../contract/parse-contract.js';
 import type { Dialect } from '../contract/syntax/tree.js';
 import type { IntegerMode } from '../contract/types/scope.js';
+import { isAddress } from './address.js';
+import { remoteContract } from './remote-contract.js';
 import type { Terminal } from './terminal.js';
 
 interface ImportArgument extends ImportFilter {
@@ -55,7 +57,8 @@ export interface Reading {
 }
 
 /**
- * The contract that an argument names. Every command gets its contracts here.
+ * The contract that an argument names: a file, or the address of a running service. Every
+ * command gets its contracts here.
  *
  * @throws {@link UbfContractError} with every fault in it.
  */
@@ -66,10 +69,15 @@ export async function readContract(
   { loader = new ContractLoader(), quiet = false }: Reading = {},
 ): Promise<CompiledContract> {
   const { dialect, integers } = options;
+  if (isAddress(argument)) {
+    // A server's contract is whole and shows its dialect, so those options are for files alone.
+    const remote = await remoteContract(argument);
+    return integers === 'number' ? new CompiledContract(remote.tree, integers) : remote;
+  }
   const imports = readImports(options.import ?? [], loader);
   const contract = loader.load(argument, { imports, dialect, integers });
   if (!quiet) terminal.faults(contract.origin?.faults ?? [], 'warning');
-  return Promise.resolve(contract);
+  return contract;
 }
 
 function readImports(wanted: readonly ImportArgument[], loader: ContractLoader): ContractImport[] {

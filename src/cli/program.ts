@@ -3,6 +3,8 @@ import { Command, CommanderError } from 'commander';
 import type { CliCommand } from './command.js';
 import { check } from './commands/check.js';
 import { convert } from './commands/convert.js';
+import { diff } from './commands/diff.js';
+import { doc } from './commands/doc.js';
 import { fmt } from './commands/fmt.js';
 import { gen } from './commands/gen.js';
 import { print } from './commands/print.js';
@@ -10,7 +12,7 @@ import { Exit, report } from './exit.js';
 import { printableLines, Terminal, type CliIo } from './terminal.js';
 
 /** Every command, in the order of the help. */
-export const COMMANDS: readonly CliCommand[] = [check, gen, fmt, print, convert];
+export const COMMANDS: readonly CliCommand[] = [check, gen, fmt, print, doc, diff, convert];
 
 const EPILOGUE = `
 Examples:

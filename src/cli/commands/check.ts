@@ -1,6 +1,8 @@
 import { UbfContractError, type ContractFault } from '../../contract/fault.js';
 import { warningsOf } from '../../contract/warnings.js';
+import { UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
+import { addressLabel, isAddress } from '../address.js';
 import type { CliCommand } from '../command.js';
 import {
   addContractOptions,
@@ -18,6 +20,8 @@ interface Verdict {
   readonly exit: Exit;
   readonly errors: readonly ContractFault<string>[];
   readonly warnings: readonly ContractFault<string>[];
+  /** Why a server did not give its contract. */
+  readonly failure?: string;
 }
 
 export const check: CliCommand<CheckOptions> = {
@@ -29,24 +33,26 @@ export const check: CliCommand<CheckOptions> = {
     'ubf check contracts/*.con',
     'ubf check shop.con --import types.con --except price,sku',
     'ubf check shop.con --json',
+    'ubf check ubf://127.0.0.1:2000/irc',
   ],
 
   configure(command) {
-    addContractOptions(command.argument('<contract...>', 'the contracts to check')).option(
-      '--json',
-      'write the findings as JSON',
-    );
+    addContractOptions(
+      command.argument('<contract...>', 'the contracts to check: files or addresses'),
+    ).option('--json', 'write the findings as JSON');
   },
 
   async run(contracts, options, terminal) {
     let exit: Exit = Exit.fine;
     const results = [];
-    for (const contract of contracts) {
-      const verdict = await judge(contract, options, terminal);
-      const { errors, warnings } = verdict;
+    for (const argument of contracts) {
+      const contract = isAddress(argument) ? addressLabel(argument) : argument;
+      const verdict = await judge(argument, contract, options, terminal);
+      const { errors, warnings, failure } = verdict;
       exit = worst(exit, verdict.exit);
-      results.push({ contract, ok: errors.length === 0, errors, warnings });
-      if (options.json) continue;
+      results.push({ contract, ok: verdict.exit === Exit.fine, errors, warnings, failure });
+      if (failure !== undefined) terminal.error(failure);
+      if (options.json || failure !== undefined) continue;
       terminal.faults(errors);
       terminal.faults(warnings, 'warning');
       const tally = [...counted(errors, 'error'), ...counted(warnings, 'warning')].join(', ');
@@ -61,17 +67,20 @@ export const check: CliCommand<CheckOptions> = {
 
 async function judge(
   argument: string,
+  name: string,
   options: CheckOptions,
   terminal: Terminal,
 ): Promise<Verdict> {
   try {
     const contract = await readContract(argument, options, terminal, { quiet: true });
     const errors = contract.origin?.faults ?? [];
-    const warnings = warningsOf(contract, argument);
+    const warnings = warningsOf(contract, name);
     return { exit: errors.length > 0 ? Exit.finding : Exit.fine, errors, warnings };
   } catch (error) {
-    if (!(error instanceof UbfContractError)) throw error;
-    return { exit: exitFor(error), errors: error.faults, warnings: [] };
+    if (!(error instanceof UbfError)) throw error;
+    const why =
+      error instanceof UbfContractError ? { errors: error.faults } : { failure: error.message };
+    return { exit: exitFor(error), errors: [], warnings: [], ...why };
   }
 }
 

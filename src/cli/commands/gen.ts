@@ -4,6 +4,7 @@ import { Option } from 'commander';
 import { generateModule } from '../../codegen/index.js';
 import { ContractLoader } from '../../contract/load-contract.js';
 import { printable } from '../../term/format.js';
+import { addressLabel, isAddress } from '../address.js';
 import type { CliCommand } from '../command.js';
 import {
   addContractOptions,
@@ -20,11 +21,6 @@ interface GenOptions extends ContractSourceOptions {
   readonly check?: boolean;
 }
 
-interface Job {
-  readonly contract: string;
-  readonly module: string;
-}
-
 /** Polling also sees files that an editor replaces, that are yet to be made, or that are mounted. */
 const POLL_MS = 150;
 
@@ -32,16 +28,17 @@ export const gen: CliCommand<GenOptions> = {
   name: 'gen',
   summary: 'write the TypeScript module for each contract',
   description:
-    'Writes NAME.contract.ts for each NAME.con: the contract and its types, with no need of the .con file at run time.',
+    'Writes NAME.contract.ts for each NAME.con, or for the service NAME at an address: the contract, its types and its typed conversation, with no need of the .con file at run time.',
   examples: [
     'ubf gen contracts/irc.con --out src',
     'ubf gen contracts/*.con --out src/contracts --watch',
     'ubf gen shop.con --import types.con --integers number --out src --check',
+    'ubf gen ubf://127.0.0.1:2000/irc --out src',
   ],
 
   configure(command) {
     command
-      .argument('<contract...>', 'the contracts to generate from')
+      .argument('<contract...>', 'the contracts to generate from: files or addresses')
       .requiredOption('-o, --out <folder>', 'where the modules go')
       .option('--watch', 'generate again whenever a contract or an import changes')
       .addOption(
@@ -58,12 +55,13 @@ export const gen: CliCommand<GenOptions> = {
   },
 
   async run(contracts, options, terminal) {
-    const jobs = plan(contracts, options.out);
-    if (!options.watch) return generate(jobs, options, terminal, new ContractLoader());
+    const plan = new Plan(options.out, contracts);
+    if (!options.watch) return generate(plan, options, terminal, new ContractLoader());
+    if (contracts.some(isAddress)) throw wrongUse('--watch follows files, and takes no address');
     const signal = terminal.io.interruption();
     while (!signal.aborted) {
       const loader = new ContractLoader();
-      await generate(jobs, options, terminal, loader);
+      await generate(plan, options, terminal, loader);
       terminal.note('Watching for changes. Ctrl-C stops.');
       do await sleep(POLL_MS);
       while (!signal.aborted && !loader.isStale());
@@ -72,33 +70,58 @@ export const gen: CliCommand<GenOptions> = {
   },
 };
 
-function plan(contracts: readonly string[], out: string): Job[] {
-  const jobs = new Map<string, Job>();
-  for (const contract of contracts) {
-    const module = join(out, `${basename(contract, extname(contract))}.contract.ts`);
+/** Gives each contract its module, and lets no two have the same. */
+class Plan {
+  readonly contracts: readonly string[];
+  private readonly owners = new Map<string, string>();
+
+  constructor(
+    private readonly out: string,
+    contracts: readonly string[],
+  ) {
+    this.contracts = [...new Map(contracts.map((each) => [identity(each), each])).values()];
+    // A clash between files is known before anything is written.
+    for (const file of this.contracts) if (!isAddress(file)) this.moduleFor(file);
+  }
+
+  moduleFor(contract: string, service = ''): string {
+    const name = isAddress(contract) ? fileName(service) : basename(contract, extname(contract));
+    const module = join(this.out, `${name}.contract.ts`);
     // Names that differ only in case are one file on macOS and Windows.
     const key = module.toLowerCase();
-    const rival = jobs.get(key)?.contract;
-    if (rival !== undefined && resolve(rival) !== resolve(contract)) {
+    const rival = this.owners.get(key) ?? contract;
+    if (rival !== contract) {
+      const both = [rival, contract].map((each) => (isAddress(each) ? addressLabel(each) : each));
       throw wrongUse(
-        `${rival} and ${contract} would both be written to ${module}. Rename one, or give each its own --out.`,
+        `${both.join(' and ')} would both be written to ${module}. Rename one, or give each its own --out.`,
       );
     }
-    jobs.set(key, { contract, module });
+    this.owners.set(key, contract);
+    return module;
   }
-  return [...jobs.values()];
+}
+
+function identity(contract: string): string {
+  return isAddress(contract) ? contract : resolve(contract);
+}
+
+/** A service's name is the server's to choose, so it must not be able to name a path. */
+function fileName(service: string): string {
+  return (service.slice(0, 60).match(/[\p{L}\p{M}\p{N}_]+/gu) ?? ['service']).join('-');
 }
 
 async function generate(
-  jobs: readonly Job[],
+  plan: Plan,
   options: GenOptions,
   terminal: Terminal,
   loader: ContractLoader,
 ): Promise<Exit> {
   let exit: Exit = Exit.fine;
-  for (const { contract, module } of jobs) {
+  for (const argument of plan.contracts) {
     try {
-      const text = generateModule(await readContract(contract, options, terminal, { loader }));
+      const contract = await readContract(argument, options, terminal, { loader });
+      const module = plan.moduleFor(argument, contract.name);
+      const text = generateModule(contract);
       // Git on Windows checks files out with CRLF.
       const old = readIfPresent(module)?.toString().replaceAll('\r\n', '\n');
       const name = printable(module, Infinity);

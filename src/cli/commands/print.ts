@@ -19,11 +19,15 @@ export const print: CliCommand<PrintOptions> = {
   summary: 'write a contract in its canonical form, in either dialect',
   description:
     'Writes a contract that is complete in itself: with the imported types that it uses, with its notes, and without comments.',
-  examples: ['ubf print shop.con --import types.con', 'ubf print old.con --to :: > new.con'],
+  examples: [
+    'ubf print shop.con --import types.con',
+    'ubf print old.con --to :: > new.con',
+    'ubf print ebf://127.0.0.1:2000/irc',
+  ],
 
   configure(command) {
     command
-      .argument('<contract>', 'the contract to print')
+      .argument('<contract>', 'the contract to print: a file or an address')
       .addOption(new Option('--to <sign>', 'write it in this dialect').choices(['=', '::']));
     addContractOptions(command);
   },
