@@ -45,8 +45,7 @@ export function answer(question: Question, call: Call, host: Host): Result {
     return { status: 'ok', reply: contractAnswers.get(service)! };
   }
   const forms = formsOfAnswer(question, service, host.services.keys());
-  if (call.rules.length === 0 || service === META_SERVICE)
-    return { status: 'ok', reply: forms[0]!, next: call.table };
+  if (call.rules.length === 0) return { status: 'ok', reply: forms[0]!, next: call.table };
   const reply = forms.find((form) => call.rules.some(({ replyType }) => replyType.matches(form)));
   return reply === undefined ? breach(call, forms[0]!) : judgeReply(call, reply);
 }
