@@ -18,10 +18,9 @@ import {
 import { Test } from '@nestjs/testing';
 import { inProcess, UbfClient, UbfHandler, UbfModule, UbfServer } from 'nestjs-ubf';
 import { atom } from 'nestjs-ubf/core';
-import { once } from 'node:events';
-import { createServer, type AddressInfo } from 'node:net';
 import { firstValueFrom } from 'rxjs';
 import { boot, clientOf, onCleanup, rejectionOf } from '../support/apps.js';
+import { freePort } from '../support/ports.js';
 import { shop, type Shop } from './fixtures/shop.contract.js';
 import { shopWith, TEA, TillController } from './fixtures/shop.js';
 
@@ -30,15 +29,6 @@ async function httpApp(metadata: ModuleMetadata) {
   const app = module.createNestApplication({ logger: false });
   onCleanup(() => app.close());
   return app;
-}
-
-/** Nest 11's TCP server takes port 0 for 3000. */
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), 'close');
-  return port;
 }
 
 function tcpClient(port: number) {
