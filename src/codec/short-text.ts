@@ -1,5 +1,6 @@
 import { atom, type Atom } from '../term/term.js';
 import { bytesToText } from '../term/text.js';
+import { BINARY_COST, charge } from './meter.js';
 
 /** Up to this length, building a string here beats a call into Node. */
 const SHORT = 12;
@@ -28,6 +29,7 @@ export function textAt(bytes: Buffer, start: number, end: number): string {
 /** Reads bytes as a binary term: a copy, so that it does not keep the whole input alive. */
 export function binaryAt(bytes: Buffer, start: number, end: number): Buffer {
   if (start === end) return NO_BYTES;
+  charge(BINARY_COST);
   const copy = Buffer.allocUnsafe(end - start);
   if (end - start > 64) bytes.copy(copy, 0, start, end);
   else for (let at = start; at < end; at++) copy[at - start] = bytes[at]!;

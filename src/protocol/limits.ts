@@ -1,3 +1,4 @@
+import { getHeapStatistics } from 'node:v8';
 import {
   DEFAULT_MESSAGE_LIMITS,
   MESSAGE_LIMIT_CHECKS,
@@ -11,6 +12,8 @@ export interface Limits extends MessageLimits {
   readonly maxCallsInFlight: number;
   /** Bytes that a peer has yet to take. Past it the connection is closed. Default: 64 MiB. */
   readonly maxUnsentBytes: number;
+  /** Bytes of memory, as estimated, for the messages of all connections together. Default: 55% of the heap's limit. */
+  readonly maxMemory: number;
   /** The longest silence inside a message. Default: 30,000. */
   readonly messageStallTimeout: number;
   /** The longest that one message may take to arrive. Default: 300,000. */
@@ -21,6 +24,8 @@ export const DEFAULT_LIMITS: Limits = {
   ...DEFAULT_MESSAGE_LIMITS,
   maxCallsInFlight: 1_000,
   maxUnsentBytes: 64 * 1024 * 1024,
+  // The rest is for the app, the connections themselves, and garbage.
+  maxMemory: Math.floor(getHeapStatistics().heap_size_limit * 0.55),
   messageStallTimeout: 30_000,
   messageTimeout: 300_000,
 };
@@ -33,6 +38,7 @@ export function resolveLimits(limits: Partial<Limits> = {}): Limits {
       ...MESSAGE_LIMIT_CHECKS,
       maxCallsInFlight: wholeNumber(1),
       maxUnsentBytes: wholeNumber(1),
+      maxMemory: wholeNumber(1024 * 1024),
       messageStallTimeout: duration,
       messageTimeout: duration,
     }),

@@ -4,6 +4,7 @@ import { overLimit } from '../../term/limits.js';
 import { atom, isList, proplist, tupleOf, type Term } from '../../term/term.js';
 import { wireName } from '../../term/text.js';
 import type { CodecContext } from '../format.js';
+import { BINARY_COST, charge } from '../meter.js';
 import { recordOf } from '../record.js';
 import { NO_BYTES } from '../short-text.js';
 import { Tally, trimmed } from '../tally.js';
@@ -72,6 +73,7 @@ export class TermBuilder implements JsonBuilder<Term> {
     const { limits, terms } = this.tally;
     const held = terms + 2 * ++this.openKeys;
     if (held > limits.maxTerms + 2 * SPARE_KEYS) throw overLimit(limits, 'maxTerms', held);
+    charge(BINARY_COST);
     this.top.keys!.push(name);
   }
 
@@ -139,7 +141,9 @@ function termOf(value: Term | Text): Term {
 }
 
 function bytesOf(text: string): Buffer {
-  return text === '' ? NO_BYTES : Buffer.from(text);
+  if (text === '') return NO_BYTES;
+  charge(BINARY_COST);
+  return Buffer.from(text);
 }
 
 function nameOf(text: string): string {
