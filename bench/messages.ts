@@ -1,0 +1,26 @@
+// What every contestant sends and answers.
+import { randomBytes } from 'node:crypto';
+import type { Stateful } from './stateful.contract.js';
+
+export const SMALL: Stateful.Small = { user: 'alice', text: 'hello, world', count: 42 };
+
+export const rowsOf = (count: number): Stateful.Rows =>
+  Array.from({ length: count }, (_, index) => ({
+    id: 100_000 + index,
+    name: `User ${index}`,
+    email: `user${index}@example.com`,
+    age: 18 + (index % 60),
+    active: index % 3 > 0,
+  }));
+
+export const ROWS: Stateful.Rows = rowsOf(1_000);
+export const BLOB: Buffer = randomBytes(1024 * 1024);
+export const SLOW_MILLISECONDS = 5;
+export const GROUP_SIZE = 1_000;
+export const HOST = '127.0.0.1';
+export const GRPC = { package: 'bench', protoPath: 'bench/bench.proto' };
+
+/** The event of the fan-out, as it is on the wire. */
+export const EVENT_BYTES: Buffer = Buffer.from(
+  `{'event_out',{'small',"alice","hello, world",42}}$\n`,
+);
