@@ -37,6 +37,12 @@ export {
 export type { Dialect } from './contract/syntax/tree.js';
 export type { Mismatch } from './contract/types/explain.js';
 export type { IntegerMode } from './contract/types/scope.js';
+export {
+  defineConversation,
+  type Conversation,
+  type ConversationSession,
+} from './protocol/client/conversation.js';
+export type { CallOptions } from './protocol/client/pending.js';
 export { parseTerm } from './term/notation.js';
 export { termsEqual } from './term/equal.js';
 export { UbfCodecError, UbfError, UbfLimitError, type UbfErrorCode } from './term/error.js';

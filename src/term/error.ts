@@ -14,6 +14,7 @@ export type UbfErrorCode =
   | 'connection_failed'
   | 'connection_lost'
   | 'session_lost'
+  | 'stale_state'
   | 'closed'
   | 'timeout'
   | 'aborted';
