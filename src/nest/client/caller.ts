@@ -104,5 +104,6 @@ export class Caller {
         pending.reject(asError(error));
       }
     });
+    pending.detach();
   }
 }
