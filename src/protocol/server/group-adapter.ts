@@ -17,10 +17,22 @@ export interface Broadcast {
  * an event against each receiver's state as it delivers it.
  */
 export interface GroupAdapter {
-  /** Called once, before any `publish`. `deliver` hands a broadcast to this instance's sessions. */
-  connect(deliver: (broadcast: Broadcast) => void): void | Promise<void>;
-  /** Must lead to one `deliver` on each instance, this one included, in the order of publishing. */
+  /**
+   * Called once, before any `publish`. If it rejects, the app does not start.
+   *
+   * @param deliver - Hands a broadcast to this instance's sessions.
+   * @param report - Writes a problem to the app's log, within a budget.
+   */
+  connect(
+    deliver: (broadcast: Broadcast) => void,
+    report: (problem: Error) => void,
+  ): void | Promise<void>;
+  /**
+   * Must lead to one `deliver` on each instance, this one included, in the order of publishing. If
+   * it throws or rejects, the event is logged and recorded as dropped.
+   */
   publish(broadcast: Broadcast): void | Promise<void>;
+  /** Called at shutdown, after the last stop hook. */
   close(): void | Promise<void>;
 }
 

@@ -24,7 +24,10 @@ export class Hub {
 
   connect(): Promise<void> {
     return (this.connected ??= (async () =>
-      this.adapter.connect((broadcast) => this.deliver(broadcast)))());
+      this.adapter.connect(
+        (broadcast) => this.deliver(broadcast),
+        (problem) => this.monitor.report('us', () => problem),
+      ))());
   }
 
   async close(): Promise<void> {
@@ -70,12 +73,20 @@ export class Hub {
   }
 
   private publish(broadcast: Broadcast): void {
-    const failed = (error: unknown): void => {
-      this.monitor.report(
-        'us',
-        () =>
-          new Error(`the group adapter lost an event: ${asError(error).message}`, { cause: error }),
-      );
+    const failed = (cause: unknown): void => {
+      const describe = (): Error =>
+        new Error(`the group adapter lost an event: ${asError(cause).message}`, { cause });
+      this.monitor.report('us', describe);
+      if (!this.monitor.isRecording) return;
+      this.monitor.record({
+        kind: 'event_out',
+        startedAt: Date.now(),
+        duration: 0,
+        service: broadcast.service,
+        request: broadcast.event,
+        status: 'failed',
+        error: describe(),
+      });
     };
     try {
       this.adapter.publish(broadcast)?.catch?.(failed);
