@@ -39,7 +39,7 @@ export function contractToTerm(tree: ContractTree): Term {
         return node('prim', expr.optional ? 0 : 1, 1, name(expr.name));
       case 'predefined': {
         const word = atom(predefinedWord(expr.name, dialect));
-        const attributes = expr.attributes.map(name);
+        const attributes = [...new Set(expr.attributes)].sort().map(name);
         return node(
           'prim',
           expr.optional ? 0 : 1,
@@ -126,14 +126,12 @@ export function contractToTerm(tree: ContractTree): Term {
   const types = [...definitions.values()].map((each) =>
     tuple(name(each.name), tuple(type(each.type), [...textToBytes(each.note ?? '')])),
   );
-  const anystate = tree.anystate.map(rule);
+  const states = tree.states.map((state) => tuple(name(state.name), state.rules.map(rule)));
+  const ordered = (items: Term[]): Term => (dialect === '=' ? items : items.sort(erlangOrder));
   return tuple(
     node('name', tree.name),
-    node(
-      'states',
-      tree.states.map((state) => tuple(name(state.name), state.rules.map(rule))),
-    ),
-    node('anystate', dialect === '=' ? anystate : anystate.sort(erlangOrder)),
+    node('states', ordered(states)),
+    node('anystate', ordered(tree.anystate.map(rule))),
     node('types', types.sort(erlangOrder)),
   );
 }

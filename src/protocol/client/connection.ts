@@ -6,11 +6,12 @@ import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { STOP } from '../../contract/syntax/tree.js';
 import { asError, UbfError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
-import { isAtom, isTuple, itemsOf, type Term, type Tuple } from '../../term/term.js';
+import { atom, isAtom, isTuple, itemsOf, type Term, type Tuple } from '../../term/term.js';
 import { nameFromWire } from '../../term/text.js';
 import { Fifo } from '../fifo.js';
-import type { Link, LinkOwner, Manner } from '../link.js';
+import type { Link, LinkOwner, Manner, PairedCall } from '../link.js';
 import { eventIn, eventMessage, helloName } from '../messages.js';
+import { withFirstState } from './first-state.js';
 import { Pending } from './pending.js';
 import { Referee } from './referee.js';
 
@@ -38,6 +39,8 @@ export class ClientConnection implements LinkOwner {
   ended: UbfError | undefined;
   private readonly toWrite = new Fifo<Pending>();
   private readonly awaiting = new Fifo<Pending>();
+  /** The calls under way on a link that pairs replies with requests itself. */
+  private readonly paired = new Set<Pending>();
   private greeting: Pending | undefined;
   private heardFromServer = false;
   private reading = false;
@@ -65,7 +68,7 @@ export class ClientConnection implements LinkOwner {
 
   /** The number of messages not yet done with. */
   get load(): number {
-    return this.toWrite.length + this.awaiting.length;
+    return this.toWrite.length + this.awaiting.length + this.paired.size;
   }
 
   /** From here on, messages are checked against this contract. */
@@ -125,7 +128,8 @@ export class ClientConnection implements LinkOwner {
   private write(): void {
     const { toWrite, awaiting, link, referee } = this;
     for (let pending; this.linkOpen && (pending = toWrite.first);) {
-      const isFull = pending.kind !== 'event' && awaiting.length >= this.settings.maxCallsInFlight;
+      const inFlight = awaiting.length + this.paired.size;
+      const isFull = pending.kind !== 'event' && inFlight >= this.settings.maxCallsInFlight;
       if (!pending.settled && (isFull || link.congested)) return;
       toWrite.shift();
       if (pending.settled) continue;
@@ -139,14 +143,31 @@ export class ClientConnection implements LinkOwner {
             '{event_in, _} is reserved for events, and would get no reply',
           );
         }
+        if (link.call && pending.kind !== 'event') {
+          this.follow(pending, link.call(pending.term, referee.contract));
+          continue;
+        }
         link.send(pending.kind === 'event' ? eventMessage('client', pending.term) : pending.term);
       } catch (error) {
         pending.reject(asError(error));
         continue;
       }
+      pending.isWritten = true;
       if (pending.kind === 'event') pending.resolve(undefined);
       else awaiting.push(pending);
     }
+  }
+
+  private follow(pending: Pending, { reply, cancel }: PairedCall): void {
+    this.paired.add(pending);
+    pending.onSettled = cancel;
+    void reply
+      .then((message) => this.answer(pending, message))
+      .catch((error: unknown) => pending.reject(asError(error)))
+      .finally(() => {
+        this.paired.delete(pending);
+        this.write();
+      });
   }
 
   private take(message: Term): void {
@@ -179,10 +200,18 @@ export class ClientConnection implements LinkOwner {
   private takeReply(message: Term): void {
     const pending = this.awaiting.first;
     if (!pending) throw violation('no call is waiting, but the server sent', message);
+    this.answer(pending, message);
+  }
+
+  /** A paired call is in no queue, so for it the shifts here do nothing. */
+  private answer(pending: Pending, message: Term): void {
     const described = isAtom(pending.term, 'contract')
       ? itemsOf(message, 'contract', 2)?.[1]
       : undefined;
-    if (isTuple(described)) return this.awaiting.shift()!.resolve(described);
+    if (isTuple(described)) {
+      this.awaiting.shift();
+      return this.takeContract(pending, described);
+    }
 
     let [reply, next]: [Term, string | undefined] = [message, undefined];
     // A plain Thrift message has no room for a state, whatever the server's manner.
@@ -208,10 +237,25 @@ export class ClientConnection implements LinkOwner {
     else pending.resolve(value);
   }
 
+  private takeContract(pending: Pending, answer: Tuple): void {
+    if (pending.kind !== 'raw') return pending.resolve(answer);
+    const { referee } = this;
+    const firstState = async (): Promise<string | undefined> => {
+      // Any reply names the state, a breach too, and `info` is the request that changes nothing.
+      if (referee.firstState === undefined && !referee.hasCalled && !this.settings.simpleReplies)
+        await this.exchange(atom('info')).catch(() => undefined);
+      return referee.firstState;
+    };
+    withFirstState(answer, firstState).then(
+      (ordered) => pending.resolve(ordered),
+      (error: unknown) => pending.reject(asError(error)),
+    );
+  }
+
   private end(reason: UbfError): void {
     if (this.ended) return;
     this.ended = reason;
-    const waiting = [...this.awaiting.takeAll(), ...this.toWrite.takeAll()];
+    const waiting = [...this.paired, ...this.awaiting.takeAll(), ...this.toWrite.takeAll()];
     this.listener.closed(reason);
     this.greeting?.reject(reason);
     for (const pending of waiting) pending.reject(reason);

@@ -1,5 +1,5 @@
 import { UbfError } from '../../term/error.js';
-import type { Term } from '../../term/term.js';
+import { isBinary, isList, proplist, tagged, tupleOf, type Term } from '../../term/term.js';
 import { startTimer } from '../limits.js';
 
 /** Options for one call. */
@@ -22,6 +22,9 @@ export type PendingKind = 'call' | 'raw' | 'event';
  */
 export class Pending {
   settled = false;
+  /** Called as it settles, by which a link can drop a call that was given up on. */
+  onSettled: (() => void) | undefined;
+  isWritten = false;
   private release: (() => void) | undefined;
 
   constructor(
@@ -47,6 +50,11 @@ export class Pending {
     };
   }
 
+  /** If it has to wait for its turn, it takes its own copy of the caller's binaries, which may be reused meanwhile. */
+  detach(): void {
+    if (!this.isWritten && !this.settled) this.term = withOwnBinaries(this.term);
+  }
+
   resolve(reply: unknown): void {
     if (this.giveUp()) this.onReply(reply);
   }
@@ -60,6 +68,24 @@ export class Pending {
     if (this.settled) return false;
     this.settled = true;
     this.release?.();
+    this.onSettled?.();
     return true;
+  }
+}
+
+function withOwnBinaries(term: Term): Term {
+  if (typeof term !== 'object') return term;
+  if (isBinary(term)) return Buffer.from(term);
+  if (isList(term)) return term.map(withOwnBinaries);
+  switch (term.$kind) {
+    case 'tuple':
+      return tupleOf(term.items.map(withOwnBinaries));
+    case 'proplist':
+      return proplist(term.pairs.map(withOwnBinaries) as [Term, Term][]);
+    case 'tagged':
+      return tagged(term.tag, withOwnBinaries(term.value));
+    case 'atom':
+    case 'float':
+      return term;
   }
 }

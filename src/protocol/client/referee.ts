@@ -5,6 +5,7 @@ import {
   type CompiledRule,
   type StateTable,
 } from '../../contract/rules.js';
+import { STOP } from '../../contract/syntax/tree.js';
 import { termsEqual } from '../../term/equal.js';
 import { isList, isTuple, type Term } from '../../term/term.js';
 import { because, compare, UbfBreachError, type Breach } from '../breach.js';
@@ -17,6 +18,9 @@ import { requestBreach } from '../request-breach.js';
  */
 export class Referee {
   state: string | undefined;
+  /** The state in which the session began, if a reply named it before any call could move it. */
+  firstState: string | undefined;
+  hasCalled = false;
 
   constructor(
     public service: string,
@@ -60,6 +64,8 @@ export class Referee {
 
   /** Takes a reply and moves the state. Gives the reply, plain if `checked`, or throws the breach. */
   takeReply(request: Term, reply: Term, next: string | undefined, checked: boolean): unknown {
+    if (checked) this.hasCalled = true;
+    else if (!this.hasCalled) this.firstState = next;
     const reported = breachIn(reply);
     if (reported || !checked || !this.contract) {
       this.state = next ?? this.state;
@@ -71,9 +77,8 @@ export class Referee {
       const rules = candidate.match(request);
       const rule = this.ruleFor(rules, reply, candidate.name, next);
       if (!rule) continue;
-      // A simple reply names no state, but the contract often leaves only one.
-      const possible = next === undefined && table ? statesAfter(rules, reply, table.name) : [];
-      this.state = next ?? (possible.length === 1 ? possible[0] : undefined);
+      this.state =
+        next ?? onlyStateAfter(table ? [table] : this.contract.tables.values(), request, reply);
       return rule.replyType.toValue(reply);
     }
     const breach = this.wrongReply(request, reply, next);
@@ -150,4 +155,20 @@ export class Referee {
   ): UbfBreachError {
     return new UbfBreachError({ blame, service: this.service, state: this.state, got, ...details });
   }
+}
+
+/** A simple reply names no state, but the contract often leaves only one, whichever of these it came in. */
+function onlyStateAfter(
+  tables: Iterable<StateTable>,
+  request: Term,
+  reply: Term,
+): string | undefined {
+  let only: string | undefined;
+  for (const table of tables) {
+    // No request is answered in `stop`.
+    if (table.name === STOP) continue;
+    for (const state of statesAfter(table.match(request), reply, table.name))
+      if (state !== (only ??= state)) return undefined;
+  }
+  return only;
 }
