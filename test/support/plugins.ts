@@ -2,7 +2,7 @@
 import { Controller } from '@nestjs/common';
 import { Ctx, Payload, RpcException } from '@nestjs/microservices';
 import { UbfContext, UbfEvent, UbfHandler, UbfRestart, UbfStart } from 'nestjs-ubf';
-import { atom, isAtom, loadContract, tuple, type Term } from 'nestjs-ubf/core';
+import { atom, isAtom, loadContract, thrift, tuple, type Term } from 'nestjs-ubf/core';
 import { dataPath } from './conformance.js';
 
 export type Version = 'new' | 'old';
@@ -130,10 +130,33 @@ export class CalcController {
   }
 }
 
-const CONTROLLERS = { tally: TallyController, calc: CalcController };
+@Controller()
+export class MirrorController {
+  @UbfHandler({ service: 'mirror', request: 'call' })
+  call(@Payload() request: [string, Uint8Array, string, number, unknown]) {
+    const [, name, , sequenceId, body] = request;
+    const method = thrift.header(request).name;
+    if (method === 'echo') return ['message', name, 'T-REPLY', sequenceId, body];
+    return method === 'fail' ? thrift.exception(request, 'failed') : 'oops';
+  }
+
+  @UbfHandler({ service: 'mirror', request: 'ping' })
+  ping() {
+    return 'pong';
+  }
+
+  @UbfEvent({ service: 'mirror' })
+  reflect(@Payload() event: unknown, @Ctx() ctx: UbfContext) {
+    ctx.session.emit(event);
+  }
+}
+
+const CONTROLLERS = { tally: TallyController, calc: CalcController, mirror: MirrorController };
+
+export type PluginName = keyof typeof CONTROLLERS;
 
 /** What `boot` needs to serve these plugins. */
-export function plugins(names: (keyof typeof CONTROLLERS)[], version: Version = 'new') {
+export function plugins(names: PluginName[], version: Version = 'new') {
   return {
     metadata: { controllers: names.map((name) => CONTROLLERS[name]) },
     services: names.map((name) => ({
