@@ -1,4 +1,5 @@
 import { asBuffer } from '../term/term.js';
+import { NO_BYTES } from './short-text.js';
 
 const FIRST_CAPACITY = 64;
 
@@ -12,6 +13,7 @@ export class ByteQueue {
 
   /** Adds `bytes[start..end]`. `total`, if known, is the size at which growing stops. */
   append(bytes: Uint8Array, start: number, end: number, total = Infinity): void {
+    if (start === end) return;
     const needed = this.length + end - start;
     if (this.buffer === undefined || needed > this.buffer.length) {
       const grown = Buffer.allocUnsafe(
@@ -27,7 +29,7 @@ export class ByteQueue {
 
   /** Gives all that was added, and starts again. */
   take(): Buffer {
-    const bytes = this.buffer?.subarray(0, this.length) ?? Buffer.alloc(0);
+    const bytes = this.buffer?.subarray(0, this.length) ?? NO_BYTES;
     this.buffer = undefined;
     this.length = 0;
     return bytes;

@@ -1,5 +1,6 @@
 // What a message costs, in terms, depth, digits and memory.
 import { overLimit, type MessageLimits } from '../term/limits.js';
+import { charge, CONTAINER_COST, TERM_COST } from './meter.js';
 
 const DIGITS_PER_NIBBLE = Math.log10(16);
 
@@ -14,6 +15,7 @@ export class Tally {
     if (depth > this.limits.maxDepth) throw overLimit(this.limits, 'maxDepth', depth);
     this.terms += count;
     if (this.terms > this.limits.maxTerms) throw overLimit(this.limits, 'maxTerms', this.terms);
+    charge(count * TERM_COST + (depth > 0 ? CONTAINER_COST : 0));
   }
 }
 

@@ -1,6 +1,7 @@
 import { UbfCodecError } from '../../term/error.js';
 import { overLimit, type MessageLimits } from '../../term/limits.js';
 import { float, isInteger, isList, tagged, tupleOf, type Term } from '../../term/term.js';
+import { BINARY_COST, charge, CONTAINER_COST, TERM_COST } from '../meter.js';
 import { floatIn } from './syntax.js';
 
 interface Register {
@@ -21,6 +22,7 @@ const BYTES_BEFORE = 3;
 const NOTES = 4;
 
 const SMALL_STACK = 32;
+const SLOT_COST = 12;
 
 /**
  * The stack machine that UBF(a) is a program for. Every `at` is an offset into the message.
@@ -58,6 +60,7 @@ export class Machine {
 
   /** `#` */
   nil(at: number): void {
+    charge(CONTAINER_COST);
     this.place([], 1, this.terms, at + this.expansion);
     this.notes[(this.size - 1) * NOTES + BACKWARDS] = 1;
     this.count(1);
@@ -74,6 +77,7 @@ export class Machine {
       // The list came from a register, which must not see it grow.
       const shared = this.stack[index];
       this.spend(shared.length);
+      charge(shared.length * SLOT_COST);
       this.stack[index] = shared.toReversed();
       notes[index * NOTES + BACKWARDS] = 1;
     }
@@ -94,6 +98,7 @@ export class Machine {
   close(at: number): void {
     const { opened, floor, notes } = this;
     if (opened.length === 0) throw malformed("'}' closes no tuple", at);
+    charge(CONTAINER_COST);
     const items = new Array<Term>(this.size - floor);
     let depth = 0;
     for (let index = floor; index < this.size; index++) {
@@ -116,6 +121,7 @@ export class Machine {
     const number = floatIn(tag, value);
     this.stack[index] = number === undefined ? tagged(tag, value) : float(number);
     if (number !== undefined) return;
+    charge(TERM_COST);
     this.deepen(index, this.notes[index * NOTES + DEPTH]! + 1);
     this.count(1);
   }
@@ -132,6 +138,7 @@ export class Machine {
   }
 
   binary(bytes: Uint8Array): void {
+    charge(BINARY_COST);
     this.stack[this.size - 1] = bytes;
   }
 
@@ -187,6 +194,7 @@ export class Machine {
   }
 
   private place(term: Term, depth: number, termsBefore: number, bytesBefore: number): void {
+    charge(TERM_COST);
     const base = this.size * NOTES;
     if (base === this.notes.length) {
       const grown = new Int32Array(base * 2);

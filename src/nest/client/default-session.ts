@@ -170,18 +170,23 @@ export class DefaultSession implements Outlet {
     this.listener.retrying(this.attempts, delay);
   }
 
-  /** The first call after a loss is refused, unless it plainly starts the conversation afresh. */
+  /**
+   * The first call after a loss is refused, unless it plainly starts the conversation afresh. So are
+   * those made along with it, whose callers cannot have heard yet.
+   */
   private lossToTell(session: Session, pending: Pending): Error | undefined {
     const { lost } = this;
     if (!lost || pending.kind === 'raw') return undefined;
-    this.lost = undefined;
     const { contract } = session.connection.referee;
     const allows = (state: string | undefined): boolean | undefined =>
       state === undefined
         ? undefined
         : contract?.tables.get(state)?.match(pending.term).length !== 0;
     if (allows(lost.state) === false && allows(session.state ?? contract?.firstState.name))
-      return undefined;
+      return (this.lost = undefined);
+    queueMicrotask(() => {
+      if (this.lost === lost) this.lost = undefined;
+    });
     const where = lost.state === undefined ? '' : ` in state '${printable(lost.state)}'`;
     return new UbfError(
       'session_lost',

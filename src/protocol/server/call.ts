@@ -39,6 +39,8 @@ export class Call {
   next: string | undefined;
   result: Result | undefined;
   isWithHandler = false;
+  /** Whether the handler has had the session's data. Known only while a handler time-out is set. */
+  holdsData = false;
   /** Set by the handler: stops its work when the call is settled from outside. */
   cancel: (() => void) | undefined;
 

@@ -8,13 +8,14 @@ import { STOP } from '../../contract/syntax/tree.js';
 import { asError, UbfError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
 import { atom, tuple, type Term, type Tuple } from '../../term/term.js';
-import { weigh } from '../../term/weigh.js';
 import { because, compare, UbfBreachError } from '../breach.js';
 import type { Link, LinkOwner, Peer } from '../link.js';
+import { budgetOf, type MemoryBudget } from '../memory-budget.js';
 import { ERROR, eventIn, helloMessage, OK } from '../messages.js';
 import { metaCommandOf } from '../meta-contract.js';
 import { Call, type CallKind } from './call.js';
 import type { Endpoint, Host } from './host.js';
+import { Intake } from './intake.js';
 import { Lifecycle, reportTimeout, type StopReason } from './lifecycle.js';
 import { answer, HELLO_HELP, META_SERVICE, META_TABLE } from './meta-service.js';
 import { Outbox } from './outbox.js';
@@ -25,15 +26,17 @@ import { ServerSession, type SessionOutlet } from './session.js';
 
 /** Once the peer has gone, handlers get this long to end before the stop hook runs regardless. */
 const GRACE = 1_000;
+/** Past this weight of calls and waiting events, a connection reads no more until some are done. */
+const HEAVIEST_LOAD = 32 * 1024 * 1024;
 
 export class ServerConnection implements LinkOwner, SessionOutlet {
   private session: ServerSession;
+  private readonly budget: MemoryBudget;
+  private readonly intake: Intake;
   private readonly outbox: Outbox;
   private readonly lifecycle: Lifecycle;
   /** The calls and incoming events that have not settled. */
   private readonly running = new Set<Call>();
-  /** The weight of the requests and replies held for calls that run side by side. */
-  private load = 0;
   /** Set while a `startSession` or the first session's start has the connection to itself. */
   private exclusive = false;
   /** A `startSession` that waits for the calls before it. */
@@ -54,6 +57,8 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
     /** Called once the link has closed and the session has stopped. */
     private readonly onDone: (connection: ServerConnection) => void,
   ) {
+    this.budget = budgetOf(host.limits);
+    this.intake = new Intake(link, this.budget, () => this.wake());
     this.outbox = new Outbox(link, host, endpoint);
     this.lifecycle = new Lifecycle(host, this);
     this.session = new ServerSession(META_SERVICE, META_TABLE, host.hub, this);
@@ -99,6 +104,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
       }
       const message = `${service.contract.name}: the start hook refused a connection: ${formatTerm(admission.reason)}`;
       this.fail(new UbfError('refused', message));
+      endpoint.onRefused?.(admission.reason);
       call.settle({ status: 'abandoned' });
     });
   }
@@ -140,11 +146,15 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
   private readonly settled = (call: Call): void => {
     this.running.delete(call);
     reportTimeout(this.host, call);
+    // Calls that run side by side share the data, and those still in time must not lose their writes.
+    if (call.timedOut && call.holdsData && !this.handlers().some((other) => other.holdsData))
+      call.session.detachData();
     const result = call.result!;
     if (call.kind === 'event') {
-      this.load -= call.weight;
+      this.intake.release(call.weight);
       recordCall(this.host.hub.monitor, call, result, this.session);
-    } else if (result.status === 'ok' && call !== this.outbox.first) this.carry(call, result.reply);
+    } else if (result.status === 'ok' && call !== this.outbox.first)
+      call.weight += this.intake.keep(result.reply);
     this.wake();
   };
 
@@ -164,15 +174,14 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
 
   private flush(): void {
     for (let call; (call = this.outbox.writeNext(this.session, this.linkOpen));) {
-      this.load -= call.weight;
+      this.intake.release(call.weight);
       if (this.session.state === STOP) this.ending ??= 'stop';
     }
   }
 
   /** Starts one more message if it may, and says whether anything changed. */
   private startNext(): boolean {
-    const { deferred, link, running } = this;
-    const { limits } = this.host;
+    const { deferred, link, running, intake } = this;
     if (deferred && running.size === 1) {
       this.deferred = undefined;
       deferred();
@@ -185,32 +194,46 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
       (this.session.definition.serial && this.busy)
     )
       return false;
-    if (
-      Math.max(running.size, this.outbox.length) >= limits.maxCallsInFlight ||
-      this.load > limits.maxMessageBytes
-    )
-      return false;
+    if (this.isFull) return false;
     let message: Term | undefined;
     try {
-      message = link.receive();
+      message = intake.next();
     } catch (error) {
       this.fail(asError(error));
       return false;
     }
     if (message === undefined) {
-      if (link.exhausted) this.ending = 'disconnected';
+      if (intake.exhausted) this.ending = 'disconnected';
       return false;
     }
     const event = eventIn('client', message);
-    if (event === undefined) this.request(message);
-    else this.event(event);
+    const call = this.begin(event === undefined ? 'call' : 'event', event ?? message);
+    call.weight = intake.weight;
+    if (event === undefined) this.outbox.expect(call);
+    const { refusal } = intake;
+    if (refusal) {
+      this.host.hub.monitor.report('peer', () => refusal, this.peer);
+      call.settle({ status: 'failed', reason: refusal.message, error: refusal });
+    } else if (event === undefined) this.request(call);
+    else this.event(call);
     return true;
   }
 
-  private request(request: Term): void {
+  /** Whether more must wait for work under way. With none, nothing would end the wait. */
+  private get isFull(): boolean {
+    const inFlight = Math.max(this.running.size, this.outbox.length);
+    return (
+      inFlight > 0 &&
+      (inFlight >= this.host.limits.maxCallsInFlight ||
+        this.intake.load + this.outbox.heldWeight > HEAVIEST_LOAD ||
+        this.budget.isTight)
+    );
+  }
+
+  private request(call: Call): void {
     const { table, definition } = this.session;
-    const call = this.begin('call', request);
-    this.outbox.expect(call);
+    const { request } = call;
+    if (this.link.isStandIn?.(request)) return call.settle({ status: 'client_broke_contract' });
     call.rules = table.match(request);
     for (const rule of call.rules) {
       const handler = definition.handlers.get(rule);
@@ -242,9 +265,9 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
     };
   }
 
-  private event(event: Term): void {
+  private event(call: Call): void {
     const { table, definition, service } = this.session;
-    const call = this.begin('event', event);
+    const event = call.request;
     const known = table.clientEvents.find(({ type }) => type.matches(event));
     const handler = known && definition.eventHandlers.get(known.event);
     if (handler) return this.run(call, known.event, known.type.toValue(event), handler);
@@ -280,7 +303,6 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
   private begin(kind: CallKind, request: Term): Call {
     const call = new Call(kind, this.session, request, this.settled);
     if (this.host.hub.monitor.isRecording) call.startedAt = performance.now();
-    if (!this.session.definition.serial) this.carry(call, request);
     this.running.add(call);
     return call;
   }
@@ -289,12 +311,6 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
     call.name = name;
     call.payload = payload;
     call.run(handler, this.host.handlerTimeout);
-  }
-
-  private carry(call: Call, term: Term): void {
-    const weight = weigh(term, this.host.limits.maxMessageBytes);
-    call.weight += weight;
-    this.load += weight;
   }
 
   private enter(session: ServerSession): void {
@@ -316,6 +332,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
   private stop(reason: StopReason): void {
     this.phase = 'stopping';
     clearTimeout(this.grace);
+    this.intake.close();
     this.link.close();
     this.lifecycle.stop(this.session, reason, () => {
       this.phase = 'stopped';

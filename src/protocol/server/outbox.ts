@@ -5,6 +5,7 @@ import { weigh } from '../../term/weigh.js';
 import { because } from '../breach.js';
 import { Fifo } from '../fifo.js';
 import type { Link } from '../link.js';
+import { budgetOf } from '../memory-budget.js';
 import { breachReply, ERROR, isReservedReply, type Blame } from '../messages.js';
 import { requestBreach } from '../request-breach.js';
 import { INTERNAL_ERROR, type Call, type Result } from './call.js';
@@ -26,7 +27,8 @@ const ABANDONED: Result = { status: 'abandoned' };
  */
 export class Outbox {
   private readonly owed = new Fifo<Call>();
-  private heldWeight = 0;
+  /** The weight of the events that wait behind replies. */
+  heldWeight = 0;
 
   constructor(
     private readonly link: Link,
@@ -56,6 +58,7 @@ export class Outbox {
     if (call.kind === 'call') recordCall(this.host.hub.monitor, call, result, session);
     for (const [receiver, event] of call.events ?? []) {
       this.heldWeight -= event.weight;
+      if (--event.waitingIn === 0) budgetOf(this.host.limits).used -= event.weight;
       if (linkOpen && !receiver.ended) this.writeEvent(receiver, event);
     }
     return this.owed.shift();
@@ -75,6 +78,10 @@ export class Outbox {
         ),
       );
     }
+    const budget = budgetOf(this.host.limits);
+    const refusal = event.waitingIn === 0 ? budget.roomFor(this.heldWeight) : undefined;
+    if (refusal) return this.link.abort(refusal);
+    if (event.waitingIn++ === 0) budget.used += event.weight;
     (last.events ??= []).push([session, event]);
     this.heldWeight += event.weight;
   }

@@ -10,22 +10,34 @@ import { eventMessage } from '../messages.js';
 import type { Monitor } from './monitor.js';
 import type { UbfSession } from './session.js';
 
+/** The memory that this class takes for an event that waits, and its place in the queue. */
+const OVERHEAD = 128;
+
 /** An event on its way to any number of sessions. It is checked once for each state that they are in. */
 export class OutgoingEvent implements SharedMessage {
-  readonly term: Term;
-  readonly encodings = new Map<unknown, Uint8Array>();
-  private readonly verdicts = new Map<StateTable, boolean>();
+  // Made on first use: they would outweigh a small event while it waits behind a reply.
+  private encoded: Map<unknown, Uint8Array> | undefined;
+  private verdicts: Map<StateTable, boolean> | undefined;
+  /** The connections in which it waits behind a reply. */
+  waitingIn = 0;
   private knownWeight: number | undefined;
 
-  constructor(readonly event: Term) {
-    this.term = eventMessage('server', event);
+  constructor(readonly event: Term) {}
+
+  get term(): Term {
+    return eventMessage('server', this.event);
+  }
+
+  get encodings(): Map<unknown, Uint8Array> {
+    return (this.encoded ??= new Map<unknown, Uint8Array>());
   }
 
   get weight(): number {
-    return (this.knownWeight ??= weigh(this.event, Infinity));
+    return (this.knownWeight ??= OVERHEAD + weigh(this.event, Infinity));
   }
 
   isAllowedIn(table: StateTable): boolean {
+    this.verdicts ??= new Map();
     let allowed = this.verdicts.get(table);
     if (allowed === undefined)
       this.verdicts.set(table, (allowed = table.serverEvent.matches(this.event)));

@@ -46,6 +46,7 @@ export interface SessionOutlet {
 export const runningCall = new AsyncLocalStorage<{
   readonly session: ServerSession;
   readonly timedOut: boolean;
+  holdsData: boolean;
 }>();
 
 const NO_GROUPS: ReadonlySet<string> = new Set();
@@ -80,10 +81,15 @@ export class ServerSession implements UbfSession {
   }
 
   get data(): Record<string, unknown> {
-    return this.isFenced() ? disposableCopy(this.content) : this.content;
+    const call = runningCall.getStore();
+    if (call?.session !== this) return this.content;
+    call.holdsData = true;
+    return call.timedOut ? disposableCopy(this.content) : this.content;
   }
 
   set data(data: Record<string, unknown>) {
+    const call = runningCall.getStore();
+    if (call?.session === this) call.holdsData = true;
     if (!this.isFenced()) this.content = data;
   }
 
@@ -113,6 +119,22 @@ export class ServerSession implements UbfSession {
 
   deliver(event: OutgoingEvent): void {
     this.outlet.deliver(this, event);
+  }
+
+  /**
+   * Leaves a timed-out handler with a stale `data` object, as in `data.total += await slow()`. What
+   * lies deeper may be shared with other sessions on purpose, so it is not copied.
+   */
+  detachData(): void {
+    const { content } = this;
+    // Only a plain object, of any realm, can be copied faithfully.
+    if (typeof content !== 'object' || content === null) return;
+    const prototype = Reflect.getPrototypeOf(content);
+    if (prototype !== null && Reflect.getPrototypeOf(prototype) !== null) return;
+    this.content = Object.create(
+      prototype,
+      Object.getOwnPropertyDescriptors(content),
+    ) as typeof content;
   }
 
   /** Makes the session one that others can find and address. */

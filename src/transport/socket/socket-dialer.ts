@@ -68,6 +68,7 @@ export class SocketDialer implements ClientTransport {
     const socket = this.options.tls ? await this.secure(plain, signal) : plain;
     const settings = {
       role: 'client',
+      transport: this.options.tls ? 'tls' : 'path' in this.address ? 'unix' : 'tcp',
       format,
       limits,
       keepAlive,

@@ -1,26 +1,28 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { NO_RECORDS } from '../../codec/codec.js';
-import type { CodecContext, Decoder, Format } from '../../codec/format.js';
+import type { CodecContext, Format } from '../../codec/format.js';
 import { frame, openDecoder } from '../../codec/framing.js';
 import { startTimer, type Limits } from '../../protocol/limits.js';
 import type { Link, LinkOwner, Peer, SharedMessage } from '../../protocol/link.js';
+import { budgetOf, type Holder, type MemoryBudget } from '../../protocol/memory-budget.js';
 import { UbfCodecError, UbfError, UbfLimitError } from '../../term/error.js';
 import type { Term } from '../../term/term.js';
 import { Turn } from '../turn.js';
 import { watchHalfClosed } from './half-close.js';
 import { MessageClock } from './message-clock.js';
+import { SocketReader } from './socket-reader.js';
 import { SocketWriter } from './socket-writer.js';
 
 /** Past this much unread input the socket is paused; past this much unsent output, so is its owner. */
 const HIGH_WATER = 256 * 1024;
-/** What holding a chunk costs besides its bytes. */
-const CHUNK_OVERHEAD = 256;
 /** Closing with input unread would reset the connection and lose replies, so the peer gets this long to close first. */
 const LINGER = 1_000;
 
 export interface SocketSettings {
   readonly role: 'client' | 'server';
+  /** Not read off the socket: one that was reset has no address, and would pass for a Unix socket. */
+  readonly transport: 'tcp' | 'tls' | 'unix';
   readonly format: Format;
   readonly limits: Limits;
   readonly idleTimeout: number;
@@ -33,17 +35,18 @@ export interface SocketSettings {
 type MutableContext = { -readonly [Key in keyof CodecContext]: CodecContext[Key] };
 
 /** Messages over a TCP, TLS or Unix socket. */
-export class SocketLink implements Link {
+export class SocketLink implements Link, Holder {
   readonly peer: Peer;
   exhausted = false;
+  held = 0;
   private owner: LinkOwner | undefined;
-  private readonly decoder: Decoder;
+  private readonly budget: MemoryBudget;
+  private readonly reader: SocketReader;
   private readonly incoming: MutableContext;
   private readonly outgoing: MutableContext;
   private readonly writer: SocketWriter;
   private readonly clock: MessageClock;
   private readonly turn = new Turn(() => this.owner?.wake());
-  private unread = 0;
   private inputEnded = false;
   private closing = false;
   private failure: Error | undefined;
@@ -55,11 +58,18 @@ export class SocketLink implements Link {
     private readonly settings: SocketSettings,
   ) {
     const { role, format, limits, keepAlive } = settings;
-    this.peer = peerOf(socket, format);
-    this.incoming = { limits, from: role === 'client' ? 'server' : 'client', records: NO_RECORDS };
-    this.outgoing = { limits, from: role, records: NO_RECORDS };
-    this.decoder = openDecoder(format, this.incoming);
-    this.writer = new SocketWriter(socket);
+    this.peer = peerOf(socket, settings);
+    // Only these, since a user's format may pass them on to `encode` and `decode`, which take no others.
+    const { maxMessageBytes, maxDepth, maxTerms, maxIntegerDigits } = limits;
+    const ofMessages = { maxMessageBytes, maxDepth, maxTerms, maxIntegerDigits };
+    this.outgoing = { limits: ofMessages, from: role, records: NO_RECORDS };
+    this.incoming = { ...this.outgoing, from: role === 'client' ? 'server' : 'client' };
+    this.budget = budgetOf(limits);
+    this.reader = new SocketReader(openDecoder(format, this.incoming), () => {
+      const refusal = this.account();
+      if (refusal) throw refusal;
+    });
+    this.writer = new SocketWriter(socket, () => this.stayInBudget());
     this.clock = new MessageClock(limits, (error) => this.abort(error));
     socket.setNoDelay(true);
     if (keepAlive !== false) socket.setKeepAlive(true, keepAlive);
@@ -92,7 +102,10 @@ export class SocketLink implements Link {
         );
     });
     socket.on('data', (chunk: Buffer) => this.read(chunk));
-    socket.on('drain', () => owner.wake());
+    socket.on('drain', () => {
+      this.writer.flushAll();
+      owner.wake();
+    });
     socket.on('end', () => {
       this.inputEnded = true;
       owner.wake();
@@ -104,24 +117,27 @@ export class SocketLink implements Link {
       clearTimeout(this.idle);
       clearTimeout(this.deadline);
       owner.closed(this.failure);
+      this.reader.discard();
+      this.account();
     });
   }
 
   receive(): Term | undefined {
-    const { decoder, socket } = this;
-    if (this.unread === 0 && !this.inputEnded) return undefined;
+    const { reader, socket } = this;
+    if (reader.unread === 0 && !this.inputEnded) return undefined;
     if (!socket.destroyed && (this.closing || !this.turn.allowsMore())) return undefined;
-    const message = decoder.next();
+    const message = reader.next();
     if (message !== undefined) {
       this.clock.stop();
+      if (this.held > 0) this.account();
       return message;
     }
-    this.unread = 0;
+    this.stayInBudget();
     if (this.inputEnded) {
-      if (decoder.midMessage && !this.failure)
+      if (reader.midMessage && !this.failure)
         throw new UbfCodecError('incomplete', 'the peer closed the connection inside it');
       this.exhausted = true;
-    } else if (decoder.midMessage) this.clock.waiting();
+    } else if (reader.midMessage) this.clock.waiting();
     else this.clock.stop();
     if (socket.isPaused()) socket.resume();
     return undefined;
@@ -132,17 +148,19 @@ export class SocketLink implements Link {
     if (this.hasRoom()) this.writer.addMessage(format, format.encode(message, this.outgoing));
   }
 
-  sendShared({ term, encodings }: SharedMessage): void {
+  sendShared(message: SharedMessage): void {
     if (!this.hasRoom()) return;
+    const { encodings } = message;
     // The links of one listener share their settings, and the receivers of one event their contract.
     let bytes = encodings.get(this.settings);
+    const isShared = bytes !== undefined;
     if (!bytes) {
       const { format } = this.settings;
       const pieces: Uint8Array[] = [];
-      frame(format, format.encode(term, this.outgoing), pieces);
+      frame(format, format.encode(message.term, this.outgoing), pieces);
       encodings.set(this.settings, (bytes = Buffer.concat(pieces)));
     }
-    this.writer.addFramed(bytes);
+    this.writer.addFramed(bytes, isShared);
   }
 
   close(reason?: Error): void {
@@ -151,7 +169,9 @@ export class SocketLink implements Link {
     this.closing = true;
     this.failure ??= reason;
     this.clock.stop();
-    this.writer.flush();
+    this.reader.discard();
+    this.writer.flushAll();
+    if (socket.destroyed) return;
     this.deadline = startTimer(this.settings.drainTimeout, () => socket.destroy());
     socket.resume();
     socket.end(() => {
@@ -164,20 +184,37 @@ export class SocketLink implements Link {
     this.closing = true;
     this.failure ??= reason;
     if (this.socket.destroyed) return;
-    this.writer.flush();
+    if (!this.socket.writableNeedDrain) this.writer.flush();
     if (this.peer.transport === 'tcp' && !this.socket.writableEnded) this.socket.resetAndDestroy();
     else this.socket.destroy();
+  }
+
+  evict(reason: Error): void {
+    this.reader.discard();
+    this.abort(reason);
+    this.account();
+  }
+
+  /** Tells the budget what this link holds. Gives the refusal if that is too much. */
+  private account(): UbfLimitError | undefined {
+    const held = this.reader.held + this.writer.held;
+    return held === this.held ? undefined : this.budget.hold(this, held);
+  }
+
+  private stayInBudget(): void {
+    const refusal = this.account();
+    if (refusal) this.evict(refusal);
   }
 
   private read(chunk: Buffer): void {
     if (this.closing) return;
     this.idle?.refresh();
     this.clock.heard();
-    this.decoder.push(chunk);
-    this.unread += chunk.length + CHUNK_OVERHEAD;
+    this.reader.push(chunk);
     this.turn.begin();
     this.owner!.wake();
-    if (this.unread > HIGH_WATER && !this.closing) this.socket.pause();
+    this.stayInBudget();
+    if (this.reader.unread > HIGH_WATER && !this.closing) this.socket.pause();
   }
 
   /** Whether more may be sent. A peer that is too far behind is cut off here. */
@@ -200,10 +237,10 @@ export class SocketLink implements Link {
   }
 }
 
-function peerOf(socket: Socket, format: Format): Peer {
-  const { encrypted, authorized } = socket as Partial<TLSSocket>;
+function peerOf(socket: Socket, { transport, format }: SocketSettings): Peer {
+  const { authorized } = socket as Partial<TLSSocket>;
   return {
-    transport: encrypted ? 'tls' : socket.remoteFamily === undefined ? 'unix' : 'tcp',
+    transport,
     format: format.name,
     address: socket.remoteAddress,
     port: socket.remotePort,

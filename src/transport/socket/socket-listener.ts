@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { createServer as createTlsServer, type TlsOptions } from 'node:tls';
 import type { Contract } from '../../contract/contract.js';
-import { asError, UbfError } from '../../term/error.js';
+import { asError, UbfError, UbfLimitError } from '../../term/error.js';
 import { either, flag, object, text } from '../../term/options.js';
 import type { Acceptor, ListenerAddress, ServerTransport } from '../transport.js';
 import { SocketLink, type SocketSettings } from './socket-link.js';
@@ -54,6 +54,14 @@ export class SocketListener implements ServerTransport {
   constructor(private readonly options: ListenerOptions) {
     this.address = resolveAddress(options);
     this.wire = resolveWire(options, options.hello !== false);
+    const { tls } = options;
+    // Node would listen regardless, and fail every handshake.
+    if (tls && !(tls.key && tls.cert) && !(tls.pfx ?? tls.SNICallback ?? tls.pskCallback)) {
+      throw new UbfError(
+        'invalid_setup',
+        "a listener's 'tls' needs a key and a cert, or else a pfx, an SNICallback or a pskCallback",
+      );
+    }
   }
 
   async open(acceptor: Acceptor): Promise<ListenerAddress> {
@@ -66,8 +74,10 @@ export class SocketListener implements ServerTransport {
       startService: serviceName(options.startService),
       replaceBreach: format.replaceBreach?.bind(format),
     });
+    const transport = options.tls ? 'tls' : 'path' in address ? 'unix' : 'tcp';
     const settings: SocketSettings = {
       role: 'server',
+      transport,
       format,
       limits,
       idleTimeout: acceptor.idleTimeout,
@@ -90,10 +100,10 @@ export class SocketListener implements ServerTransport {
       });
     }
     if ('path' in address)
-      return { transport: options.tls ? 'tls' : 'unix', format: format.name, path: address.path };
+      return { transport, format: format.name, path: address.path };
     const bound = this.server.address() as AddressInfo;
     return {
-      transport: options.tls ? 'tls' : 'tcp',
+      transport,
       format: format.name,
       host: bound.address,
       port: bound.port,
@@ -124,8 +134,15 @@ export class SocketListener implements ServerTransport {
       accept(socket);
     });
     server.on('connection', (socket: Socket) => {
-      // One over the limit is let through, for the acceptor to refuse it by name.
-      if (this.rawSockets.size > maxConnections) return void socket.destroy();
+      // Handshakes count too, or peers that never finish one would have no limit.
+      if (this.rawSockets.size >= maxConnections) {
+        host.hub.monitor.report(
+          'peer',
+          () =>
+            new UbfLimitError('connections', 'maxConnections', maxConnections, maxConnections + 1),
+        );
+        return void socket.destroy();
+      }
       this.rawSockets.add(socket.once('close', () => this.rawSockets.delete(socket)));
     });
     server.on('tlsClientError', (cause, socket) => {

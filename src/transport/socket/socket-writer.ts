@@ -1,9 +1,12 @@
 import type { Socket } from 'node:net';
+import { ByteQueue } from '../../codec/byte-queue.js';
 import type { Format } from '../../codec/format.js';
 import { frame } from '../../codec/framing.js';
 
 /** Pieces up to this size in all are joined, since copying them costs less than writing them apart. */
 const JOINED_BYTES = 64 * 1024;
+/** A piece costs far more memory than a short message's bytes, so no more than this are gathered. */
+const MOST_PIECES = 4_096;
 
 /** Gathers all that is sent on a socket during one tick into one write. */
 export class SocketWriter {
@@ -12,31 +15,76 @@ export class SocketWriter {
 
   private pieces: Uint8Array[] = [];
   private size = 0;
+  /** Small writes to a peer that is behind. Node would keep each apart, at many times its size. */
+  private readonly backlog = new ByteQueue();
+  /** The bytes added since the peer last caught up, less those that other sockets share. */
+  private own = 0;
 
-  constructor(private readonly socket: Socket) {}
+  constructor(
+    private readonly socket: Socket,
+    /** Called when {@link held} may have changed. */
+    private readonly changed: () => void,
+  ) {}
 
   /** The bytes that the peer has yet to take, as far as this process can tell. */
   get unsent(): number {
-    return this.size + this.socket.writableLength;
+    return this.size + this.backlog.length + this.socket.writableLength;
+  }
+
+  /** The memory that this peer alone holds by being behind. */
+  get held(): number {
+    const { own, socket } = this;
+    const isKept = own > 0 && !socket.destroyed && (this.isBehind || socket.writableEnded);
+    return isKept ? Math.min(own, this.unsent) : 0;
   }
 
   addMessage(format: Format, message: Uint8Array): void {
-    this.schedule();
-    this.size += frame(format, message, this.pieces);
+    this.prepare();
+    const size = frame(format, message, this.pieces);
+    this.size += size;
+    this.own += size;
   }
 
-  addFramed(bytes: Uint8Array): void {
-    this.schedule();
+  /** `isShared`: another socket was given the same bytes, and accounts for them. */
+  addFramed(bytes: Uint8Array, isShared: boolean): void {
+    this.prepare();
     this.pieces.push(bytes);
     this.size += bytes.length;
+    if (!isShared || bytes.length < JOINED_BYTES) this.own += bytes.length;
   }
 
   flush(): void {
-    const { pieces, size, socket } = this;
+    const { pieces, size, socket, backlog } = this;
     if (pieces.length === 0) return;
     this.pieces = [];
     this.size = 0;
     if (!socket.writable) return;
+    if (size < JOINED_BYTES && this.isBehind) {
+      for (const piece of pieces) backlog.append(piece, 0, piece.length, JOINED_BYTES);
+      if (backlog.length >= JOINED_BYTES) this.writeBacklog();
+    } else {
+      this.writeBacklog();
+      this.write(pieces, size);
+    }
+    if (this.isBehind) this.changed();
+    else this.own = 0;
+  }
+
+  /** Hands everything to the socket: it has drained, or is about to be closed. */
+  flushAll(): void {
+    this.flush();
+    this.writeBacklog();
+    this.own = Math.min(this.own, this.unsent);
+    this.changed();
+  }
+
+  /** If so, a `drain` event is due. */
+  private get isBehind(): boolean {
+    return this.socket.writableNeedDrain && this.socket.writableLength > 0;
+  }
+
+  private write(pieces: Uint8Array[], size: number): void {
+    const { socket } = this;
     if (pieces.length === 1) socket.write(pieces[0]!);
     else if (size <= JOINED_BYTES || size < pieces.length * 1024)
       socket.write(Buffer.concat(pieces, size));
@@ -47,12 +95,19 @@ export class SocketWriter {
     }
   }
 
-  private schedule(): void {
-    if (this.pieces.length === 0 && SocketWriter.due.push(this) === 1)
-      process.nextTick(SocketWriter.flushAll);
+  private writeBacklog(): void {
+    if (this.backlog.length === 0) return;
+    const bytes = this.backlog.take();
+    if (this.socket.writable) this.socket.write(bytes);
   }
 
-  private static readonly flushAll = (): void => {
+  private prepare(): void {
+    if (this.pieces.length >= MOST_PIECES) this.flush();
+    if (this.pieces.length === 0 && SocketWriter.due.push(this) === 1)
+      process.nextTick(SocketWriter.flushDue);
+  }
+
+  private static readonly flushDue = (): void => {
     const { due } = SocketWriter;
     SocketWriter.due = [];
     for (const writer of due) writer.flush();

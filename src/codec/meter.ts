@@ -1,0 +1,40 @@
+// A message within every limit can still take hundreds of megabytes to hold, and its decoder builds
+// it in one go. So decoders say what they allocate as they go, and whoever asked can stop them.
+import type { Term } from '../term/term.js';
+import type { Decoder } from './format.js';
+
+/** Bytes of heap, rounded up, for a term in its container and for what some kinds add to that. */
+export const TERM_COST = 72;
+export const CONTAINER_COST = 48;
+export const BINARY_COST = 64;
+
+/** Costs are passed on in steps of this size, so that a small message makes no call. */
+const STEP = 4_096;
+
+// Decoding never pauses, so one meter serves every decoder.
+let payer: ((bytes: number) => void) | undefined;
+let unpaid = 0;
+
+/** Notes memory that the message being decoded has come to need. Throws if it cannot be had. */
+export function charge(bytes: number): void {
+  if ((unpaid += bytes) >= STEP) collect();
+}
+
+/** The decoder's next message. `pay` hears what it costs meanwhile, and may throw. */
+export function nextMetered(decoder: Decoder, pay: (bytes: number) => void): Term | undefined {
+  payer = pay;
+  unpaid = 0;
+  try {
+    const message = decoder.next();
+    if (message === undefined && unpaid > 0) collect();
+    return message;
+  } finally {
+    payer = undefined;
+  }
+}
+
+function collect(): void {
+  const due = unpaid;
+  unpaid = 0;
+  payer?.(due);
+}
