@@ -14,6 +14,7 @@ import {
 } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
 import type { CompiledType } from './compiled-type.js';
+import { unrolling } from './unrolled.js';
 
 const typed = (definition: string, options?: object) =>
   contractOf(`+TYPES t() ${definition}.`, options);
@@ -69,6 +70,45 @@ describe('plain values', () => {
       seeded(1000),
     );
     expect(checked).toBeGreaterThan(5000);
+  });
+
+  it('are the same whether or not loops are unrolled', () => {
+    fc.assert(
+      fc.property(typeSections, fc.infiniteStream(fc.noBias(fc.nat())), (sections, choices) => {
+        const pick = <T>(all: readonly T[]) => all[choices.next().value % all.length]!;
+        const source = contractOf(sections);
+        const terms = ['t', 't', 't', 'u', 'p', 'q', 'x'].map((name) =>
+          likelyTerm(source.type(name), pick, 0),
+        );
+        const outcomes = (enabled: boolean) => {
+          unrolling.enabled = enabled;
+          const contract = contractOf(sections);
+          const values = terms.flatMap((term) =>
+            ['t', 'u']
+              .filter((name) => contract.matches(name, term))
+              .map((name) => contract.toValue(name, term)),
+          );
+          return [
+            values,
+            values.map((value) => ['t', 'u'].map((name) => contract.type(name).toTerm(value, 0))),
+          ];
+        };
+        expect(outcomes(false)).toEqual(outcomes(true));
+      }),
+      seeded(300),
+    );
+  });
+
+  it('hold fields whose names look like code', () => {
+    const name = '"]; throw 1; /*\u2028${x}';
+    const contract = typed(`:: #r{'${name}' :: 1} | #'${name}'{}`);
+    expect(contract.toValue('t', contract.toTerm('t', { $record: 'r', [name]: 1 }))).toEqual({
+      $record: 'r',
+      [name]: 1,
+    });
+    expect(contract.toValue('t', contract.toTerm('t', { $record: name }))).toEqual({
+      $record: name,
+    });
   });
 
   it.each<[string, Term, unknown]>([

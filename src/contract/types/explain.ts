@@ -1,7 +1,7 @@
 import { formatTerm, printable } from '../../term/format.js';
 import { isList, isProplist, isTuple, MAX_SAFE, tuple, type Term } from '../../term/term.js';
 import type { CompiledType } from './compiled-type.js';
-import { isCompound, type Shape } from './shape.js';
+import { isAnyString, isCompound, type Shape } from './shape.js';
 
 /** Why a term does not match a type. */
 export interface Mismatch {
@@ -82,16 +82,7 @@ function complaint(type: CompiledType, term: Term): string {
 
 function describe(type: CompiledType): string {
   const [shape, other] = type.shapes;
-  if (
-    shape?.kind === 'string' &&
-    !other &&
-    shape.text === undefined &&
-    !shape.allowed &&
-    shape.min === 0 &&
-    shape.max === Infinity
-  ) {
-    return 'a string';
-  }
+  if (shape && !other && isAnyString(shape)) return 'a string';
   const { expr } = type;
   if (expr.kind === 'predefined' && expr.attributes.length === 0 && !expr.optional) {
     return `${/^[aeiou]/.test(expr.name) ? 'an' : 'a'} ${expr.name}`;

@@ -17,6 +17,7 @@ import { remembered } from './backtracking.js';
 import type { CompiledType, Matcher } from './compiled-type.js';
 import { ShapeIndex } from './shape-index.js';
 import { isCompound, type Characters, type SequenceShape, type Shape } from './shape.js';
+import { unrollMatch } from './unrolled.js';
 
 export function compileMatcher({ shapes }: CompiledType): Matcher {
   if (shapes.length === 1) return shapeMatcher(shapes[0]!);
@@ -45,8 +46,7 @@ export function shapeMatcher(shape: Shape): Matcher {
       return (term) => !(nonempty && isEmpty(term)) && !(nonundefined && isAtom(term, 'undefined'));
     }
     case 'integer': {
-      const min = shape.min === undefined ? -Infinity : integer(shape.min);
-      const max = shape.max === undefined ? Infinity : integer(shape.max);
+      const [min, max] = boundsOf(shape);
       return (term) =>
         (typeof term === 'number' || typeof term === 'bigint') && term >= min && term <= max;
     }
@@ -80,10 +80,17 @@ export function shapeMatcher(shape: Shape): Matcher {
     }
     case 'tuple':
     case 'record': {
-      const { items } = shape;
-      if (shape.kind === 'tuple' && shape.spelled)
-        return (term) => matchesItems(items, spell(term));
-      return (term) => isTuple(term) && matchesItems(items, term.items);
+      const { length } = shape.items;
+      const matchesItems =
+        unrollMatch(shape.items) ??
+        ((items) => shape.items.every((type, i) => type.matches(items[i]!)));
+      if (shape.kind === 'tuple' && shape.spelled) {
+        return (term) => {
+          const items = spell(term);
+          return items?.length === length && matchesItems(items);
+        };
+      }
+      return (term) => isTuple(term) && term.items.length === length && matchesItems(term.items);
     }
     case 'list':
       return (term) => isList(term) && matchesEach(shape, term);
@@ -101,10 +108,15 @@ export function shapeMatcher(shape: Shape): Matcher {
   }
 }
 
-function matchesItems(types: readonly CompiledType[], items: readonly Term[] | undefined): boolean {
-  if (items?.length !== types.length) return false;
-  for (let i = 0; i < types.length; i++) if (!types[i]!.matches(items[i]!)) return false;
-  return true;
+/** The ends of a range, as numbers wherever they can be, since those compare faster. */
+export function boundsOf({
+  min,
+  max,
+}: Extract<Shape, { kind: 'integer' }>): [number | bigint, number | bigint] {
+  return [
+    min === undefined ? -Infinity : integer(min),
+    max === undefined ? Infinity : integer(max),
+  ];
 }
 
 function matchesEach({ item, min, max }: SequenceShape, items: readonly Term[]): boolean {

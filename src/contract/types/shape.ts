@@ -75,3 +75,14 @@ export const RECORD_KEY = '$record';
 export function isCompound(shape: Shape): shape is TupleShape | RecordShape | SequenceShape {
   return 'items' in shape || 'item' in shape;
 }
+
+/** Whether a shape is that of every string. */
+export function isAnyString(shape: Shape): boolean {
+  return (
+    shape.kind === 'string' &&
+    shape.text === undefined &&
+    !shape.allowed &&
+    shape.min === 0 &&
+    shape.max === Infinity
+  );
+}

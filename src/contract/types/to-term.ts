@@ -15,9 +15,10 @@ import {
 import { wireName } from '../../term/text.js';
 import { remembered } from './backtracking.js';
 import type { CompiledType, ToTerm } from './compiled-type.js';
-import { mayBacktrack, shapeMatcher } from './matcher.js';
+import { boundsOf, mayBacktrack, shapeMatcher } from './matcher.js';
 import { ShapeIndex } from './shape-index.js';
 import {
+  isAnyString,
   RECORD_KEY,
   type Alternative,
   type RecordShape,
@@ -25,6 +26,7 @@ import {
   type TupleShape,
 } from './shape.js';
 import { BARE } from './to-value.js';
+import { unrollToTerms } from './unrolled.js';
 
 export function compileToTerm({ alternatives, shapes }: CompiledType): ToTerm {
   if (alternatives.length === 1) return alternativeToTerm(alternatives[0]!);
@@ -66,16 +68,17 @@ function alternativeToTerm({ shape, form }: Alternative): ToTerm {
   switch (shape.kind) {
     case 'any':
       return fromTerm;
-    case 'integer':
-      // Adding zero turns -0 into 0.
-      return (value) =>
-        checked(
-          Number.isSafeInteger(value)
+    case 'integer': {
+      const [min, max] = boundsOf(shape);
+      return (value) => {
+        // Adding zero turns -0 into 0.
+        if (Number.isSafeInteger(value))
+          return (value as number) >= min && (value as number) <= max
             ? (value as number) + 0
-            : typeof value === 'bigint'
-              ? integer(value)
-              : undefined,
-        );
+            : undefined;
+        return typeof value === 'bigint' ? checked(integer(value)) : undefined;
+      };
+    }
     case 'float':
       return (value, depth) =>
         typeof value === 'number' && !(form === 'fraction' && Number.isInteger(value))
@@ -89,6 +92,7 @@ function alternativeToTerm({ shape, form }: Alternative): ToTerm {
       return (value, depth) =>
         typeof value === 'string' ? checked(atom(value)) : otherwise(value, depth);
     case 'string':
+      if (isAnyString(shape)) return (value) => (typeof value === 'string' ? value : undefined);
       return (value) => (typeof value === 'string' && matches(value) ? value : undefined);
     case 'binary':
       return (value) => (isBinary(value) ? checked(asBuffer(value)) : undefined);
@@ -113,17 +117,29 @@ function plainTuple(items: readonly Term[]): Term | undefined {
   return isTuple(term) ? term : undefined;
 }
 
+/** The terms for a row of values, or `undefined` if one does not fit. */
+function termsOf(
+  types: readonly CompiledType[],
+  values: readonly unknown[],
+  depth: number,
+): Term[] | undefined {
+  const terms = new Array<Term>(types.length);
+  for (let i = 0; i < types.length; i++) {
+    const term = types[i]!.toTerm(values[i], depth);
+    if (term === undefined) return undefined;
+    terms[i] = term;
+  }
+  return terms;
+}
+
 function tupleToTerm({ items, spelled }: TupleShape, otherwise: ToTerm): ToTerm {
+  const convert =
+    unrollToTerms(items) ?? ((values, depth) => termsOf(items, values as unknown[], depth));
   return (value, depth) => {
     if (!Array.isArray(value)) return otherwise(value, depth);
     if (value.length !== items.length || depth > DEEPEST) return undefined;
-    const terms = new Array<Term>(items.length);
-    for (let i = 0; i < items.length; i++) {
-      const term = items[i]!.toTerm(value[i], depth + 1);
-      if (term === undefined) return undefined;
-      terms[i] = term;
-    }
-    return spelled ? tupleOf(terms) : plainTuple(terms);
+    const terms = convert(value, depth + 1);
+    return terms && (spelled ? tupleOf(terms) : plainTuple(terms));
   };
 }
 
@@ -134,23 +150,19 @@ function recordToTerm(
 ): ToTerm {
   const head = atom(wireName(name));
   // A missing field named `constructor` must not be found on Object.prototype.
-  const inherited = keys.map((key) => key in Object.prototype);
+  const field = (value: object, key: string): unknown =>
+    key in Object.prototype && !Object.hasOwn(value, key) ? undefined : Reflect.get(value, key);
+  const convert =
+    unrollToTerms(items, { keys: [undefined, ...keys] }) ??
+    ((value, depth) => termsOf(items, [head, ...keys.map((key) => field(value, key))], depth));
   return (value, depth) => {
     if (typeof value !== 'object' || value === null || depth > DEEPEST) return undefined;
     if (Array.isArray(value) || ArrayBuffer.isView(value) || isObjectTerm(value))
       return otherwise(value, depth);
-    const fields = value as Record<string, unknown>;
-    if (fields[RECORD_KEY] !== name && (named || fields[RECORD_KEY] !== undefined))
-      return undefined;
-    const terms = new Array<Term>(items.length);
-    terms[0] = head;
-    for (let i = 0; i < keys.length; i++) {
-      const field = inherited[i] && !Object.hasOwn(fields, keys[i]!) ? undefined : fields[keys[i]!];
-      const term = items[i + 1]!.toTerm(field, depth + 1);
-      if (term === undefined) return undefined;
-      terms[i + 1] = term;
-    }
-    return plainTuple(terms);
+    const stated = (value as { [RECORD_KEY]?: unknown })[RECORD_KEY];
+    if (stated !== name && (named || stated !== undefined)) return undefined;
+    const terms = convert(value, depth + 1, head);
+    return terms && plainTuple(terms);
   };
 }
 

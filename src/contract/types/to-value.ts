@@ -13,6 +13,7 @@ import type { CompiledType, ToValue } from './compiled-type.js';
 import { mayBacktrack, shapeMatcher } from './matcher.js';
 import { ShapeIndex } from './shape-index.js';
 import { RECORD_KEY, type Alternative, type RecordShape } from './shape.js';
+import { unrollToValue } from './unrolled.js';
 
 /** Marks the pairs of a proplist that came as a bare list, so that they go back as one. */
 export const BARE: unique symbol = Symbol.for('nestjs-ubf.bare-proplist');
@@ -58,13 +59,12 @@ function alternativeToValue({ shape, form }: Alternative): ToValue {
     case 'atom':
       return (term) => (term as Atom).name;
     case 'tuple': {
-      const { items, spelled } = shape;
-      return (term) => {
-        const terms = spelled ? spell(term)! : (term as Tuple).items;
-        const values = new Array<unknown>(items.length);
-        for (let i = 0; i < items.length; i++) values[i] = items[i]!.toValue(terms[i]!);
-        return values;
-      };
+      const convert =
+        unrollToValue(shape.items) ??
+        ((items) => shape.items.map((type, i) => type.toValue(items[i]!)));
+      return shape.spelled
+        ? (term) => convert(spell(term)!)
+        : (term) => convert((term as Tuple).items);
     }
     case 'record':
       return recordToValue(shape, form === 'named');
@@ -82,9 +82,12 @@ function alternativeToValue({ shape, form }: Alternative): ToValue {
 }
 
 function recordToValue({ name, items, keys }: RecordShape, named: boolean): ToValue {
+  const constants = named ? { [RECORD_KEY]: name } : undefined;
+  const unrolled = unrollToValue(items, { keys: [undefined, ...keys], constants });
+  if (unrolled) return (term) => unrolled((term as Tuple).items);
   // A copy of this has every key as its own property already, so even `__proto__` is only data.
   const template: Record<string, unknown> = Object.fromEntries([
-    ...(named ? [[RECORD_KEY, name] as const] : []),
+    ...Object.entries(constants ?? {}),
     ...keys.map((key) => [key, undefined] as const),
   ]);
   return (term) => {
