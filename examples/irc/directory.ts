@@ -1,5 +1,4 @@
-import { Injectable } from '@nestjs/common';
-import { UbfGroups } from 'nestjs-ubf';
+import type { UbfGroups } from 'nestjs-ubf';
 
 /** What all the members of the chat share: who has which nick, and which groups there are. */
 export abstract class Directory {
@@ -7,28 +6,29 @@ export abstract class Directory {
   abstract claim(nick: string): boolean | Promise<boolean>;
   abstract release(nick: string): void | Promise<void>;
   abstract groups(): string[] | Promise<string[]>;
+  /** Hears that a session has joined or left a group. */
+  membersChanged?(group: string): Promise<void>;
 }
 
 /** The directory of a chat that is one process. */
-@Injectable()
 export class MemoryDirectory extends Directory {
-  private readonly nicks = new Set<string>();
+  protected readonly nicks = new Set<string>();
 
-  constructor(private readonly ubfGroups: UbfGroups) {
+  constructor(protected readonly ubfGroups: UbfGroups) {
     super();
   }
 
-  claim(nick: string): boolean {
+  claim(nick: string): boolean | Promise<boolean> {
     if (this.nicks.has(nick)) return false;
     this.nicks.add(nick);
     return true;
   }
 
-  release(nick: string): void {
+  release(nick: string): void | Promise<void> {
     this.nicks.delete(nick);
   }
 
-  groups(): string[] {
+  groups(): string[] | Promise<string[]> {
     return this.ubfGroups.names();
   }
 }

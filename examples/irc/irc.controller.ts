@@ -30,19 +30,21 @@ export class IrcController {
   }
 
   @UbfHandler(irc.states.active.joinGroup)
-  join(@Payload() [, group]: Irc.JoinGroup, @Ctx() { session }: Member): Irc.Ok {
+  async join(@Payload() [, group]: Irc.JoinGroup, @Ctx() { session }: Member): Promise<Irc.Ok> {
     if (!session.groups.has(group)) {
       session.join(group);
       this.groups.to(group).emit(['joins', session.data.nick, group]);
+      await this.directory.membersChanged?.(group);
     }
     return 'ok';
   }
 
   @UbfHandler(irc.states.active.leaveGroup)
-  leave(@Payload() [, group]: Irc.LeaveGroup, @Ctx() { session }: Member): Irc.Ok {
+  async leave(@Payload() [, group]: Irc.LeaveGroup, @Ctx() { session }: Member): Promise<Irc.Ok> {
     if (session.groups.has(group)) {
       session.leave(group);
       this.groups.to(group).emit(['leaves', session.data.nick, group]);
+      await this.directory.membersChanged?.(group);
     }
     return 'ok';
   }
@@ -72,7 +74,10 @@ export class IrcController {
   async depart(@Ctx() { session }: UbfContext<Irc, { nick?: string }>): Promise<void> {
     const { nick } = session.data;
     if (nick === undefined) return;
-    for (const group of session.groups) this.groups.to(group).emit(['leaves', nick, group]);
     await this.directory.release(nick);
+    for (const group of session.groups) {
+      await this.directory.membersChanged?.(group);
+      this.groups.to(group).emit(['leaves', nick, group]);
+    }
   }
 }
