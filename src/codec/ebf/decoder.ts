@@ -37,6 +37,27 @@ export function readErlangTerm(
   return read(ForeignReader, asBuffer(bytes), offset, limits);
 }
 
+/** As {@link readErlangTerm}, for an element of another term: it has no version byte. */
+export function readErlangElement(
+  bytes: Buffer,
+  offset: number,
+  limits: MessageLimits,
+): ExternalTerm {
+  return readElement(new ForeignReader(bytes, offset, limits));
+}
+
+/** As {@link decodeEbf}, for an element of another term. The caller bounds the size of `bytes`. */
+export function decodeEbfElement(bytes: Buffer, limits: MessageLimits): Term {
+  const { term, end } = readElement(new TermReader(bytes, 0, limits));
+  if (end < bytes.length) throw malformed('more follows the term', end);
+  return term as Term;
+}
+
+function readElement(reader: TermReader): ExternalTerm {
+  reader.count(1, 0);
+  return { term: reader.term(0), end: reader.offset };
+}
+
 function read(
   Reader: typeof TermReader,
   bytes: Buffer,
@@ -48,12 +69,11 @@ function read(
   }
   const packed = bytes[offset + 1] === T.COMPRESSED ? inflate(bytes, offset, limits) : undefined;
   const reader = new Reader(packed?.content ?? bytes, packed ? 0 : offset + 1, limits);
-  reader.count(1, 0);
-  const term = reader.term(0);
-  if (packed && reader.offset < packed.content.length) {
+  const { term, end } = readElement(reader);
+  if (packed && end < packed.content.length) {
     throw malformed('more follows the term in its compressed data', offset);
   }
-  return { term, end: packed?.end ?? reader.offset };
+  return { term, end: packed?.end ?? end };
 }
 
 function inflate(
