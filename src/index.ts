@@ -52,6 +52,9 @@ export type {
   TransactionStatus,
 } from './protocol/server/transaction.js';
 export { UbfCodecError, UbfError, UbfLimitError, type UbfErrorCode } from './term/error.js';
+export { erlangNode, type ErlangNodeOptions } from './transport/erlang/erlang-node.js';
+export { erlangProcess, type ErlangProcessOptions } from './transport/erlang/erlang-process.js';
+export type { DistributionOptions } from './transport/erlang/node-options.js';
 export { inProcess } from './transport/local/local-transport.js';
 export {
   RedisGroupAdapter,
