@@ -27,6 +27,11 @@ export {
   UbfTransactionLogger,
   type UbfTransactionLoggerOptions,
 } from './nest/observability/transaction.logger.js';
+export {
+  httpRequestOf,
+  jsonRpcEndpoint,
+  type JsonRpcEndpointOptions,
+} from './nest/json-rpc/json-rpc.endpoint.js';
 export { UBF_TRANSPORT } from './nest/server/bound-method.js';
 export { UbfContractInterceptor } from './nest/server/contract.interceptor.js';
 export type { ServiceOptions, UbfServerOptions } from './nest/server/server-options.js';
@@ -55,6 +60,7 @@ export { UbfCodecError, UbfError, UbfLimitError, type UbfErrorCode } from './ter
 export { erlangNode, type ErlangNodeOptions } from './transport/erlang/erlang-node.js';
 export { erlangProcess, type ErlangProcessOptions } from './transport/erlang/erlang-process.js';
 export type { DistributionOptions } from './transport/erlang/node-options.js';
+export { jsonRpc, type JsonRpcOptions } from './transport/http/json-rpc-transport.js';
 export { inProcess } from './transport/local/local-transport.js';
 export {
   RedisGroupAdapter,
