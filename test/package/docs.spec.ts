@@ -1,0 +1,80 @@
+import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { parseContract } from 'nestjs-ubf/core';
+import { blocksOf } from '../support/markdown.js';
+import { sh, writeInto } from '../support/packed.js';
+
+const PAGES = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)];
+const FOLDER = 'build/docs';
+
+const contractsOf = (page: string) =>
+  blocksOf(page).filter(({ text }) => /^\+NAME\(/m.test(text) && !text.includes('@import'));
+
+describe('the docs', () => {
+  it('have TypeScript examples that compile against the built package', () => {
+    rmSync(FOLDER, { recursive: true, force: true });
+    const shared = [
+      readFileSync('contracts/irc.con', 'utf8'),
+      contractsOf('docs/getting-started.md')[0]!.text,
+    ];
+    let count = 0;
+    for (const page of PAGES) {
+      const folder = join(FOLDER, basename(page, '.md'));
+      const examples = blocksOf(page).filter(({ language }) => language === 'ts');
+      if (examples.length === 0) continue;
+      count += examples.length;
+      // A page's examples may import the chat, the shop, the page's own contracts, and each other.
+      for (const text of [...shared, ...contractsOf(page).map((block) => block.text)])
+        writeInto(folder, `${parseContract(text).name}.con`, text);
+      for (const { text } of blocksOf(page).filter(
+        ({ text }) => /^\+NAME\(/m.test(text) && /@import ".*thrift\.con"/.test(text),
+      )) {
+        writeInto(
+          folder,
+          `${/\+NAME\("(.*?)"/.exec(text)![1]}.con`,
+          text.replace(/@import ".*?"/, '@import "../../../contracts/thrift.con"'),
+        );
+      }
+      sh(`node dist/esm/cli/main.js gen ${folder}/*.con --out ${folder}/src`, '.');
+      for (const { path, line, text } of examples) {
+        writeInto(
+          folder,
+          path?.includes('/') ? path : `src/${path ?? `line-${line}.ts`}`,
+          `${text}\nexport {};\n`,
+        );
+      }
+    }
+    writeInto(FOLDER, 'tsconfig.json', {
+      extends: '../../tsconfig.json',
+      compilerOptions: { paths: {}, rootDir: '.' },
+      include: ['.'],
+    });
+    expect(count).toBeGreaterThan(10);
+    expect(sh(`npx tsc -p ${FOLDER}`, '.')).toBe('');
+  }, 200_000);
+
+  it.each(PAGES)('%s links only to what exists', (page) => {
+    const prose = readFileSync(page, 'utf8')
+      .replace(/^```[^]*?^```$/gm, '')
+      .replace(/`[^`\n]*`/g, '');
+    const anchorsOf = (file: string) =>
+      [...readFileSync(file, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+        title!
+          .toLowerCase()
+          .replace(/[^\w\- ]/g, '')
+          .replaceAll(' ', '-'),
+      );
+    const broken = [...prose.matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].filter(
+      ([, path, anchor]) => {
+        const target = path ? join(dirname(page), path) : page;
+        return !existsSync(target) || (anchor !== undefined && !anchorsOf(target).includes(anchor));
+      },
+    );
+    expect(broken.map(([link]) => link)).toEqual([]);
+  });
+
+  it('are all listed in the README', () => {
+    const readme = readFileSync('README.md', 'utf8');
+    expect(PAGES.slice(1).filter((page) => !readme.includes(`(${page})`))).toEqual([]);
+  });
+});
