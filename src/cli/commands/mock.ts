@@ -1,0 +1,92 @@
+import { once } from 'node:events';
+import { isIPv6 } from 'node:net';
+import { Option } from 'commander';
+import { FORMATS, type FormatName } from '../../codec/formats.js';
+import { printable } from '../../term/format.js';
+import type { CliCommand } from '../command.js';
+import {
+  addContractOptions,
+  readContract,
+  type ContractSourceOptions,
+} from '../contract-source.js';
+import { Exit, wrongUse } from '../exit.js';
+import {
+  addGenerationOptions,
+  valuesFor,
+  whole,
+  type GenerationOptions,
+} from '../generation-options.js';
+
+interface MockOptions extends ContractSourceOptions, GenerationOptions {
+  readonly port: number;
+  readonly host: string;
+  readonly format: FormatName;
+  readonly state?: string;
+  readonly events?: number;
+  readonly json?: boolean;
+}
+
+export const mock: CliCommand<MockOptions> = {
+  name: 'mock',
+  summary: 'serve a contract, with generated replies',
+  description:
+    'Serves a contract until it is stopped. It follows the states, refuses what the contract refuses, and makes up valid replies. Connections begin in the service. Its address goes to stdout, and breaches to stderr.',
+  examples: [
+    'ubf mock contracts/irc.con --port 2000',
+    'ubf mock contracts/irc.con --port 0 --format jsf --seed 7 --events 1000',
+    `ubf mock contracts/irc.con --value 'nick="ann"' --value 'nick="bob"'`,
+  ],
+
+  configure(command) {
+    command
+      .argument('<contract>', 'the contract to serve')
+      .option('-p, --port <number>', 'the port, or 0 for any free one', whole(0, 65_535), 2000)
+      .option('--host <host>', 'the address to listen on', '127.0.0.1')
+      .addOption(
+        new Option('--format <name>', 'the wire format')
+          .choices(Object.keys(FORMATS))
+          .default('ubf'),
+      )
+      .option('--state <name>', "the state that sessions begin in (default: the contract's first)")
+      .option('--events <ms>', 'send each session a generated event this often', whole(1));
+    addGenerationOptions(command, 'the same seed gives the same replies (default: 1)');
+    addContractOptions(command).option('--json', 'write the address as JSON');
+  },
+
+  async run([argument], options, terminal) {
+    const { port, host, format, seed, state, events } = options;
+    const contract = await readContract(argument!, options, terminal);
+    if (
+      contract.rules.length === 0 &&
+      Object.keys(contract.clientEvents).length === 0 &&
+      contract.serverEvent.shapes.length === 0
+    )
+      throw wrongUse(`${printable(contract.name)} has only types, so there is nothing to mock`);
+    const { MockServer } = await import('../../testing/mock/index.js');
+    const server = new MockServer(contract, { seed, state, values: valuesFor(contract, options) });
+    server.reportTo((problem) => terminal.warn(problem.message));
+    let ticker: NodeJS.Timeout | undefined;
+    try {
+      const bound = await server.listen({ host, port, format });
+      // From here on a signal stops it cleanly, so whoever has read the address may send one.
+      const interruption = terminal.io.interruption();
+      const place = `${isIPv6(bound.host!) ? `[${bound.host}]` : bound.host}:${bound.port}`;
+      const address = `${format}://${place}/${encodeURIComponent(contract.name.toWellFormed())}`;
+      if (options.json)
+        terminal.json({
+          address,
+          host: bound.host,
+          port: bound.port,
+          format,
+          service: contract.name,
+        });
+      else terminal.print(address);
+      if (events !== undefined) ticker = setInterval(() => server.emitGenerated(), events);
+      if (!interruption.aborted) await once(interruption, 'abort');
+      return Exit.fine;
+    } finally {
+      clearInterval(ticker);
+      await server.close();
+    }
+  },
+};

@@ -1,0 +1,53 @@
+import { InvalidArgumentError, type Command } from 'commander';
+import type { CompiledContract } from '../contract/compiled-contract.js';
+import { asError } from '../term/error.js';
+import { printable } from '../term/format.js';
+import { wrongUse } from './exit.js';
+import { readTyped } from './typed-term.js';
+
+/** What {@link addGenerationOptions} adds to a command's options. */
+export interface GenerationOptions {
+  readonly seed?: number;
+  readonly value?: readonly string[];
+}
+
+/** The largest seed, and the longest timer. */
+const LARGEST = 2 ** 31 - 1;
+
+/** Reads an option's whole number. */
+export function whole(min: number, max: number = LARGEST): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number from ${min} to ${max}.`);
+  };
+}
+
+/** Gives a command that generates messages `--seed` and `--value`. */
+export function addGenerationOptions(command: Command, seedHelp: string): Command {
+  return command
+    .option('--seed <number>', seedHelp, whole(0))
+    .option(
+      '--value <type=term>',
+      'a term to use wherever that type occurs; may repeat',
+      (text: string, earlier: readonly string[] = []) => [...earlier, text],
+    );
+}
+
+/** The plain values that `--value` gives, by the name of their type. */
+export function valuesFor(
+  contract: CompiledContract,
+  { value = [] }: GenerationOptions,
+): Record<string, unknown[]> {
+  const values = new Map<string, unknown[]>();
+  for (const text of value) {
+    const [, name, term] = /^\s*([^=]+?)(?:\(\))?\s*=(.*)$/s.exec(text) ?? [];
+    if (name === undefined)
+      throw wrongUse(`--value needs a type and a term, as in 'password="secret"'`);
+    try {
+      values.set(name, [...(values.get(name) ?? []), contract.toValue(name, readTyped(term!))]);
+    } catch (error) {
+      throw wrongUse(`--value ${printable(name)}: ${asError(error).message}`);
+    }
+  }
+  return Object.fromEntries(values);
+}

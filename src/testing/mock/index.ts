@@ -1,0 +1,2 @@
+// The mock without Nest, for the command line.
+export { MockServer } from './mock-server.js';

@@ -1,0 +1,50 @@
+import type { ContractTypes } from '../../contract/contract.js';
+import type { UbfSession } from '../../protocol/server/session.js';
+import type { TypeValues } from '../term-source.js';
+
+/** What a function that stands for a handler can see and do. */
+export interface MockContext<Types extends ContractTypes = ContractTypes> {
+  /** The state in which the request came. */
+  readonly state: Types['state'];
+  /** For sending events, keeping data, and closing the connection. */
+  readonly session: UbfSession<Types>;
+  /** Names the next state. Default: the first that the contract lists for the reply. */
+  moveTo(state: Types['state']): void;
+}
+
+type Given<Reply> = unknown extends Reply
+  ? object | string | number | bigint | boolean | undefined
+  : Reply;
+
+/** A reply, or a function that gives one. If it throws, the call fails as a handler's would. */
+export type MockReply<Types extends ContractTypes, Name extends keyof Types['calls']> =
+  | Given<Types['calls'][Name]['reply']>
+  | ((
+      request: Types['calls'][Name]['request'],
+      context: MockContext<Types>,
+    ) => Types['calls'][Name]['reply'] | Promise<Types['calls'][Name]['reply']>);
+
+/** A legal request that a mock has had. */
+export type MockCall<Types extends ContractTypes = ContractTypes> = {
+  [Name in keyof Types['calls']]: {
+    /** The name of the request's type. */
+    readonly name: Name;
+    readonly request: Types['calls'][Name]['request'];
+    readonly state: Types['state'];
+    /** Set, like `next`, once the call has been answered as the contract allows. */
+    readonly reply?: Types['calls'][Name]['reply'];
+    readonly next?: Types['state'];
+  };
+}[keyof Types['calls']];
+
+/** Options for {@link UbfMock}. */
+export interface MockOptions<Types extends ContractTypes = ContractTypes> {
+  /** The same seed gives the same replies to the same calls. Default: 1. */
+  seed?: number;
+  /** Values for generated replies and events, such as `{ nick: ['ann', 'bob'] }`. */
+  values?: TypeValues;
+  /** Replies in place of generated ones, by the name of the request's type. */
+  replies?: { readonly [Name in keyof Types['calls']]?: MockReply<Types, Name> };
+  /** The state that a session begins in. Default: the contract's first. */
+  state?: Types['state'];
+}

@@ -1,0 +1,73 @@
+import type { Observable } from 'rxjs';
+import type { ContractTypes } from '../contract/contract.js';
+import type { SessionOptions, UbfClientOptions } from '../nest/client/client-options.js';
+import type { UbfClientSession } from '../nest/client/client-session.js';
+import { UbfClient } from '../nest/client/ubf.client.js';
+
+/** The events that a client or a session has had since it was first recorded. */
+export class EventRecord {
+  readonly events: unknown[] = [];
+  /** No more will come. */
+  ended = false;
+  private readonly watchers = new Set<() => void>();
+
+  constructor(source: Observable<unknown>) {
+    const tell = (): void => this.watchers.forEach((watcher) => watcher());
+    const end = (): void => {
+      this.ended = true;
+      tell();
+    };
+    const next = (event: unknown): void => {
+      this.events.push(event);
+      tell();
+    };
+    source.subscribe({ next, error: end, complete: end });
+  }
+
+  /** Resolves when the condition holds, when no more can come, or when the time is over. */
+  async until(holds: () => boolean, timeout: number): Promise<void> {
+    let look!: () => void;
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>((resolve) => {
+      look = () => (this.ended || holds() ? resolve() : undefined);
+      if (timeout !== Infinity) timer = setTimeout(resolve, timeout);
+      this.watchers.add(look);
+      look();
+    });
+    clearTimeout(timer);
+    this.watchers.delete(look);
+  }
+}
+
+const RECORD: unique symbol = Symbol.for('nestjs-ubf.recorded-events');
+
+/** Kept on the source, so that matchers from another copy of the package find it. */
+export function recordOf(source: object): EventRecord | undefined {
+  return (source as { [RECORD]?: EventRecord })[RECORD];
+}
+
+/**
+ * The events that a client or a session receives, in an array that grows as they come. Those from
+ * {@link bootUbf} and {@link UbfMock} are recorded from their start; any other, from this call on.
+ */
+export function recordEvents<Event>(source: { events(): Observable<Event> }): readonly Event[] {
+  if (!recordOf(source))
+    Object.defineProperty(source, RECORD, { value: new EventRecord(source.events()) });
+  return recordOf(source)!.events as Event[];
+}
+
+/** A client that connects at once, and records its own events and those of each of its sessions. */
+export class RecordingClient<Types extends ContractTypes> extends UbfClient<Types> {
+  constructor(options: UbfClientOptions<Types>) {
+    super(options);
+    recordEvents(this);
+  }
+
+  override async openSession<Other extends ContractTypes = Types>(
+    options?: SessionOptions<Other>,
+  ): Promise<UbfClientSession<Other>> {
+    const session = await super.openSession(options);
+    recordEvents(session);
+    return session;
+  }
+}

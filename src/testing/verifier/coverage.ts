@@ -1,0 +1,81 @@
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { eventNames, type CompiledOutcome, type CompiledRule } from '../../contract/rules.js';
+import { allRules, STOP } from '../../contract/syntax/tree.js';
+import { isAtom, type Term } from '../../term/term.js';
+import type { VerifyReport } from './report.js';
+import type { Turn } from './step.js';
+
+/** Which of a contract's states, transitions and events have been seen. */
+export class Coverage {
+  calls = 0;
+  refusals = 0;
+  readonly states = new Set<string>();
+  private readonly counts = new Map<CompiledOutcome, number>();
+  private readonly events = new Set<string>();
+  private readonly eventNames: readonly string[];
+
+  constructor(private readonly contract: CompiledContract) {
+    this.eventNames = eventNames(allRules(contract.tree), 'server', contract);
+  }
+
+  /** Notes a turn that went as the contract allows. */
+  note({ step, state, sent, reply, next }: Turn): void {
+    if (step.kind === 'illegal') this.refusals++;
+    if (step.kind !== 'call') return;
+    this.calls++;
+    if (next === undefined || reply === undefined) return;
+    this.states.add(next);
+    for (const { outcomes } of this.contract.tables.get(state)!.match(sent)) {
+      for (const outcome of outcomes) {
+        const isAnswer = isAtom(sent, 'contract') || outcome.type.matches(reply);
+        if (isAnswer && (outcome.next ?? state) === next)
+          this.counts.set(outcome, this.countOf(outcome) + 1);
+      }
+    }
+  }
+
+  noteEvent(event: Term): void {
+    for (const name of this.eventNames)
+      if (this.contract.type(name).matches(event)) this.events.add(name);
+  }
+
+  /** The outcomes of a rule that have not been seen. */
+  missing({ outcomes }: CompiledRule): CompiledOutcome[] {
+    return outcomes.filter((outcome) => this.countOf(outcome) === 0);
+  }
+
+  summary(): Pick<VerifyReport, 'calls' | 'refusals' | 'states' | 'transitions' | 'events'> {
+    const { contract, calls, refusals } = this;
+    const transitions = contract.rules.flatMap(({ state, request, outcomes }) =>
+      outcomes.map((outcome) => {
+        const { reply, next } = outcome;
+        const count = this.countOf(outcome);
+        return state === undefined
+          ? { request, reply, count }
+          : { state, request, reply, next, count };
+      }),
+    );
+    const canStop = transitions.some(({ next }) => next === STOP);
+    const states = contract.isStateless
+      ? []
+      : [...contract.tables.keys()].filter((state) => state !== STOP || canStop);
+    return {
+      calls,
+      refusals,
+      states: divide(states, (state) => this.states.has(state)),
+      transitions: divide(transitions, ({ count }) => count > 0),
+      events: divide(this.eventNames, (name) => this.events.has(name)),
+    };
+  }
+
+  private countOf(outcome: CompiledOutcome): number {
+    return this.counts.get(outcome) ?? 0;
+  }
+}
+
+function divide<Item>(
+  items: readonly Item[],
+  isReached: (item: Item) => boolean,
+): Record<'reached' | 'missed', Item[]> {
+  return { reached: items.filter(isReached), missed: items.filter((item) => !isReached(item)) };
+}

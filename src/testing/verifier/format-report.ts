@@ -1,0 +1,116 @@
+import { printable } from '../../term/format.js';
+import type {
+  FailureKind,
+  ReportedTurn,
+  TransitionCount,
+  VerifyFailure,
+  VerifyReport,
+} from './report.js';
+
+/** Gives a text a colour, where there is colour. */
+export type Paint = (style: 'red' | 'green' | 'yellow' | 'dim', text: string) => string;
+
+const HEADLINES: Readonly<Record<FailureKind, string>> = {
+  wrong_reply: 'a wrong reply',
+  wrong_state: 'a wrong next state',
+  wrong_event: 'a wrong event',
+  crash: 'a crash',
+  timeout: 'no reply',
+  refused_legal: 'a legal request was refused',
+  accepted_illegal: 'an illegal request was not refused',
+  moved_on_refusal: 'a refusal changed the state',
+};
+
+const MOST_LOG_LINES = 8;
+
+export function formatReport(report: VerifyReport, paint: Paint = (_, text) => text): string {
+  const { failure, conversations, calls, refusals, seed } = report;
+  const service = printable(report.service);
+  if (failure) {
+    return [
+      `${service}: ${paint('red', 'failed')} in conversation ${conversations}, with seed ${seed}: ${HEADLINES[failure.kind]}`,
+      ...failureLines(failure, paint),
+      '',
+      ...summaryLines(report),
+    ].join('\n');
+  }
+  const { reached, missed } = report.transitions;
+  const width = Math.max(6, ...reached.map(({ count }) => String(count).length));
+  return [
+    `${service}: ${paint('green', 'passed')} ${counted(conversations, 'conversation')}, with seed ${seed}: ${counted(calls, 'call')}, and ${counted(refusals, 'illegal request')} refused`,
+    '',
+    ...summaryLines(report),
+    '',
+    ...reached.map((each) => `  ${String(each.count).padStart(width)}  ${transitionText(each)}`),
+    ...missed.map(
+      (each) => `  ${paint('yellow', 'missed'.padStart(width))}  ${transitionText(each)}`,
+    ),
+  ].join('\n');
+}
+
+function failureLines(failure: VerifyFailure, paint: Paint): string[] {
+  const { conversation, originalLength, shrinking, message, serverLog } = failure;
+  const length = counted(conversation.length, 'message');
+  const how = {
+    complete:
+      conversation.length < originalLength ? `${length}, shrunk from ${originalLength}` : length,
+    cut_short: `${length}, from ${originalLength}; shrinking was cut short`,
+    unrepeatable: `${length}; it did not fail again, so it was not shrunk`,
+  }[shrinking];
+  const width = Math.max(...conversation.map(({ state }) => printable(state).length));
+  const number = (i: number): string => String(i + 1).padStart(String(conversation.length).length);
+  const log = serverLog.flatMap((entry) => indented(entry).slice(0, MOST_LOG_LINES));
+  return [
+    '',
+    `The conversation (${how}):`,
+    ...conversation.map(
+      (turn, i) =>
+        `  ${number(i)}. ${paint('dim', printable(turn.state).padEnd(width))}  ${turnText(turn)}`,
+    ),
+    '',
+    ...indented(message),
+    ...(log.length > 0 ? ['', 'The server logged:', ...log] : []),
+  ];
+}
+
+function turnText({ kind, sent, reply, next }: ReportedTurn): string {
+  if (kind === 'event') return `EVENT ${sent}`;
+  const answer = reply ?? (kind === 'illegal' && next !== undefined ? 'refused' : 'no reply');
+  return `${sent}${kind === 'illegal' ? ' (illegal)' : ''} => ${answer}${next === undefined ? '' : ` & ${printable(next)}`}`;
+}
+
+function summaryLines({ states, transitions, events }: VerifyReport): string[] {
+  const share = (
+    label: string,
+    { reached, missed }: Record<'reached' | 'missed', readonly unknown[]>,
+  ): string => `${label.padEnd(12)} ${reached.length} of ${reached.length + missed.length}`;
+  const names = (list: readonly string[]): string => list.map((name) => printable(name)).join(', ');
+  const named = (label: string, all: VerifyReport['states']): string[] =>
+    all.reached.length + all.missed.length === 0
+      ? []
+      : [
+          share(label, all) +
+            (all.reached.length > 0 ? `: ${names(all.reached)}` : '') +
+            (all.missed.length > 0 ? `; missed ${names(all.missed)}` : ''),
+        ];
+  return [
+    ...named('states', states),
+    ...named('events', events),
+    share('transitions', transitions),
+  ];
+}
+
+function transitionText({ state, request, reply, next }: TransitionCount): string {
+  const call = (name: string): string => (name.endsWith(')') ? name : `${name}()`);
+  return printable(
+    `${state ?? 'any state'}: ${call(request)} => ${call(reply)}${next === undefined ? '' : ` & ${next}`}`,
+  );
+}
+
+function indented(text: string): string[] {
+  return text.split('\n').map((line) => `  ${printable(line, 500)}`);
+}
+
+function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}

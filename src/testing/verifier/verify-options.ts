@@ -1,0 +1,65 @@
+import { randomInt } from 'node:crypto';
+import type { ContractTypes } from '../../contract/contract.js';
+import {
+  callback,
+  checkOptions,
+  duration,
+  flag,
+  must,
+  object,
+  wholeNumber,
+} from '../../term/options.js';
+import { LARGEST_SEED, seedCheck } from '../random.js';
+import type { TypeValues } from '../term-source.js';
+
+/** Options for {@link verifyService}. Times are in milliseconds. */
+export interface VerifyOptions<Types extends ContractTypes = ContractTypes> {
+  /** Repeats an earlier run, as far as the service answers the same. Default: a random one. */
+  seed?: number;
+  /** The number of conversations. Default: 100. */
+  runs?: number;
+  /** The messages in each, after those that lead to the state it explores. Default: 20. */
+  steps?: number;
+  /** Values that chance would not find, such as `{ password: ['secret', 'wrong'] }`. */
+  values?: TypeValues;
+  /** The names of requests and events never to send. */
+  skip?: readonly (keyof Types['calls'] | keyof Types['clientEvents'])[];
+  /** Whether to mix in requests that must be refused. Default: true. */
+  illegal?: boolean;
+  /** For each reply. Default: 2,000. */
+  timeout?: number;
+  /** How long to look for a shorter conversation that fails. Default: 15,000. */
+  shrinkTime?: number;
+  /** Runs before every conversation, those of shrinking too: the place to reset what sessions share. */
+  beforeEach?: () => unknown;
+}
+
+export type VerifySettings = Required<VerifyOptions>;
+
+export function resolveVerifyOptions(options: VerifyOptions): VerifySettings {
+  return {
+    seed: randomInt(LARGEST_SEED),
+    runs: 100,
+    steps: 20,
+    values: {},
+    skip: [],
+    illegal: true,
+    timeout: 2_000,
+    shrinkTime: 15_000,
+    beforeEach: () => undefined,
+    ...checkOptions('verify', options, {
+      seed: seedCheck,
+      runs: wholeNumber(1),
+      steps: wholeNumber(1),
+      values: object,
+      skip: must(
+        'an array of names',
+        (names) => Array.isArray(names) && names.every((name) => typeof name === 'string'),
+      ),
+      illegal: flag,
+      timeout: duration,
+      shrinkTime: duration,
+      beforeEach: callback,
+    }),
+  };
+}
