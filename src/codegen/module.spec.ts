@@ -199,6 +199,91 @@ describe('the types of a conversation', () => {
   );
 });
 
+describe('the states of a typed conversation', () => {
+  /** Lines of an async function in which `s` is the first state. */
+  const talks = (contract: CompiledContract, ...lines: string[]) => {
+    const module = `./m${Object.keys(generated).length}.js`;
+    return compiles(contract, [
+      `import { ${exportNames(contract.name).conversation} as begin } from '${module}';`,
+      'export async function talk(session: U.ConversationSession<C>): Promise<void> {',
+      'const s = begin(session);',
+      ...lines,
+      '}',
+    ]);
+  };
+  const wrong = (line: string) => `// @ts-expect-error\n${line}`;
+
+  const early = talks(parse(IRC), "await s.joinGroup(['join', 'nest']);");
+  it('do not let joinGroup come before logon', () => {
+    expect(early).toThrow("Property 'joinGroup' does not exist on type 'IrcStartState'");
+  });
+
+  it(
+    'have only their own calls, with their own requests and replies',
+    talks(
+      parse(IRC),
+      'const { reply, next } = await s.logon({ timeout: 1 });',
+      same('typeof reply', "['ok', string]"),
+      "await (await next.joinGroup(['join', 'nest'])).next.listGroups();",
+      wrong('await next.logon();'),
+      wrong("await next.joinGroup(['leave', 'nest']);"),
+      wrong('await next.joinGroup();'),
+      "await begin(session, 'active').listGroups();",
+      wrong("begin(session, 'activ');"),
+    ),
+  );
+
+  it(
+    "are narrowed by the state or by the reply, and have anystate's calls",
+    talks(
+      contractOf(`+TYPES go() :: go; ok() :: ok; no() :: no; bye() :: bye; ping() :: ping.
+        +STATE a go() => ok() & b | no() & a | bye() & stop.
+        +STATE b bye() => ok() & a; ping() => no() & a.
+        +ANYSTATE ping() => ping().`),
+      'const step = await s.go();',
+      wrong('await step.next.bye();'),
+      `if (step.state === 'b') { ${same('typeof step.reply', "'ok'")} await step.next.bye(); }`,
+      "if (step.reply === 'no') await (await step.next.ping()).next.go();",
+      "if (step.state === 'b') is<'no'>((await step.next.ping()).reply);",
+      `if (step.state === 'stop') ${same('keyof typeof step.next', 'never')}`,
+    ),
+  );
+
+  it(
+    'keep look-alike replies apart, and allow for every rule that a request may match',
+    talks(
+      contractOf(`+TYPES go() :: go; ok() :: ok; low() :: 0..5; high() :: 5..9; n() :: 9.
+        +STATE a go() => ok() & a | ubfstring() & b; low() => low() & a; high() => ok() & b.
+        +STATE b go() => ok() & b.
+        +ANYSTATE n() => n().`),
+      'const step = await s.go();',
+      same('typeof step.reply', "U.Atom<'ok'> | string"),
+      wrong("if (step.state === 'a') is<'ok'>(step.reply);"),
+      'const [low, n] = [await s.low(5), await s.n(9)];',
+      same('typeof low.state', "'a' | 'b'"),
+      same('typeof n.state', "'a' | 'b'"),
+    ),
+  );
+
+  it(
+    'can be awaited and told apart whatever their requests and states are called',
+    talks(
+      contractOf(`+TYPES then() :: then; state() :: state; close() :: close; new() :: new.
+        +STATE a_b then() => state() & aB; new() => new() & ''.
+        +STATE aB state() => close() & a_b; close() => then() & aB.
+        +STATE '' then() => then() & ''.`),
+      'const { next } = await (await s).$then();',
+      'await (await next.close()).next.state();',
+      wrong('await next.$then();'),
+      'await (await s.new()).next.$then();',
+    ),
+  );
+
+  it('are left out of a contract that has only types', () => {
+    expect(generateModule(contractOf('+TYPES t() :: t.'))).not.toContain('Conversation');
+  });
+});
+
 describe('a generated module', () => {
   const NOTE = 'ends */ with `a` ${b} \\\\ \u202e\u2028\n@ts-expect-error @internal';
   const odd = (name: string) =>
@@ -217,6 +302,11 @@ describe('a generated module', () => {
     'Uint8Array',
     '3d',
     'define-contract',
+    'define',
+    'define-conversation',
+    'promise',
+    'conversation',
+    'call-options',
     'exports',
     'é*/',
   ]) {
@@ -230,8 +320,9 @@ describe('a generated module', () => {
     it(`compiles and runs with odd names and notes, in a contract named "${name}"`, () => {
       check();
       const exported = evaluate(generateModule(contract), core);
-      expect(Object.keys(exported)).toEqual([exportNames(name).constant]);
-      expect(compiled(Object.values(exported)[0]).tree).toEqual(contract.tree);
+      const { constant, conversation } = exportNames(name);
+      expect(Object.keys(exported).sort()).toEqual([constant, conversation]);
+      expect(compiled(exported[constant]).tree).toEqual(contract.tree);
     });
   }
 

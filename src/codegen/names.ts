@@ -1,13 +1,14 @@
 /** What a module may not call a constant: in strict mode, in CommonJS, or in our own imports. */
 const RESERVED = new Set(
-  `arguments await break case catch class const continue debugger default defineContract delete do
-  else enum eval export exports extends false finally for function globalThis if implements import
-  in instanceof interface let module new null package private protected public require return
-  static super switch this throw true try typeof undefined var void while with yield`.split(/\s+/),
+  `arguments await break case catch class const continue debugger default defineContract
+  defineConversation delete do else enum eval export exports extends false finally for function
+  globalThis if implements import in instanceof interface let module new null package private
+  protected public require return static super switch this throw true try typeof undefined var
+  void while with yield`.split(/\s+/),
 );
 
 /** `join_group`, `joinGroup` and `JOIN-GROUP` all give `JoinGroup`. It may be empty. */
-function pascalCase(name: string): string {
+export function pascalCase(name: string): string {
   const unaccented = name.normalize('NFKD').replace(/\p{M}/gu, '');
   return (unaccented.match(/[a-zA-Z0-9]+/g) ?? [])
     .map((word) => (/[a-z]/.test(word) ? word : word.toLowerCase()))
@@ -15,11 +16,15 @@ function pascalCase(name: string): string {
     .join('');
 }
 
-/** What a module calls its contract, and the contract's types. */
-export function exportNames(contractName: string): { constant: string; type: string } {
+/** What a module calls its contract, the contract's types, and its conversation. */
+export function exportNames(
+  contractName: string,
+): Record<'constant' | 'type' | 'conversation', string> {
   const type = pascalCase(contractName).replace(/^(?![A-Z])/, 'Contract');
   const constant = type[0]!.toLowerCase() + type.slice(1);
-  return { constant: RESERVED.has(constant) ? `${constant}Contract` : constant, type };
+  const free = (suffix: string): string =>
+    RESERVED.has(constant + suffix) ? `${constant}Contract${suffix}` : constant + suffix;
+  return { constant: free(''), type, conversation: free('Conversation') };
 }
 
 /** Gives out the identifiers of one namespace, each only once. */

@@ -53,10 +53,13 @@ function asItem(item: TsType): TsType {
   return isUnion(item) || isReadonly ? wrapped('(', item, ')') : item;
 }
 
+function memberName(key: string): string {
+  // An unquoted `new` would read as a constructor signature.
+  return /^[a-zA-Z_$][\w$]*$/.test(key) && key !== 'new' ? key : stringLiteral(key);
+}
+
 function head({ key, optional }: Property): string {
-  // An unquoted `new` would read as a constructor signature to people, if not to the compiler.
-  const isBare = /^[a-zA-Z_$][\w$]*$/.test(key) && key !== 'new';
-  return `${isBare ? key : stringLiteral(key)}${optional ? '?' : ''}:`;
+  return `${memberName(key)}${optional ? '?' : ''}:`;
 }
 
 function oneLine(type: TsType): string {
@@ -91,7 +94,7 @@ export function layOut(indent: string, before: string, type: TsType, after: stri
     case 'union': {
       const opening = before.trimEnd();
       const own = opening === '' ? indent : deeper;
-      const isEnclosed = opening.endsWith('(');
+      const isEnclosed = /[(<]$/.test(opening);
       const last = isEnclosed ? '' : after;
       return [
         ...(opening === '' ? [] : [indent + opening]),
@@ -123,6 +126,22 @@ export function propertyLines(indent: string, properties: readonly Property[]): 
     ...docComment(indent, each.doc ?? []),
     ...layOut(indent, `${head(each)} `, each.type, ';'),
   ]);
+}
+
+export function methodLines(
+  indent: string,
+  name: string,
+  parameters: readonly Property[],
+  result: TsType,
+): string[] {
+  const inline = parameters.map((each) => `${head(each)} ${oneLine(each.type)}`).join(', ');
+  const whole = layOut(indent, `${memberName(name)}(${inline}): `, result, ';');
+  if (whole.length === 1) return whole;
+  return [
+    `${indent}${memberName(name)}(`,
+    ...parameters.flatMap((each) => layOut(`${indent}  `, `${head(each)} `, each.type, ',')),
+    ...layOut(indent, '): ', result, ';'),
+  ];
 }
 
 /** A JSDoc comment of these paragraphs, in which nothing ends the comment or acts as a tag. */

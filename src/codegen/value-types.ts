@@ -64,6 +64,11 @@ export class ValueTypes {
     return this.imports.get(name)!;
   }
 
+  /** A type of JavaScript's own, in a way that the contract's names cannot hide. */
+  global(name: string): string {
+    return this.isShadowed(name) ? `globalThis.${name}` : name;
+  }
+
   private isShadowed(name: string): boolean {
     return name === this.namespace || this.identifiers.has(name);
   }
@@ -128,7 +133,7 @@ export class ValueTypes {
       case 'string':
         return shape.text === undefined ? 'string' : stringLiteral(shape.text);
       case 'binary':
-        return this.isShadowed('Uint8Array') ? 'globalThis.Uint8Array' : 'Uint8Array';
+        return this.global('Uint8Array');
       case 'tuple':
         return { kind: 'tuple', items: shape.items.map((item) => this.write(item, 'value', at)) };
       case 'record':
