@@ -25,6 +25,11 @@ export function isJsonArray(json: Json | undefined): json is readonly Json[] {
   return Array.isArray(json);
 }
 
+/** The first member of this name, if the value is an object that has one. */
+export function memberOf(json: Json | undefined, name: string): Json | undefined {
+  return isJsonObject(json) ? json.members.find(([key]) => key === name)?.[1] : undefined;
+}
+
 /** Reads exactly one JSON value. Each value and key is a term, and each array or object a level. */
 export function readJson(bytes: Uint8Array, limits: MessageLimits): Json {
   const reader = new JsonReader(new TreeBuilder(limits), limits);

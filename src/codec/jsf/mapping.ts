@@ -6,17 +6,17 @@ import { pourJson, TreeBuilder, type Json } from './json-tree.js';
 import { TermBuilder } from './term-builder.js';
 import { pourTerm } from './term-pourer.js';
 
-type Context = Pick<CodecContext, 'limits' | 'records'>;
+export type JsfContext = Pick<CodecContext, 'limits' | 'records'>;
 
 /** The term that a JSF value stands for. */
-export function termOfJsf(json: Json, context: Context): Term {
+export function termOfJsf(json: Json, context: JsfContext): Term {
   const builder = new TermBuilder(context);
   pourJson(json, builder);
   return builder.take();
 }
 
 /** A term's JSF value. The limits on bytes and digits apply when the tree is written. */
-export function jsfOfTerm(term: Term, context: Context): Json {
+export function jsfOfTerm(term: Term, context: JsfContext): Json {
   const unlimited: MessageLimits = { ...context.limits, maxDepth: Infinity, maxTerms: Infinity };
   const builder = new TreeBuilder(unlimited);
   pourTerm(term, builder, context);

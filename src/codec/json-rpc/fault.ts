@@ -1,0 +1,83 @@
+// Why a call has no result, and how each version of JSON-RPC spells that.
+import { isInteger } from '../../term/term.js';
+import { isJsonArray, isJsonObject, jsonObject, memberOf, type Json } from '../jsf/json-tree.js';
+
+export type JsonRpcVersion = '1.1' | '2.0';
+
+const PARSE_ERROR = [100, 'Parse error (clientBrokeRPC)'] as const;
+const BAD_CALL = [102, 'Bad call (clientBrokeContract)'] as const;
+const SERVICE_ERROR = [103, 'Service error (serverBrokeContract)'] as const;
+
+/** The code and message in each version. 1.1's 104 to 106 are ours; the rest are the reference's. */
+const SPELLINGS = {
+  unparsable: { '1.1': PARSE_ERROR, '2.0': [-32700, 'Parse error'] },
+  invalidRequest: { '1.1': PARSE_ERROR, '2.0': [-32600, 'Invalid Request'] },
+  invalidParams: { '1.1': BAD_CALL, '2.0': [-32602, 'Invalid params'] },
+  unknownMethod: { '1.1': BAD_CALL, '2.0': [-32601, 'Method not found'] },
+  internal: { '1.1': SERVICE_ERROR, '2.0': [-32603, 'Internal error'] },
+  failed: { '1.1': SERVICE_ERROR, '2.0': [-32000, 'The call failed'] },
+  needsSession: {
+    '1.1': [104, 'The call needs a session'],
+    '2.0': [-32001, 'The call needs a session'],
+  },
+  refused: { '1.1': [105, 'Refused by the service'], '2.0': [-32002, 'Refused by the service'] },
+  unavailable: { '1.1': [106, 'Service unavailable'], '2.0': [-32003, 'Service unavailable'] },
+} as const satisfies Record<string, Record<JsonRpcVersion, readonly [number, string]>>;
+
+export type FaultKind = keyof typeof SPELLINGS;
+
+export interface Fault {
+  readonly kind: FaultKind;
+  /** For people. For `failed`, it is the handler's own message. */
+  readonly detail?: string;
+  /** In JSF, the reply that broke the contract. Only 2.0 carries it. */
+  readonly reply?: Json;
+}
+
+/** The `error` member of a response. */
+export function errorOf(version: JsonRpcVersion, fault: Fault): Json {
+  const [code, message] = SPELLINGS[fault.kind][version];
+  const detail = fault.detail?.toWellFormed();
+  if (version === '1.1') {
+    const pairs = { name: 'JSONRPCError', code, message, error: detail ?? null };
+    return Object.entries(pairs).map(([key, value]) =>
+      jsonObject([['$T', [jsonObject([['$A', key]]), value]]]),
+    );
+  }
+  const isOwnMessage = fault.kind === 'failed' && detail !== undefined;
+  const data: [string, Json][] = [];
+  if (detail !== undefined && !isOwnMessage) data.push(['detail', detail]);
+  if (fault.reply !== undefined) data.push(['reply', fault.reply]);
+  return jsonObject([
+    ['code', code],
+    ['message', isOwnMessage ? detail : message],
+    ...(data.length > 0 ? [['data', jsonObject(data)] as const] : []),
+  ]);
+}
+
+/** What an `error` member says. A code of some other server's is a failure, with its message. */
+export function faultOf(version: JsonRpcVersion, error: Json): Fault | undefined {
+  const object = isJsonArray(error) ? jsonObject(error.flatMap(pairOf)) : error;
+  if (!isJsonObject(object)) return undefined;
+  const [code, message] = [memberOf(object, 'code'), memberOf(object, 'message')];
+  if (!isInteger(code) || typeof message !== 'string') return undefined;
+  const kind = (Object.keys(SPELLINGS) as FaultKind[]).find(
+    (each) => SPELLINGS[each][version][0] === code,
+  );
+  if (kind === undefined) return { kind: 'failed', detail: `${message} (code ${code})` };
+  if (kind === 'failed') return { kind, detail: message };
+  const data = memberOf(object, 'data');
+  const detail = version === '1.1' ? memberOf(object, 'error') : memberOf(data, 'detail');
+  return {
+    kind,
+    detail: typeof detail === 'string' ? detail : message,
+    reply: memberOf(data, 'reply'),
+  };
+}
+
+function pairOf(json: Json): [string, Json][] {
+  const pair = memberOf(json, '$T');
+  if (!isJsonArray(pair) || pair.length !== 2) return [];
+  const key = memberOf(pair[0], '$A');
+  return typeof key === 'string' ? [[key, pair[1]!]] : [];
+}

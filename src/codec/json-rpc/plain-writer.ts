@@ -1,0 +1,118 @@
+import { whileChoosing } from '../../contract/types/backtracking.js';
+import { RECORD_KEY, type SequenceShape, type Shape } from '../../contract/types/shape.js';
+import { overLimit } from '../../term/limits.js';
+import { isList, spell, tuple, type Proplist, type Term, type Tuple } from '../../term/term.js';
+import { isJsonArray, isJsonObject, jsonObject, type Json } from '../jsf/json-tree.js';
+import { jsfOfTerm, type JsfContext } from '../jsf/mapping.js';
+import { choiceOf, explicitJsf, isCodePoints, JSF_KEY, type Choice } from './choice.js';
+import { PlainReader } from './plain-reader.js';
+
+/**
+ * Writes the terms of one message as plain JSON. The law: `PlainReader` gives the same term back.
+ * Where the plain form would be read as another alternative, the value says what it is, in JSF.
+ */
+export class PlainWriter {
+  private readonly reader: PlainReader;
+
+  constructor(private readonly context: JsfContext) {
+    this.reader = new PlainReader(context);
+  }
+
+  /** A term that matches none of the shapes is written in JSF. */
+  write(shapes: readonly Shape[], term: Term): Json {
+    const choice = choiceOf(shapes);
+    // An open choice lets the matchers of inner unions reuse what the outer ones found.
+    return whileChoosing(term, () =>
+      choice.matches(term) ? this.matching(choice, term, 0) : this.explicit(term),
+    );
+  }
+
+  /** The form that is read as this term and no other, wherever the contract gives a type. */
+  explicit(term: Term): Json {
+    const json = jsfOfTerm(term, this.context);
+    return explicitJsf(json) === json ? json : jsonObject([[JSF_KEY, json]]);
+  }
+
+  private matching(choice: Choice, term: Term, depth: number): Json {
+    if (choice.isUntyped) return jsfOfTerm(term, this.context);
+    if (depth > this.context.limits.maxDepth)
+      throw overLimit(this.context.limits, 'maxDepth', depth);
+    const options = choice.index.forTerm(term);
+    let i = 0;
+    while (i < options.length - 1 && !options[i]!.matches(term)) i++;
+    const { shape } = options[i]!;
+    const json = this.as(shape, term, choice, depth + 1);
+    if (json === undefined) return this.explicit(term);
+    if (explicitJsf(json) !== undefined) return this.explicit(term);
+    const isFirstTried = choice.forJson(json)[0]?.shape === shape;
+    return isFirstTried || this.reader.choose(choice, json)?.shape === shape
+      ? json
+      : this.explicit(term);
+  }
+
+  private as(shape: Shape, term: Term, choice: Choice, depth: number): Json | undefined {
+    switch (shape.kind) {
+      case 'constant':
+        return shape.value ?? null;
+      case 'atom':
+      case 'string': {
+        // JSF has the rules for which text JSON can carry. Its marker is not needed here.
+        const json = jsfOfTerm(term, this.context);
+        return isJsonObject(json) ? json.members[0]![1] : json;
+      }
+      case 'any':
+      case 'integer':
+      case 'float':
+      case 'binary':
+        return jsfOfTerm(term, this.context);
+      case 'tuple':
+      case 'record': {
+        const terms = spell(term)!;
+        const items = new Array<Json>(terms.length);
+        for (let i = 0; i < terms.length; i++)
+          items[i] = this.matching(choiceOf(shape.items[i]!.shapes), terms[i]!, depth);
+        if (shape.kind === 'tuple') return items;
+        const fields = shape.keys.map((key, i) => [key, items[i + 1]!] as const);
+        return jsonObject(choice.namesRecords ? [[RECORD_KEY, shape.name], ...fields] : fields);
+      }
+      case 'list': {
+        const text = isCodePoints(shape) ? textOf(term as readonly number[]) : undefined;
+        return text ?? this.each(shape, term as readonly Term[], depth);
+      }
+      case 'anyTuple':
+        return this.each(shape, (term as Tuple).items, depth);
+      case 'proplist': {
+        // An array is read as a proplist proper, so a bare list of pairs has no plain form.
+        if (isList(term)) return undefined;
+        const pairs = (term as Proplist).pairs.map((pair) => tuple(...pair));
+        return objectOrPairs(this.each(shape, pairs, depth));
+      }
+    }
+  }
+
+  private each({ item }: SequenceShape, terms: readonly Term[], depth: number): Json[] {
+    const choice = choiceOf(item.shapes);
+    const items: Json[] = [];
+    for (let i = 0; i < terms.length; i++) items.push(this.matching(choice, terms[i]!, depth));
+    return items;
+  }
+}
+
+function textOf(points: readonly number[]): string | undefined {
+  let text = '';
+  for (const point of points) {
+    if (point >= 0xd800 && point <= 0xdfff) return undefined;
+    text += String.fromCodePoint(point);
+  }
+  return text;
+}
+
+/** An object only if its keys are distinct, since most JSON readers drop a repeat. */
+function objectOrPairs(pairs: readonly Json[]): Json {
+  const isMember = (pair: Json): pair is readonly [string, Json] =>
+    isJsonArray(pair) && typeof pair[0] === 'string';
+  if (!pairs.every(isMember) || new Set(pairs.map(([key]) => key)).size < pairs.length)
+    return pairs;
+  const object = jsonObject(pairs);
+  return explicitJsf(object) === undefined ? object : pairs;
+}

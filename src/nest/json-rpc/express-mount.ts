@@ -1,0 +1,95 @@
+// Express runs its layers in the order they were added, and an endpoint needs two places in it. It
+// takes the body first of all, since a parser would round big integers; body parsers pass over a
+// request that has been read. It answers last, so that CORS and the app's middleware still apply.
+import type { HttpServer } from '@nestjs/common';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { HttpAnswer } from '../../transport/http/answers.js';
+import type { JsonRpcListener } from '../../transport/http/json-rpc-listener.js';
+import { endpointUrl } from './endpoint-url.js';
+
+type Middleware = (
+  request: IncomingMessage & { readonly path: string },
+  response: ServerResponse,
+  next: (error?: unknown) => void,
+) => void;
+
+interface Layer {
+  readonly route?: { readonly methods: Record<string, boolean | undefined> };
+  match(path: string): boolean;
+}
+
+interface Express {
+  readonly router: { readonly stack: Layer[] };
+  use(middleware: Middleware): void;
+}
+
+const mounted = new WeakMap<HttpServer, JsonRpcListener[]>();
+
+export function mountOnExpress(adapter: HttpServer, listener: JsonRpcListener): void {
+  const listeners = mounted.get(adapter) ?? [];
+  if (listeners.length === 0) addLayers(adapter, listeners);
+  listeners.push(listener);
+  listeners.sort((a, b) => b.settings.path.length - a.settings.path.length);
+  mounted.set(adapter, listeners);
+}
+
+function addLayers(adapter: HttpServer, listeners: readonly JsonRpcListener[]): void {
+  const express = adapter.getInstance() as Express;
+  const { stack } = express.router;
+  const bodies = new WeakMap<IncomingMessage, Buffer>();
+
+  const listenerFor = ({
+    method,
+    path,
+  }: Parameters<Middleware>[0]): JsonRpcListener | undefined => {
+    if (method !== 'POST') return undefined;
+    const asked = path.replace(/(?<=.)\/$/, '');
+    // A route for all methods is how Nest adds middleware.
+    const isAppRoute = (layer: Layer): boolean =>
+      layer.route?.methods.post === true && !layer.route.methods.get && layer.match(path);
+    return listeners.find(({ settings }) => {
+      const own = settings.path;
+      return asked === own || (asked.startsWith(`${own}/`) && !stack.some(isAppRoute));
+    });
+  };
+
+  express.use((request, response, next) => {
+    const listener = listenerFor(request);
+    if (!listener) return next();
+    listener.receive({ request, response, carrier: request }).then((body) => {
+      if (!Buffer.isBuffer(body)) return send(response, body);
+      bodies.set(request, body);
+      request.url = endpointUrl(listener.settings.path, request.url);
+      next();
+    }, next);
+  });
+  stack.unshift(stack.pop()!);
+
+  const answer: Middleware = (request, response, next) => {
+    const listener = listenerFor(request);
+    if (!listener) return next();
+    const exchange = { request, response, carrier: request };
+    const taken = bodies.get(request);
+    // Middleware may have rewritten the URL to this one, after the first layer had let it pass.
+    if (!taken && request.readableDidRead)
+      return next(
+        new Error('the body of a JSON-RPC request was read before its URL was rewritten'),
+      );
+    Promise.resolve(taken ?? listener.receive(exchange))
+      .then((body) => (Buffer.isBuffer(body) ? listener.answer(exchange, body) : body))
+      .then((answered) => send(response, answered))
+      .catch(next);
+  };
+  // Nest has no hook between adding the app's routes and adding its 404 handler.
+  const setNotFoundHandler = adapter.setNotFoundHandler!.bind(adapter);
+  adapter.setNotFoundHandler = (...args): unknown => {
+    express.use(answer);
+    return setNotFoundHandler(...args);
+  };
+}
+
+function send(response: ServerResponse, { status, headers, body }: HttpAnswer): void {
+  if (response.headersSent) return;
+  response.writeHead(status, { ...headers, ...(body && { 'content-length': body.length }) });
+  response.end(body);
+}

@@ -1,0 +1,52 @@
+import type { IncomingMessage } from 'node:http';
+import type { Limits } from '../../protocol/limits.js';
+import { UbfError } from '../../term/error.js';
+import { overLimit } from '../../term/limits.js';
+import { ByteQueue } from '../../codec/byte-queue.js';
+import { MessageClock } from '../socket/message-clock.js';
+
+/** The bytes of a request or a response, within the limits on a message's size and time. */
+export function readBody(
+  message: IncomingMessage,
+  limits: Limits,
+  signal?: AbortSignal,
+): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    // One growing buffer, since a body in one-byte chunks would cost far more as a list of them.
+    const bytes = new ByteQueue();
+    const clock = new MessageClock(limits, (error) => fail(error));
+    const release = (): void => {
+      clock.stop();
+      message.off('data', take).off('end', end).off('close', cut);
+      signal?.removeEventListener('abort', abort);
+    };
+    const fail = (error: Error): void => {
+      release();
+      message.pause();
+      reject(error);
+    };
+    const take = (chunk: Buffer): void => {
+      const size = bytes.length + chunk.length;
+      if (size > limits.maxMessageBytes) return fail(overLimit(limits, 'maxMessageBytes', size));
+      bytes.append(chunk, 0, chunk.length);
+      clock.heard();
+      clock.waiting();
+    };
+    const end = (): void => {
+      release();
+      resolve(bytes.take());
+    };
+    const cut = (): void =>
+      fail(new UbfError('connection_lost', 'the connection was lost inside an HTTP message'));
+    const abort = (): void => fail(new UbfError('closed', 'the server is shutting down'));
+
+    const announced = Number(message.headers['content-length']);
+    if (announced > limits.maxMessageBytes)
+      return fail(overLimit(limits, 'maxMessageBytes', announced));
+    if (message.destroyed) return cut();
+    if (signal?.aborted) return abort();
+    signal?.addEventListener('abort', abort);
+    message.on('data', take).on('end', end).on('close', cut).resume();
+    clock.waiting();
+  });
+}

@@ -1,0 +1,97 @@
+import type { ServerResponse } from 'node:http';
+import { NO_RECORDS } from '../../codec/codec.js';
+import { Fifo } from '../../protocol/fifo.js';
+import { startTimer } from '../../protocol/limits.js';
+import type { Link, LinkOwner, Peer } from '../../protocol/link.js';
+import { UbfError } from '../../term/error.js';
+import type { Term } from '../../term/term.js';
+
+/** A request for the session, and where its reply goes. */
+export interface LinkedCall {
+  readonly request: Term;
+  /** Throws, with nothing kept, if the reply cannot be carried. */
+  take(reply: Term): void;
+}
+
+/**
+ * The server's link for one HTTP exchange: it gives the calls in the body, and then ends. It counts
+ * as open until the response has left, so that shutting down waits for that too.
+ */
+export class ExchangeLink implements Link {
+  records = NO_RECORDS;
+  readonly congested = false;
+  /** Resolves when no more replies will come. */
+  readonly done: Promise<void>;
+  private readonly owed = new Fifo<LinkedCall>();
+  private started = 0;
+  private owner: LinkOwner | undefined;
+  private finish!: () => void;
+  private open = true;
+  private reported = false;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly peer: Peer,
+    private readonly calls: readonly LinkedCall[],
+    private readonly response: ServerResponse,
+    /** How long the peer has to take the response. */
+    private readonly sendTimeout: number,
+  ) {
+    this.done = new Promise((resolve) => (this.finish = resolve));
+  }
+
+  /** The calls that the session never took. */
+  get unstarted(): readonly LinkedCall[] {
+    return this.calls.slice(this.started);
+  }
+
+  get exhausted(): boolean {
+    return this.started === this.calls.length;
+  }
+
+  attach(owner: LinkOwner): void {
+    this.owner = owner;
+    if (this.response.destroyed) this.end();
+    else this.response.once('close', () => this.end());
+  }
+
+  receive(): Term | undefined {
+    const call = this.open ? this.calls[this.started] : undefined;
+    if (!call) return undefined;
+    this.started++;
+    this.owed.push(call);
+    return call.request;
+  }
+
+  send(reply: Term): void {
+    if (!this.open) return;
+    this.owed.first?.take(reply);
+    this.owed.shift();
+  }
+
+  sendShared(): void {
+    throw new UbfError('unencodable', 'JSON-RPC over HTTP carries no events');
+  }
+
+  close(): void {
+    if (!this.open) return;
+    this.open = false;
+    this.finish();
+    this.timer = startTimer(this.sendTimeout, () => this.response.destroy());
+  }
+
+  abort(reason?: Error): void {
+    // Before the link has closed there is still a response to give, which says what happened.
+    if (!this.open) this.response.destroy();
+    this.end(reason);
+  }
+
+  private end(reason?: Error): void {
+    this.open = false;
+    this.finish();
+    clearTimeout(this.timer);
+    if (this.reported) return;
+    this.reported = true;
+    setImmediate(() => this.owner?.closed(reason));
+  }
+}
