@@ -1,23 +1,40 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import type { CliCommand } from './command.js';
+import { call } from './commands/call.js';
 import { check } from './commands/check.js';
 import { convert } from './commands/convert.js';
 import { diff } from './commands/diff.js';
 import { doc } from './commands/doc.js';
 import { fmt } from './commands/fmt.js';
 import { gen } from './commands/gen.js';
+import { mock } from './commands/mock.js';
 import { print } from './commands/print.js';
+import { shell } from './commands/shell.js';
+import { verify } from './commands/verify.js';
 import { Exit, report } from './exit.js';
 import { printableLines, Terminal, type CliIo } from './terminal.js';
 
 /** Every command, in the order of the help. */
-export const COMMANDS: readonly CliCommand[] = [check, gen, fmt, print, doc, diff, convert];
+export const COMMANDS: readonly CliCommand[] = [
+  check,
+  gen,
+  fmt,
+  print,
+  doc,
+  diff,
+  call,
+  shell,
+  mock,
+  verify,
+  convert,
+];
 
 const EPILOGUE = `
 Examples:
   ubf check contracts/irc.con
   ubf gen contracts/irc.con --out src
+  ubf shell ubf://127.0.0.1:2000/irc
   ubf gen --help
 
 Exit codes: 0 fine, 1 a finding, 2 wrong use or no connection.`;

@@ -29,11 +29,14 @@ export type Style = keyof typeof STYLES;
  * what they are given, so text from a contract or a peer goes through `printable` first.
  */
 export class Terminal {
+  /** Resolves when stdout's reader has gone. */
+  readonly unread: Promise<void>;
   private isUnread = false;
 
   constructor(readonly io: CliIo) {
     // After a broken pipe Node's stdout says that it is writable again, so only the event tells.
     io.stdout.once('close', () => (this.isUnread = true));
+    this.unread = new Promise((resolve) => io.stdout.once('close', resolve));
   }
 
   /** Writes a line of the result. */
@@ -63,9 +66,9 @@ export class Terminal {
   }
 
   /** Writes the result for a script. */
-  json(value: unknown): void {
+  json(value: unknown, indent = 2): void {
     // JSON itself escapes only the first 32 of the characters that a terminal acts on.
-    const escaped = JSON.stringify(value, null, 2).replace(
+    const escaped = JSON.stringify(value, null, indent).replace(
       /[\u007f-\u009f\p{Zl}\p{Zp}\p{Bidi_Control}]/gu,
       (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
     );

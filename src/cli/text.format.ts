@@ -15,19 +15,23 @@ export const text: StreamFormat = {
 };
 
 /** Gathers lines until every bracket and quote in them is closed, so that each is parsed once. */
-class TextReader implements Decoder {
+export class TextReader implements Decoder {
   private readonly chunks = new ChunkQueue();
   private chunk: Buffer | undefined;
   private readonly gathered = new ByteQueue();
   private reader: NotationReader | undefined;
-  private line = 1;
-  private firstLine = 1;
+  private line: number;
   private depth = 0;
   /** The character that ends the quotation or the comment that the scan is in. */
   private closer: string | undefined;
   private isEscaped = false;
 
-  constructor(private readonly limits: MessageLimits) {}
+  constructor(
+    private readonly limits: MessageLimits,
+    private firstLine = 1,
+  ) {
+    this.line = firstLine;
+  }
 
   get midMessage(): boolean {
     return this.gathered.length > 0;

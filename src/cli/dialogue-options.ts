@@ -1,0 +1,69 @@
+// What `ubf call` and `ubf shell` have in common: their options, and how they begin and end.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { InvalidArgumentError, type Command } from 'commander';
+import { startTimer } from '../protocol/limits.js';
+import { parseAddress } from './address.js';
+import { addContractOptions, readContract, type ContractSourceOptions } from './contract-source.js';
+import { Dialogue, type DialogueSettings } from './dialogue.js';
+import type { Terminal } from './terminal.js';
+
+export interface DialogueOptions extends ContractSourceOptions {
+  readonly contract?: string | false;
+  readonly timeout: number;
+  readonly wait: number;
+  readonly json?: boolean;
+}
+
+export function addDialogueOptions(command: Command): Command {
+  return addContractOptions(
+    command
+      .option('--contract <file>', "check against this contract, and not the server's own")
+      .option('--no-contract', 'do not ask the server for its contract, and check nothing')
+      .option('--timeout <ms>', 'how long to wait for each reply', milliseconds(1), 30_000)
+      .option('--wait <ms>', 'how long to wait for events at the end', milliseconds(0), 250)
+      .option('--json', 'write a line of JSON for each reply, event and breach'),
+  );
+}
+
+function milliseconds(least: number): (text: string) => number {
+  return (text) => {
+    if (/^\d{1,9}$/.test(text) && Number(text) >= least) return Number(text);
+    throw new InvalidArgumentError(`It must be a whole number from ${least} to 999999999.`);
+  };
+}
+
+export async function openDialogue(
+  address: string,
+  options: DialogueOptions,
+  terminal: Terminal,
+  record: DialogueSettings['record'],
+): Promise<Dialogue> {
+  parseAddress(address);
+  const { contract: file, timeout } = options;
+  const fallback = file === false ? undefined : 'remote';
+  const contract =
+    typeof file === 'string' ? await readContract(file, options, terminal) : fallback;
+  return Dialogue.open(address, { contract, timeout, record, warn: (text) => terminal.warn(text) });
+}
+
+/** Events follow the reply of the call that raised them, so the last reply is not the end. */
+export async function awaitEvents(
+  dialogue: Dialogue,
+  time: number,
+  terminal: Terminal,
+): Promise<void> {
+  const mayCome =
+    !dialogue.contract || dialogue.tables.some(({ serverEvent }) => serverEvent.shapes.length > 0);
+  if (!mayCome && time !== Infinity) return;
+  const signal = terminal.io.interruption();
+  let timer: NodeJS.Timeout | undefined;
+  await new Promise((resolve) => {
+    timer = startTimer(time, () => resolve(undefined));
+    if (signal.aborted) resolve(undefined);
+    signal.addEventListener('abort', resolve);
+    void Promise.race([dialogue.done, terminal.unread]).then(resolve);
+  });
+  clearTimeout(timer);
+  // On a busy machine a timer can fire before input that has long been waiting is read.
+  await nextTurn();
+}

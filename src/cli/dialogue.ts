@@ -1,0 +1,256 @@
+import { FORMATS, type FormatName } from '../codec/formats.js';
+import type { CompiledContract } from '../contract/compiled-contract.js';
+import type { StateTable } from '../contract/rules.js';
+import { UbfBreachError } from '../protocol/breach.js';
+import type { ClientConnection } from '../protocol/client/connection.js';
+import { fetchContract } from '../protocol/client/meta-commands.js';
+import { Pending, type PendingKind } from '../protocol/client/pending.js';
+import { Referee } from '../protocol/client/referee.js';
+import { eventIn } from '../protocol/messages.js';
+import { META, metaCommandOf } from '../protocol/meta-contract.js';
+import { asError, UbfError } from '../term/error.js';
+import { atom, isAtom, itemsOf, type Term } from '../term/term.js';
+import { connect } from '../transport/connect.js';
+import { parseAddress, routeTo } from './address.js';
+import { checkService } from './remote-contract.js';
+
+/** A message's plain value. Without a contract there is none. */
+export type Plain = { readonly value: unknown } | undefined;
+
+/** One thing that happened in a session. */
+export type Entry =
+  | { readonly type: 'welcome'; readonly welcome: Term }
+  | {
+      readonly type: 'reply';
+      readonly request: Term;
+      readonly reply: Term;
+      readonly plain: Plain;
+      readonly state: string | undefined;
+    }
+  | {
+      readonly type: 'event';
+      readonly from: 'client' | 'server';
+      readonly event: Term;
+      readonly plain: Plain;
+    }
+  | { readonly type: 'breach'; readonly breach: UbfBreachError };
+
+export interface DialogueSettings {
+  /** `'remote'` asks the server, and does without if it will not tell. */
+  readonly contract: CompiledContract | 'remote' | undefined;
+  readonly timeout: number;
+  /** Hears everything in the order of the wire. */
+  readonly record: (entry: Entry) => void;
+  readonly warn: (message: string) => void;
+}
+
+const INFO = atom('info');
+
+/**
+ * A session held by a person, in terms and not in plain values. Every request is sent, legal or
+ * not, so that what is shown is the server's own verdict. The contract checks and explains it.
+ */
+export class Dialogue {
+  contract: CompiledContract | undefined;
+  private connection!: ClientConnection;
+  /** Where simple replies have led, as far as the contract tells. */
+  private inferred: string | undefined;
+  private hasStates = true;
+  /** What comes before the welcome is known. */
+  private early: Entry[] | undefined = [];
+
+  private constructor(private readonly settings: DialogueSettings) {}
+
+  static async open(address: string, settings: DialogueSettings): Promise<Dialogue> {
+    const dialogue = new Dialogue(settings);
+    await dialogue.enter(address);
+    return dialogue;
+  }
+
+  get service(): string {
+    return this.connection.referee.service;
+  }
+
+  get state(): string | undefined {
+    return this.contract?.isStateless
+      ? undefined
+      : (this.connection.referee.state ?? this.inferred);
+  }
+
+  /** The states that the session may be in: just one, unless the server does not name them. */
+  get tables(): StateTable[] {
+    const { state } = this;
+    const tables = [...(this.contract?.tables.values() ?? [])];
+    return tables.filter(({ name }) => state === undefined || name === state);
+  }
+
+  /** Why no more can be sent. */
+  get ended(): UbfError | undefined {
+    return this.connection.ended;
+  }
+
+  get done(): Promise<void> {
+    return this.connection.done;
+  }
+
+  /** Makes a call or, for `{event_in, Event}`, sends an event. Gives false for a breach. */
+  async say(message: Term): Promise<boolean> {
+    const event = eventIn('client', message);
+    try {
+      if (event === undefined) await this.call(message);
+      else
+        await this.submit('event', event, () =>
+          this.record({ type: 'event', from: 'client', event, plain: undefined }),
+        );
+      return true;
+    } catch (error) {
+      if (error instanceof UbfBreachError) return false;
+      throw error;
+    }
+  }
+
+  close(): Promise<void> {
+    return this.connection.close();
+  }
+
+  private async enter(address: string): Promise<void> {
+    const { contract: wanted } = this.settings;
+    const { dial, service } = parseAddress(address);
+    const isNative = FORMATS[dial.format as FormatName].native === true;
+    this.hasStates = !isNative && !dial.simpleReplies;
+    this.contract = wanted === 'remote' ? undefined : wanted;
+    const { connection, welcome } = await connect(routeTo(address, { contract: this.contract }), {
+      event: (value) => this.hear(value),
+      dropped: (error) => this.recordFailure(error),
+      closed: () => undefined,
+    });
+    this.connection = connection;
+    try {
+      if (wanted === 'remote' && !isNative) await this.askForContract();
+      if (wanted === 'remote' && this.contract) checkService(service, this.contract);
+      await this.askForState();
+    } catch (error) {
+      await connection.close();
+      throw error;
+    }
+    const early = this.early!;
+    this.early = undefined;
+    if (welcome !== undefined && !isAtom(welcome, 'ok')) this.record({ type: 'welcome', welcome });
+    for (const entry of early) this.record(entry);
+  }
+
+  private async askForContract(): Promise<void> {
+    try {
+      this.adopt(await fetchContract((request) => this.exchange(request)));
+    } catch (thrown) {
+      const error = asError(thrown);
+      const advice = 'Give it with --contract FILE, or do without by --no-contract.';
+      if (this.ended || (error instanceof UbfError && error.code === 'timeout')) {
+        const message = `cannot get the server's contract: ${error.message}\n${advice}`;
+        throw new UbfError('connection_failed', message, { cause: error });
+      }
+      const why =
+        error instanceof UbfBreachError ? 'the server does not tell its contract' : error.message;
+      this.settings.warn(`${why}, so replies are not checked. ${advice}`);
+    }
+  }
+
+  /** Any reply names the state, a breach too. `info` changes nothing, unless the contract has a use for it. */
+  private async askForState(): Promise<void> {
+    const { contract } = this;
+    if (!contract || contract.isStateless || !this.hasStates || this.state !== undefined) return;
+    if (contract.rules.some(({ requestType }) => requestType.matches(INFO))) return;
+    await this.exchange(INFO).catch((error: unknown) => {
+      if (!(error instanceof UbfBreachError)) throw error;
+    });
+  }
+
+  private adopt(contract: CompiledContract | undefined): void {
+    this.contract = contract;
+    if (contract) this.connection.adopt(contract);
+    else this.connection.referee.contract = undefined;
+  }
+
+  private async call(request: Term): Promise<void> {
+    const { state } = this;
+    const isOwn =
+      this.contract?.name !== META.name &&
+      this.tables.some((table) => table.match(request).length > 0);
+    const command = metaCommandOf(request);
+    // The answer to `contract` is never checked, whatever rule there is for it.
+    const isChecked = command === undefined || (isOwn && command !== 'contract');
+    let service: Term | undefined;
+    await this.submit('raw', request, (reply) => {
+      const plain = isChecked ? this.judge(request, reply, state) : undefined;
+      if (!isOwn && itemsOf(reply, 'ok', 2)) service = itemsOf(request, 'startSession', 3)?.[1];
+      // The new service's events may be right behind this reply.
+      if (typeof service === 'string') {
+        this.adopt(undefined);
+        this.inferred = undefined;
+        this.connection.referee.service = service;
+      }
+      this.record({ type: 'reply', request, reply, plain, state: this.state });
+    });
+    if (service === undefined) return;
+    const { contract } = this.settings;
+    if (typeof contract === 'object' && contract.name === service) this.adopt(contract);
+    else if (contract !== undefined) await this.askForContract();
+  }
+
+  /** Throws if the contract does not allow this reply. */
+  private judge(request: Term, reply: Term, before: string | undefined): Plain {
+    if (!this.contract) return undefined;
+    const referee = new Referee(this.service, this.contract);
+    referee.state = before;
+    try {
+      return { value: referee.takeReply(request, reply, this.connection.referee.state, true) };
+    } finally {
+      this.inferred = referee.state;
+    }
+  }
+
+  private hear(value: unknown): void {
+    const { contract } = this;
+    const event = contract ? contract.serverEvent.toTerm(value, 0)! : (value as Term);
+    this.record({ type: 'event', from: 'server', event, plain: contract && { value } });
+  }
+
+  /** `take` runs before the next message is read, which a promise would not. */
+  private submit(kind: PendingKind, term: Term, take: (reply: Term) => void): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const fail = (error: Error): void => {
+        this.recordFailure(error);
+        reject(error);
+      };
+      const succeed = (reply: unknown): void => {
+        try {
+          resolve(take(reply as Term));
+        } catch (error) {
+          fail(asError(error));
+        }
+      };
+      this.start(new Pending(kind, term, succeed, fail));
+    });
+  }
+
+  /** A call of our own, which is not recorded. */
+  private exchange(request: Term): Promise<Term> {
+    return new Promise((resolve, reject) =>
+      this.start(new Pending('raw', request, resolve as (reply: unknown) => void, reject)),
+    );
+  }
+
+  private start(pending: Pending): void {
+    pending.limit(this.settings.timeout);
+    this.connection.submit(pending);
+  }
+
+  private recordFailure(error: Error): void {
+    if (error instanceof UbfBreachError) this.record({ type: 'breach', breach: error });
+  }
+
+  private record(entry: Entry): void {
+    if (this.early) this.early.push(entry);
+    else this.settings.record(entry);
+  }
+}
