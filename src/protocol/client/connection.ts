@@ -129,7 +129,7 @@ export class ClientConnection implements LinkOwner {
     const { toWrite, awaiting, link, referee } = this;
     for (let pending; this.linkOpen && (pending = toWrite.first);) {
       const inFlight = awaiting.length + this.paired.size;
-      const isFull = pending.kind !== 'event' && inFlight >= this.settings.maxCallsInFlight;
+      const isFull = pending.kind !== 'event' && inFlight >= this.windowFor(pending);
       if (!pending.settled && (isFull || link.congested)) return;
       toWrite.shift();
       if (pending.settled) continue;
@@ -168,6 +168,13 @@ export class ClientConnection implements LinkOwner {
         this.paired.delete(pending);
         this.write();
       });
+  }
+
+  /** How many calls may be under way, this one included. */
+  private windowFor({ term }: Pending): number {
+    // A stock Thrift server may answer in any order, and the callers' sequence ids need not differ.
+    const isThrift = this.settings.simpleReplies && itemsOf(term, 'message', 5) !== undefined;
+    return isThrift ? 1 : this.settings.maxCallsInFlight;
   }
 
   private take(message: Term): void {
