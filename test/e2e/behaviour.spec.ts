@@ -1,0 +1,320 @@
+// One contract and one controller, which must behave the same over every transport.
+import { Controller } from '@nestjs/common';
+import {
+  inProcess,
+  UbfHandler,
+  UbfModule,
+  type UbfClientOptions,
+  type UbfServer,
+  type UbfServerOptions,
+} from 'nestjs-ubf';
+import {
+  atom,
+  binary,
+  decode,
+  encode,
+  float,
+  parseContract,
+  parseTerm,
+  proplist,
+  tagged,
+  tuple,
+  UbfCodecError,
+  type Format,
+  type FormatName,
+} from 'nestjs-ubf/core';
+import { once } from 'node:events';
+import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { firstValueFrom } from 'rxjs';
+import { boot, clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
+import { AWKWARD, contract, LockerController, newItem, type Item } from './fixtures/locker.js';
+
+/** A format of one's own: EBF in Base64. */
+const base64: Format = {
+  name: 'bbf',
+  framing: 'length',
+  encode: (term, { limits }) =>
+    Buffer.from(Buffer.from(encode('ebf', term, { limits })).toString('base64')),
+  decode(input, { limits }) {
+    const text = Buffer.from(input).toString('latin1');
+    const content = Buffer.from(text, 'base64');
+    if (content.toString('base64') !== text) throw new UbfCodecError('malformed', 'not Base64');
+    return decode('ebf', content, { limits });
+  },
+};
+
+interface Transport {
+  name: string;
+  /** What the server needs for it. */
+  listener?: () => NonNullable<UbfServerOptions['listeners']>[number];
+  /** What the client needs, given the server and its listener's port. */
+  dial(server: UbfServer, port: number): UbfClientOptions;
+  cannotCarry: (keyof typeof AWKWARD)[];
+  /** Whether it is a plain TCP stream, which a relay can cut up. */
+  isStream: boolean;
+}
+
+function socket(
+  format: FormatName | Format,
+  cannotCarry: Transport['cannotCarry'],
+  native = false,
+): Transport {
+  return {
+    name: typeof format === 'string' ? format : "a user's own format",
+    // A native format has no startSession, so its connections begin in the service.
+    listener: () => ({ port: 0, format, startService: native ? contract : undefined }),
+    dial: (_, port) => ({ port, format }),
+    cannotCarry,
+    isStream: true,
+  };
+}
+
+const TRANSPORTS: Transport[] = [
+  socket('ubf', ['wideAtom']),
+  socket('ebf', ['longAtom']),
+  socket('jsf', ['wideAtom', 'notUtf8']),
+  socket('tbf', ['wideAtom', 'bigInteger']),
+  socket('ftbf', ['wideAtom', 'bigInteger']),
+  socket('ntbf', ['wideAtom', 'bigInteger'], true),
+  socket('fntbf', ['wideAtom', 'bigInteger'], true),
+  socket(base64, ['longAtom']),
+  {
+    name: 'inProcess',
+    dial: (server) => ({ transport: inProcess(server) }),
+    cannotCarry: [],
+    isStream: false,
+  },
+];
+
+async function serve(transports: Transport[]) {
+  const listening = transports.filter(({ listener }) => listener);
+  const { app, server, logs } = await boot(
+    { imports: [UbfModule.forRoot({})], controllers: [LockerController] },
+    { services: [contract], listeners: listening.map(({ listener }) => listener!()) },
+  );
+  const portOf = (transport: Transport) =>
+    server.addresses[listening.indexOf(transport)]?.port as number;
+  const open = async (transport: Transport, options: UbfClientOptions = { contract }) => {
+    const client = clientOf({ ...transport.dial(server, portOf(transport)), ...options });
+    const session = await client.openSession();
+    const heard: any[] = [];
+    session.events().subscribe((event) => heard.push(event));
+    return Object.assign(session, { heard });
+  };
+  return { open, portOf, logs, seen: app.get(LockerController).seen };
+}
+
+/** A relay that passes on one byte in each turn of the event loop, both ways. */
+async function trickle(port: number): Promise<number> {
+  const pass = async (from: Socket, to: Socket) => {
+    onCleanup(() => from.destroy());
+    to.setNoDelay(true).on('error', () => {});
+    for await (const chunk of from) {
+      for (const byte of chunk) {
+        to.write(Uint8Array.of(byte));
+        await nextTurn();
+      }
+    }
+  };
+  const relay = createServer((near) => {
+    const far = connect(port, '127.0.0.1');
+    void Promise.race([pass(near, far), pass(far, near)])
+      .catch(() => {})
+      .finally(() => [near, far].forEach((end) => end.destroy()));
+  });
+  await once(relay.listen(0, '127.0.0.1'), 'listening');
+  onCleanup(() => void relay.close());
+  return (relay.address() as AddressInfo).port;
+}
+
+describe.each(TRANSPORTS)('over $name', (transport) => {
+  async function start(options?: UbfClientOptions) {
+    const served = await serve([transport]);
+    return { ...served, session: await served.open(transport, options) };
+  }
+
+  it('moves through the states, and ends at stop', async () => {
+    const { session } = await start();
+    expect(await session.call(['unlock', 1])).toBe('no');
+    expect(await session.call(['unlock', 1234])).toBe('ok');
+    await session.call(['put', newItem()]);
+    expect(await session.call('get')).toMatchObject(newItem());
+    expect(session.state).toBe('open');
+    await session.call('lock');
+    expect(session.state).toBe('locked');
+    await session.call(['unlock', 1234]);
+    expect(await session.call('leave')).toBe('ok');
+    await eventually(() => expect(session.closed).toBe(true));
+  });
+
+  it('carries every kind of term', async () => {
+    const { session } = await start();
+    const term = [
+      parseTerm('{ok, true, undefined, -1, 9007199254740993, "é", <<"é">>, [], {}, ""}'),
+      float(3),
+      proplist([[binary('key'), [1]]]),
+      tagged('txt', binary('hi')),
+    ];
+    expect(await session.call(['echo', term])).toEqual(term);
+  });
+
+  it('blames a client that asks out of turn, and goes on', async () => {
+    const { session } = await start({ service: 'locker' });
+    expect(await rejectionOf(session.call(atom('get')))).toMatchObject({
+      code: 'client_broke_contract',
+      got: atom('get'),
+    });
+    expect(await session.call(parseTerm('{unlock, 1234}'))).toEqual(atom('ok'));
+  });
+
+  it('blames a server that lies or fails, and stays in its state', async () => {
+    const { session, logs } = await start();
+    await session.call(['unlock', 1234]);
+    const [lie, crash] = [
+      await rejectionOf(session.call('lie')),
+      await rejectionOf(session.call('crash')),
+    ];
+    expect(lie).toMatchObject({ code: 'server_broke_contract', got: 42 });
+    expect(crash).toMatchObject({ code: 'server_broke_contract', reason: 'Internal server error' });
+    expect(logs.join('\n')).toContain('a secret detail');
+    expect(await session.call('lock')).toBe('ok');
+  });
+
+  it('passes events both ways, in the states that allow them', async () => {
+    const { session } = await start({ service: 'locker' });
+    const knock = (times: number) =>
+      firstValueFrom(session.emit('knock', tuple(atom('knock'), times)));
+    await knock(1);
+    await session.call(parseTerm('{unlock, 1234}'));
+    await knock(2);
+    await eventually(() => expect(session.heard).toEqual([parseTerm('{knocked, 2}')]));
+  });
+
+  it('answers pipelined calls in order, with breaches and events among them', async () => {
+    const { session } = await start();
+    const items = Array.from({ length: 50 }, (_, i) => ({ ...newItem(), sizes: [i] }));
+    const calls = [['unlock', 1234], ...items.flatMap((item) => [['put', item], 'lie', 'get'])];
+    const replies = await Promise.all(
+      calls.map((call) => session.call(call).catch(({ code }) => code)),
+    );
+    expect(replies).toMatchObject([
+      'ok',
+      ...items.flatMap((item) => ['ok', 'server_broke_contract', item]),
+    ]);
+    expect(session.heard).toMatchObject(items.map((item) => ['stored', item]));
+  });
+
+  it('carries each awkward value unchanged, or fails that call alone', async () => {
+    const { session } = await start();
+    const outcomeOf = (call: unknown) =>
+      session.call(call).catch((error) => [error.code, error.reason ?? error.message]);
+    for (const [name, term] of Object.entries(AWKWARD)) {
+      const [sent, fetched, next] = await Promise.all(
+        [
+          ['echo', term],
+          ['fetch', name],
+          ['echo', 1],
+        ].map(outcomeOf),
+      );
+      const why = (sent as string[])[1];
+      expect([name, sent, fetched, next]).toEqual(
+        transport.cannotCarry.includes(name as keyof typeof AWKWARD)
+          ? [name, ['unencodable', expect.any(String)], ['server_broke_contract', why], 1]
+          : [name, term, term, 1],
+      );
+    }
+  });
+
+  it("lets neither end change the other's data", async () => {
+    const { session, seen } = await start();
+    const spoil = (item: Item) => [item.data.fill(0), item.sizes.push(9)];
+    await session.call(['unlock', 1234]);
+    const sent = newItem();
+    const put = session.call(['put', sent]);
+    spoil(sent);
+    await put;
+    spoil((await session.call('get')) as Item);
+    spoil(session.heard[0][1]);
+    expect(seen).toMatchObject([newItem()]);
+
+    const term = () => [tuple(Buffer.from('abc'), [1])];
+    const mine = term();
+    const reply = await session.call(['echo', mine]);
+    const [{ items }] = seen[1];
+    items[0].fill(0);
+    items[1].push(9);
+    expect([mine, reply]).toEqual([term(), term()]);
+  });
+
+  it('sends a request as it was when the call was made, though it waits its turn', async () => {
+    const { session } = await start({ contract, pipelining: false });
+    const [sent, term] = [newItem(), [[1], Buffer.from('abc')] as [number[], Buffer]];
+    const calls = [['unlock', 1234], ['put', sent], 'get', ['echo', term]].map((call) =>
+      session.call(call),
+    );
+    sent.data.fill(0);
+    sent.sizes.push(9);
+    term[0].push(9);
+    term[1].fill(0);
+    expect(await Promise.all(calls)).toMatchObject([
+      'ok',
+      'ok',
+      newItem(),
+      [[1], Buffer.from('abc')],
+    ]);
+  });
+});
+
+describe.each(TRANSPORTS.filter(({ isStream }) => isStream))('over $name', (transport) => {
+  it('gives the same when bytes come one at a time', async () => {
+    const { open, portOf } = await serve([transport]);
+    const session = await open(transport, { contract, port: await trickle(portOf(transport)) });
+    const calls = [['unlock', 1234], ['put', newItem()], 'get'].map((call) => session.call(call));
+    expect(await Promise.all(calls)).toMatchObject(['ok', 'ok', newItem()]);
+    expect(session.heard).toMatchObject([['stored', newItem()]]);
+  });
+});
+
+describe('a server with every listener', () => {
+  it('shares its services and groups among them, and keeps each session apart', async () => {
+    const { open, seen } = await serve(TRANSPORTS);
+    const sessions = await Promise.all(TRANSPORTS.map((transport) => open(transport)));
+    for (const session of sessions) await session.call('join');
+    for (const [i, session] of sessions.entries()) {
+      expect(await session.call(['unlock', 1234])).toBe('ok');
+      await session.call(['echo', i]);
+      await session.call(['shout', TRANSPORTS[i]!.name]);
+    }
+    expect(seen).toEqual([...TRANSPORTS.keys()]);
+    const shouts = TRANSPORTS.map(({ name }) => ['shout', name]);
+    await eventually(() =>
+      expect(sessions.map(({ heard }) => heard)).toEqual(sessions.map(() => shouts)),
+    );
+  });
+
+  it.each(['::', '='])('tells a client where a session of a %s contract begins', async (sign) => {
+    @Controller()
+    class DoorController {
+      @UbfHandler(
+        { service: 'door', state: 'shut', request: 'push' },
+        { service: 'door', state: 'ajar', request: 'push' },
+      )
+      push() {
+        return 'push';
+      }
+    }
+    const door = parseContract(`+NAME("door"). +VSN("1"). +TYPES push() ${sign} push.
+      +STATE shut push() => push() & ajar. +STATE ajar push() => push() & shut.`);
+    const { server } = await boot(
+      { controllers: [DoorController] },
+      { services: [door], listeners: [{ port: 0 }, { port: 0, startService: door }] },
+    );
+    for (const { port } of server.addresses) {
+      const session = await clientOf({ port, service: 'door', contract: 'remote' }).openSession();
+      expect(Object.keys(session.contract!.states)).toEqual(['shut', 'ajar']);
+      await session.call('push');
+      expect(Object.keys((await session.meta.contract()).states)).toEqual(['shut', 'ajar']);
+    }
+  });
+});
