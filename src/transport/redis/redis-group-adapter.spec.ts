@@ -8,6 +8,8 @@ describe('RedisGroupAdapter', () => {
     [{ url: undefined }, "give a 'url' or a 'connection'"],
     [{ url: '' }, 'redis:// or rediss://'],
     [{ url: 'http://:hunter2@127.0.0.1' }, /^(?!.*hunter2).*redis:\/\//],
+    [{ url: new URL('redis://:hunter2@127.0.0.1') }, /^(?!.*hunter2).*must be a string/s],
+    [{ connection: 'redis://:hunter2@127.0.0.1' }, /^(?!.*hunter2).*must be an object/],
     [{ connection: {}, chanel: 'a' }, /no option 'chanel'.*channel/],
     [{ connection: {}, channel: '' }, "'channel' must be a name"],
     [{ connection: {}, timeout: 0 }, "'timeout' must be"],

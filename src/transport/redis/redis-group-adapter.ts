@@ -3,7 +3,7 @@ import type { Redis } from 'ioredis';
 import type { Broadcast, GroupAdapter } from '../../protocol/server/group-adapter.js';
 import { asError, UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
-import { checkOptions, must, object, text, wholeNumber } from '../../term/options.js';
+import { checkOptions, must, object, wholeNumber } from '../../term/options.js';
 import { Backlog } from './backlog.js';
 import { Channel, LONGEST_RETRY, type ChannelSettings } from './channel.js';
 import { readEnvelope, writeEnvelope } from './envelope.js';
@@ -43,22 +43,16 @@ export class RedisGroupAdapter implements GroupAdapter {
 
   constructor(options: RedisGroupAdapterOptions) {
     const given = checkOptions('RedisGroupAdapter', options, {
-      url: text,
-      connection: object,
+      // A failed check would show the value, and so the password.
+      url: () => undefined,
+      connection: () => undefined,
       channel: must('a name', (value) => typeof value === 'string' && value !== ''),
       timeout: wholeNumber(1, 3_600_000),
       maxBacklogBytes: wholeNumber(1),
     });
     const { url, connection, channel = 'nestjs-ubf', timeout = 10_000 } = given;
-    if (url === undefined && connection === undefined)
-      throw new UbfError('invalid_setup', "RedisGroupAdapter: give a 'url' or a 'connection'");
-    // Not left to checkOptions, which would show the value and so the password.
-    if (url !== undefined && !(/^rediss?:\/\/./.test(url) && URL.canParse(url))) {
-      throw new UbfError(
-        'invalid_setup',
-        "RedisGroupAdapter: 'url' must be a URL that starts with redis:// or rediss://",
-      );
-    }
+    const fault = addressFault(url, connection);
+    if (fault) throw new UbfError('invalid_setup', `RedisGroupAdapter: ${fault}`);
     this.#settings = { url, connection, channel, timeout };
     this.#maxBacklogBytes = given.maxBacklogBytes ?? 64 * 1024 * 1024;
   }
@@ -131,6 +125,15 @@ export class RedisGroupAdapter implements GroupAdapter {
       report(new UbfError('malformed', problem, { cause }));
     }
   }
+}
+
+function addressFault(url: unknown, connection: unknown): string | undefined {
+  if (url === undefined && connection === undefined) return "give a 'url' or a 'connection'";
+  if (connection !== undefined && object(connection)) return "'connection' must be an object";
+  const isUrl = typeof url === 'string' && /^rediss?:\/\/./.test(url) && URL.canParse(url);
+  return url === undefined || isUrl
+    ? undefined
+    : "'url' must be a string that holds a URL, and starts with redis:// or rediss://";
 }
 
 async function loadRedis(): Promise<typeof Redis> {
