@@ -20,6 +20,7 @@ import { Lifecycle, reportTimeout, type StopReason } from './lifecycle.js';
 import { answer, HELLO_HELP, META_SERVICE, META_TABLE } from './meta-service.js';
 import { Outbox } from './outbox.js';
 import type { OutgoingEvent } from './outgoing-event.js';
+import { Ramp } from './ramp.js';
 import { recordCall } from './recording.js';
 import type { Handler } from './service.js';
 import { ServerSession, type SessionOutlet } from './session.js';
@@ -33,6 +34,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
   private session: ServerSession;
   private readonly budget: MemoryBudget;
   private readonly intake: Intake;
+  private readonly ramp = new Ramp(() => this.wake());
   private readonly outbox: Outbox;
   private readonly lifecycle: Lifecycle;
   /** The calls and incoming events that have not settled. */
@@ -145,6 +147,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
 
   private readonly settled = (call: Call): void => {
     this.running.delete(call);
+    this.ramp.settled();
     reportTimeout(this.host, call);
     // Calls that run side by side share the data, and those still in time must not lose their writes.
     if (call.timedOut && call.holdsData && !this.handlers().some((other) => other.holdsData))
@@ -226,7 +229,8 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
       inFlight > 0 &&
       (inFlight >= this.host.limits.maxCallsInFlight ||
         this.intake.load + this.outbox.heldWeight > HEAVIEST_LOAD ||
-        this.budget.isTight)
+        this.budget.isTight ||
+        !this.ramp.allowsMore())
     );
   }
 
@@ -304,6 +308,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
     const call = new Call(kind, this.session, request, this.settled);
     if (this.host.hub.monitor.isRecording) call.startedAt = performance.now();
     this.running.add(call);
+    this.ramp.started();
     return call;
   }
 

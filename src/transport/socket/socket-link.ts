@@ -125,6 +125,8 @@ export class SocketLink implements Link, Holder {
   receive(): Term | undefined {
     const { reader, socket } = this;
     if (reader.unread === 0 && !this.inputEnded) return undefined;
+    // A client still wants the replies that came before the end; a server has no use for more requests.
+    if (socket.destroyed && this.settings.role === 'server') return undefined;
     if (!socket.destroyed && (this.closing || !this.turn.allowsMore())) return undefined;
     const message = reader.next();
     if (message !== undefined) {

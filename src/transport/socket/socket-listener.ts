@@ -99,8 +99,7 @@ export class SocketListener implements ServerTransport {
         cause,
       });
     }
-    if ('path' in address)
-      return { transport, format: format.name, path: address.path };
+    if ('path' in address) return { transport, format: format.name, path: address.path };
     const bound = this.server.address() as AddressInfo;
     return {
       transport,

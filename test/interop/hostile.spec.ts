@@ -1,0 +1,300 @@
+// Each test runs against a server with a heap of 256 MB and the default limits. All the while a
+// well-behaved client calls it, and every one of those calls must be answered.
+import { once } from 'node:events';
+import { connect, type Socket } from 'node:net';
+import { deflateSync } from 'node:zlib';
+import { atom, encode, float, proplist, tuple, type FormatName, type Term } from 'nestjs-ubf/core';
+import { eventually, onCleanup } from '../support/apps.js';
+import { startLab } from '../support/lab-process.js';
+
+const MiB = 1024 * 1024;
+const FORMATS = ['ubf', 'ebf', 'jsf', 'tbf', 'ftbf'] as const;
+/** The budget is 167 MiB; the rest is Node itself, the heap's garbage and the allocator's. */
+const MOST_RESIDENT = 1024 * MiB;
+
+let server: Awaited<ReturnType<typeof startLab>>;
+let stopCalling: () => Promise<void>;
+
+beforeEach(async () => {
+  // A new server each time, since the log takes only so many lines from one.
+  server = await startLab({ formats: [...FORMATS], options: { hello: false } });
+  let calling = true;
+  const calls = (async () => {
+    for (let i = 0; calling; i++) {
+      expect(await server.client.call(['echo', i])).toBe(i);
+      await new Promise((resolve) => setTimeout(resolve, 10));
+    }
+    const { maxRss } = await server.stats();
+    if (process.env.UBF_FIGURES)
+      process.stderr.write(
+        `${Math.round(maxRss! / MiB)} MiB resident: ${expect.getState().currentTestName}\n`,
+      );
+    expect(maxRss).toBeLessThan(MOST_RESIDENT);
+  })().catch(
+    (cause) => new Error(`the good client failed: ${cause}\n${server.log().slice(-2_000)}`),
+  );
+  stopCalling = async () => {
+    calling = false;
+    const failure = await calls;
+    await server.end();
+    if (failure) throw failure;
+  };
+});
+
+afterEach(() => stopCalling());
+
+async function open(format: FormatName = 'ubf') {
+  const socket = connect(server.ports[format], '127.0.0.1').on('error', () => {});
+  onCleanup(() => socket.destroy());
+  await once(socket, 'connect');
+  return socket;
+}
+
+/** Sends the bytes, half-closes, and gives all that comes back. */
+async function exchange(format: FormatName, bytes: string | Uint8Array) {
+  const socket = await open(format);
+  const chunks: Buffer[] = [];
+  socket.on('data', (chunk) => chunks.push(chunk)).end(bytes);
+  await closed(socket);
+  return Buffer.concat(chunks);
+}
+
+const closed = (socket: Socket) =>
+  new Promise((resolve) => (socket.closed ? resolve(true) : socket.once('close', resolve)));
+const times = <T>(count: number, make: (i: number) => T) =>
+  Array.from({ length: count }, (_, i) => make(i));
+const logged = (text: string) => eventually(() => expect(server.log()).toContain(text));
+const uint32 = (value: number) => Buffer.from(new Uint32Array([value]).buffer).reverse();
+const framed = (...parts: Uint8Array[]) =>
+  Buffer.concat([uint32(Buffer.concat(parts).length), ...parts]);
+const repeated = (bytes: Uint8Array, count: number) => Buffer.alloc(bytes.length * count, bytes);
+
+function wire(format: FormatName, term: Term, from: 'client' | 'server' = 'client') {
+  const bytes = encode(format, term, { from });
+  return format === 'ebf' || format === 'ftbf' ? framed(bytes) : Buffer.from(bytes);
+}
+
+const echo = (term: Term) => tuple(atom('echo'), term);
+
+function compressed(external: Uint8Array) {
+  return framed(Buffer.of(131, 80), uint32(external.length - 1), deflateSync(external.subarray(1)));
+}
+
+/** An echo of a list that holds one item many times, built without encoding each. */
+function echoOfMany(format: FormatName, item: Term, count: number) {
+  const [two, three] = [2, 3].map((n) =>
+    Buffer.from(encode(format, echo(times(n, () => item)))),
+  ) as [Buffer, Buffer];
+  const width = three.length - two.length;
+  let tail = 0;
+  while (tail < two.length && two.at(-1 - tail) === three.at(-1 - tail)) tail++;
+  const at = two.length - tail;
+  const bytes = Buffer.concat([
+    three.subarray(0, at),
+    repeated(three.subarray(at, at + width), count - 2),
+    two.subarray(at),
+  ]);
+  // In the binary formats, the first difference is the last byte of the list's length.
+  if (format !== 'ubf' && format !== 'jsf')
+    bytes.writeUInt32BE(count, two.findIndex((byte, i) => byte !== three[i]) - 3);
+  return format === 'ebf' || format === 'ftbf' ? framed(bytes) : bytes;
+}
+
+async function expectEchoed(format: FormatName, term: Term) {
+  const expected = wire(format, tuple(term, atom('none')), 'server');
+  const reply = await exchange(format, wire(format, echo(term)));
+  expect([format, reply.subarray(0, expected.length).equals(expected)]).toEqual([format, true]);
+}
+
+const doubling = (seed: string, steps: number, request = 'echo') =>
+  `${seed}>a${'{aa}>a'.repeat(steps)}{'${request}'a}$`;
+
+describe('what is small on the wire', () => {
+  it('is refused by name, with no reply, past a limit', async () => {
+    const tbfList = wire('tbf', echo([7, 7, 7]));
+    tbfList.writeUInt32BE(2 ** 31 - 1, tbfList.lastIndexOf(uint32(3)));
+    const cases: [FormatName, string | Uint8Array, string][] = [
+      ['ubf', doubling('1', 60), 'maxTerms'],
+      ['ubf', doubling(`"${'x'.repeat(1_000)}"`, 60), 'maxMessageBytes'],
+      ['ubf', '99999999999~', 'maxMessageBytes'],
+      ['ubf', '9'.repeat(10_001), 'maxIntegerDigits'],
+      ['ubf', '{'.repeat(100_000), 'maxDepth'],
+      ['jsf', '['.repeat(100_000), 'maxDepth'],
+      ['jsf', `${'9'.repeat(MiB)} `, 'maxIntegerDigits'],
+      ['ebf', uint32(2 ** 32 - 1), 'maxMessageBytes'],
+      [
+        'ebf',
+        compressed(Buffer.concat([Buffer.of(131, 109), uint32(64 * MiB), Buffer.alloc(64 * MiB)])),
+        'maxMessageBytes',
+      ],
+      [
+        'ebf',
+        compressed(Buffer.concat([Buffer.of(131, 108), uint32(8e6), Buffer.alloc(8e6 + 1, 106)])),
+        'maxTerms',
+      ],
+      [
+        'ebf',
+        compressed(Buffer.concat([Buffer.of(131, 111), uint32(8e6), Buffer.alloc(8e6 + 1, 1)])),
+        'maxIntegerDigits',
+      ],
+      ['tbf', tbfList, 'maxTerms'],
+      ['ftbf', uint32(2 ** 31), 'maxMessageBytes'],
+    ];
+    for (const [format, bytes, option] of cases) {
+      const before = server.log().length;
+      expect(await exchange(format, bytes)).toHaveLength(0);
+      await eventually(() => expect(server.log().slice(before)).toContain(`limits.${option}`));
+    }
+  });
+
+  it('is served if it expands to what fits, and else refused, on many connections at once', async () => {
+    expect((await exchange('ubf', doubling('1', 17))).length).toBeGreaterThan(4 * 2 ** 17 - 4);
+    expect(String(await exchange('ubf', doubling('1', 19)))).toContain('limits.maxMemory');
+    const tuples = compressed(echoOfMany('ebf', tuple(), 1_999_990).subarray(4));
+    const text = compressed(encode('ebf', echo(Buffer.alloc(16 * MiB - 100))));
+    const digits = `${'9'.repeat(10_000)}>a{'echo'#${'a&'.repeat(400)}}$`;
+    const replies = await Promise.all([
+      ...times(8, () => exchange('ubf', doubling('1', 18))),
+      ...times(2, () => exchange('ubf', digits)),
+      ...times(4, () => exchange('ebf', tuples)),
+      ...times(8, () => exchange('ebf', text)),
+    ]);
+    expect(replies.some(({ length }) => length > MiB)).toBe(true);
+  });
+
+  it('is matched in linear time against alternatives in a recursive type', async () => {
+    const climb = (leaf: string) => `{'climb'${'{'.repeat(500)}'${leaf}'${"'b'}".repeat(500)}}$`;
+    const replies = String(await exchange('ubf', climb('leaf') + climb('moss'))).split('\n');
+    expect(replies[0]).toMatch(/^\{{501}'leaf'/);
+    expect(replies[1]).toContain('clientBrokeContract');
+    for (const count of [100_000, 240_000]) {
+      const reply = await exchange('ubf', `{1'b'}>a{'rows'#${'a&'.repeat(count)}}$`);
+      expect(reply.length).toBeGreaterThan(count * 8);
+    }
+  });
+
+  it('is not handed back in a breach, nor written to the log', async () => {
+    for (const request of [doubling('1', 17, 'nope'), `{'climb' "${'x'.repeat(15 * MiB)}"}$`]) {
+      const reply = String(await exchange('ubf', request));
+      expect(reply).toContain('clientBrokeContract');
+      expect(reply.length).toBeLessThan(1_000);
+    }
+    expect(String(await exchange('ubf', `${"{'event_in' 1}$".repeat(200_000)}{'echo' 7}$`))).toBe(
+      "{7,'none'}$\n",
+    );
+    await logged('so the event was dropped');
+    expect(server.log().length).toBeLessThan(20_000);
+  });
+});
+
+describe('a message just inside the limits', () => {
+  it('is echoed if it is one binary or string, or 2,000,000 small integers', async () => {
+    for (const format of FORMATS) await expectEchoed(format, Buffer.alloc(16 * MiB - 100, 'x'));
+    for (const format of ['ubf', 'jsf', 'tbf'] as const)
+      await expectEchoed(format, `€${'x'.repeat(16 * MiB - 100)}`);
+    await expectEchoed('ebf', 'x'.repeat(8 * MiB - 100));
+    for (const format of ['ubf', 'ebf', 'jsf'] as const)
+      expect((await exchange(format, echoOfMany(format, 300, 1_999_990))).length).toBeGreaterThan(
+        7_999_000,
+      );
+    const deep = times(510, () => 0).reduce<Term>((inner) => [inner], 1);
+    for (const format of FORMATS) await expectEchoed(format, deep);
+    await expectEchoed('ubf', 10n ** 9_999n);
+    expect(server.log()).toBe('');
+  }, 120_000);
+
+  const costly: [Term, number][] = [
+    [Buffer.from('x'), 1],
+    [tuple(tuple(tuple(1))), 4],
+    [[[[]]], 3],
+    [float(1.5), 1],
+    ['ab', 1],
+    [proplist([[Buffer.from('k'), Buffer.from('v')]]), 6],
+  ];
+
+  it.each(['ubf', 'ebf', 'jsf', 'tbf'] as const)(
+    'is answered or refused, if its terms are costly (%s)',
+    async (format) => {
+      for (const [item, terms] of costly) {
+        const width = echoOfMany(format, item, 4).length - echoOfMany(format, item, 3).length;
+        const count = Math.floor(Math.min(1_999_990 / terms, (16 * MiB - 100) / width));
+        const before = server.log().length;
+        const reply = await exchange(format, echoOfMany(format, item, count));
+        if (reply.length < MiB)
+          await eventually(() => expect(server.log().slice(before)).toContain('limits.maxMemory'));
+      }
+    },
+    120_000,
+  );
+
+  it('is echoed when its costly terms only just fit the budget', async () => {
+    const fitting: [Term, number][] = [
+      [tuple(tuple(tuple(1))), 135_000],
+      [[[[]]], 175_000],
+      [Buffer.from('x'), 950_000],
+      [float(1.5), 950_000],
+    ];
+    for (const [item, count] of fitting)
+      expect((await exchange('ebf', echoOfMany('ebf', item, count))).length).toBeGreaterThan(MiB);
+  }, 120_000);
+});
+
+describe('many connections', () => {
+  it('cannot fill the heap with messages that they never finish', async () => {
+    const starts: [FormatName, string | Uint8Array][] = [
+      ['ubf', `#${'{}&'.repeat(400_000)}`],
+      ['ubf', `"${'x'.repeat(15 * MiB)}`],
+      ['jsf', `[${'"x",'.repeat(400_000)}`],
+      ['ebf', Buffer.concat([uint32(16 * MiB), Buffer.alloc(15 * MiB)])],
+    ];
+    let cut = 0;
+    for (const [format, bytes] of times(32, (i) => starts[i % 4]!))
+      (await open(format))
+        .on('close', () => cut++)
+        .resume()
+        .write(bytes);
+    await eventually(() => expect(cut).toBeGreaterThanOrEqual(26));
+    await logged('limits.maxMemory');
+  });
+
+  it('cannot fill the memory with replies that they never read', async () => {
+    for (let i = 0; i < 40; i++) (await open()).write(`{'blob' 10000000}$`.repeat(100));
+    await eventually(async () => expect((await server.stats()).stopped).toBeGreaterThanOrEqual(20));
+    await logged('limits.maxMemory');
+  });
+
+  it('cannot fill the heap with calls that wait, or with events behind them', async () => {
+    const sockets = await Promise.all(times(100, () => open()));
+    const notes = "{'event_in'{'note' 1}}$".repeat(300_000);
+    for (const [i, socket] of sockets.entries())
+      socket.write(i < 4 ? `{'hold' 1}$${notes}` : `{'hold' "${'x'.repeat(i)}"}$`.repeat(2_000));
+    let before = -1;
+    await eventually(async () => {
+      const [last, { held }] = [before, await server.stats()];
+      expect([(before = held!), held! > 5_000]).toEqual([last, true]);
+    });
+    expect(before).toBeLessThan(40_000);
+    server.child.kill('SIGUSR2');
+    await Promise.all(
+      sockets
+        .filter(({ closed }) => !closed)
+        .map((socket) =>
+          Promise.race([closed(socket), new Promise((resolve) => socket.once('data', resolve))]),
+        ),
+    );
+  });
+});
+
+describe('a peer that never reads its events', () => {
+  it('is closed past 64 MiB, as is one whose events wait behind a reply', async () => {
+    const deaf = await open();
+    deaf.write("'listen'$");
+    await once(deaf, 'readable');
+    await server.client.call(['shout', 60, 'x'.repeat(MiB)]);
+    expect(server.log()).toBe('');
+    await server.client.call(['shout', 20, 'x'.repeat(MiB)]);
+    await logged('limits.maxUnsentBytes');
+    expect(await exchange('ubf', `{'say' 400000 1}$`)).toHaveLength(0);
+    await logged('bytes of events waiting behind a reply');
+  }, 120_000);
+});

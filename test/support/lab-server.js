@@ -1,0 +1,151 @@
+// A server for tests that need a real process, on the built package. It prints its ports as one line
+// of JSON, and what it has seen as another at shutdown. Its argument is JSON: { hybrid, formats, options }.
+import 'reflect-metadata';
+import { Controller, Inject, Injectable, Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { Ctx, Payload } from '@nestjs/microservices';
+import { writeSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import {
+  UbfEvent,
+  UbfGroups,
+  UbfHandler,
+  UbfModule,
+  UbfServer,
+  UbfStart,
+  UbfStop,
+} from 'nestjs-ubf';
+import { atom, loadContract, tuple } from 'nestjs-ubf/core';
+
+const { hybrid = false, formats = ['ubf'], options = {} } = JSON.parse(process.argv[2] ?? '{}');
+const lab = loadContract(fileURLToPath(new URL('lab.con', import.meta.url)));
+const seen = { started: 0, stopped: 0, held: 0, usedAfterDestroy: 0 };
+
+// Held calls wait for a signal: SIGUSR2, or SIGTERM, which also begins the shutdown.
+let release;
+let released = new Promise((resolve) => (release = resolve));
+for (const signal of ['SIGUSR2', 'SIGTERM']) {
+  process.prependOnceListener(signal, function open() {
+    release();
+    if (signal === 'SIGTERM') return;
+    released = new Promise((resolve) => (release = resolve));
+    process.once(signal, open);
+  });
+}
+
+class Database {
+  destroyed = false;
+  use() {
+    if (this.destroyed) seen.usedAfterDestroy++;
+  }
+  onModuleDestroy() {
+    this.destroyed = true;
+  }
+}
+
+class LabController {
+  constructor(database, groups) {
+    Object.assign(this, { database, groups });
+  }
+  start() {
+    seen.started++;
+  }
+  stop() {
+    this.database.use();
+    seen.stopped++;
+  }
+  echo([, value]) {
+    return value;
+  }
+  async hold([, value]) {
+    seen.held++;
+    await released;
+    await sleep(Math.random() * 100);
+    this.database.use();
+    return value;
+  }
+  blob([, size]) {
+    return Buffer.alloc(size, 'x');
+  }
+  say([, count, value], { session }) {
+    for (let i = 0; i < count; i++) session.emit(['note', value]);
+    return 'ok';
+  }
+  async shout([, count, value]) {
+    for (let i = 0; i < count; i++) {
+      this.groups.to('all').emit(['note', value]);
+      await new Promise(setImmediate);
+    }
+    return 'ok';
+  }
+  listen(_, { session }) {
+    session.join('all');
+    return 'ok';
+  }
+  climb([, tree]) {
+    return tree;
+  }
+  rows(rows) {
+    return rows;
+  }
+  stats() {
+    globalThis.gc?.();
+    const { heapUsed, rss } = process.memoryUsage();
+    const figures = { ...seen, heapUsed, rss, maxRss: process.resourceUsage().maxRSS * 1024 };
+    return Object.entries(figures).map(([name, value]) => tuple(atom(name), value));
+  }
+  note(note, { session }) {
+    session.emit(note);
+  }
+}
+
+// Plain JavaScript has no decorator syntax yet, so they are called.
+const { prototype } = LabController;
+const hooks = { start: UbfStart(lab), stop: UbfStop(lab), note: UbfEvent({ service: lab }) };
+for (const name of Object.getOwnPropertyNames(prototype).slice(1)) {
+  Payload()(prototype, name, 0);
+  Ctx()(prototype, name, 1);
+  const decorate = hooks[name] ?? UbfHandler({ service: lab, request: name });
+  decorate(prototype, name, Object.getOwnPropertyDescriptor(prototype, name));
+}
+Injectable()(Database);
+Inject(Database)(LabController, undefined, 0);
+Inject(UbfGroups)(LabController, undefined, 1);
+Controller()(LabController);
+
+class LabModule {}
+Module({ imports: [UbfModule.forRoot()], controllers: [LabController], providers: [Database] })(
+  LabModule,
+);
+
+const strategy = new UbfServer({
+  listeners: formats.map((format) => ({ format, port: 0 })),
+  startService: 'lab',
+  ...options,
+});
+const write = (message) => writeSync(2, `${message}\n`);
+const logger = { log() {}, warn: write, error: write };
+const app = hybrid
+  ? await NestFactory.create(LabModule, { logger })
+  : await NestFactory.createMicroservice(LabModule, { strategy, logger });
+
+// Nest's own hooks end the process with the signal. Closing by hand shows that nothing keeps it alive.
+if (process.env.LAB_CLOSE_BY_HAND) process.once('SIGTERM', () => void app.close());
+else app.enableShutdownHooks(['SIGTERM']);
+app.get(Database).onApplicationShutdown = () => void writeSync(1, `${JSON.stringify(seen)}\n`);
+
+if (hybrid) {
+  app.connectMicroservice({ strategy });
+  await app.startAllMicroservices();
+  await app.listen(0, '127.0.0.1');
+} else await app.listen();
+
+// It must not outlive a test run that was cut short.
+process.stdin
+  .on('end', () => process.exit(1))
+  .resume()
+  .unref();
+console.log(
+  JSON.stringify(Object.fromEntries(strategy.addresses.map(({ format, port }) => [format, port]))),
+);
