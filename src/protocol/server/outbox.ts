@@ -1,3 +1,4 @@
+import { NO_RECORDS } from '../../codec/codec.js';
 import { asError, UbfError, UbfLimitError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import { atom, tuple, type Term } from '../../term/term.js';
@@ -92,7 +93,8 @@ export class Outbox {
       const { reply, next } = result;
       if (!next || !isReservedReply(reply, this.endpoint.simpleReplies)) {
         try {
-          this.link.send(next && !this.endpoint.simpleReplies ? tuple(reply, next.atom) : reply);
+          if (!next) this.sendWithoutRecords(reply);
+          else this.link.send(this.endpoint.simpleReplies ? reply : tuple(reply, next.atom));
           if (next) session.table = next;
           return result;
         } catch (thrown) {
@@ -135,6 +137,20 @@ export class Outbox {
     } else if (result.status !== 'abandoned')
       this.writeBreach('server', tuple(ERROR, result.reason), call, session);
     return result;
+  }
+
+  /**
+   * Whoever asks for the contract does not know its records yet. Without this, JSF would write the
+   * definition `{foo, Type}` as the contract's own `#foo{}`, if that has one field.
+   */
+  private sendWithoutRecords(message: Term): void {
+    const { records } = this.link;
+    this.link.records = NO_RECORDS;
+    try {
+      this.link.send(message);
+    } finally {
+      this.link.records = records;
+    }
   }
 
   private writeBreach(blame: Blame, got: Term, call: Call, session: ServerSession): void {
