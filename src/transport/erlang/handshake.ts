@@ -48,10 +48,12 @@ export async function acceptHandshake(
     throw error;
   }
   const challenge = randomInt(2 ** 32);
+  // A nameless node takes its name only if the request is among the flags that both ends have.
+  const offered = OFFERED | (flags & NAME_ME);
   socket.write(
     Buffer.concat([
       isNameless ? sized('snamed:', sized(node), uint32(randomCreation())) : sized('sok'),
-      sized('N', uint64(OFFERED), uint32(challenge), uint32(self.creation), sized(self.node)),
+      sized('N', uint64(offered), uint32(challenge), uint32(self.creation), sized(self.node)),
     ]),
   );
   const reply = await expect(socket, 'r', 5 + DIGEST_BYTES, 'the answer to a challenge');
