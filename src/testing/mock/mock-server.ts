@@ -69,7 +69,7 @@ export class MockServer<Types extends ContractTypes = ContractTypes> {
 
   /** The legal requests so far, from every session, in the order in which they came. */
   get calls(): readonly MockCall<Types>[] {
-    return this.#service.calls as MockCall<Types>[];
+    return this.#service.calls;
   }
 
   /** The events that clients have sent. */
