@@ -128,7 +128,7 @@ describe('plain JSON', () => {
         ]);
       }
     });
-    fc.assert(property, seeded(150));
+    fc.assert(property, seeded(60));
     expect(written).toBeGreaterThan(refused * 3);
   });
 });

@@ -1,6 +1,5 @@
 import type { INestApplication } from '@nestjs/common';
 import type { IncomingMessage } from 'node:http';
-import type { JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import type { Contract } from '../../contract/contract.js';
 import type { Peer } from '../../protocol/link.js';
 import { UbfError } from '../../term/error.js';
@@ -31,7 +30,7 @@ export interface JsonRpcEndpointOptions<Request = IncomingMessage> {
   /** Default: the server's `startService`, or its only service. */
   service?: string | Contract;
   /** Serves only this version. Default: both. */
-  version?: JsonRpcVersion;
+  version?: '1.1' | '2.0';
   /** Calls in one batch. Default: 100. */
   maxBatchSize?: number;
   /** Gives the second item of every request that is a tuple. Callers leave it out, and cannot set it. */

@@ -1,6 +1,5 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import type { ConnectionOptions } from 'node:tls';
-import type { JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import { asError, UbfError } from '../../term/error.js';
 import { callback, checkOptions, either, flag, must, object, oneOf } from '../../term/options.js';
 import type { ClientTransport } from '../transport.js';
@@ -12,7 +11,7 @@ export interface JsonRpcOptions {
   /** The endpoint, at `http:` or `https:`. */
   url: string | URL;
   /** `'1.1'` is what the Erlang server speaks. `'2.0'` needs the client to have a contract. Default: `'2.0'`. */
-  version?: JsonRpcVersion;
+  version?: '1.1' | '2.0';
   /** Sent with every call. A function is asked before each one. */
   headers?:
     | Readonly<Record<string, string>>
