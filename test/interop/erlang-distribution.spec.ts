@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { erlangNode, erlangProcess } from 'nestjs-ubf';
-import { parseContract } from 'nestjs-ubf/core';
+import { atom, parseContract, tuple } from 'nestjs-ubf/core';
 import { irc } from '../../examples/irc/irc.contract.js';
 import { boot, clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
 import { blocksOf } from '../support/markdown.js';
@@ -257,20 +257,15 @@ describe('a Nest service and a real node', () => {
 describe('UbfClient and a plain gen_server', () => {
   const contract = parseContract(`+NAME("counter"). +VSN("1").
     +TYPES add() :: {add, integer()}; next() :: next; watch() :: watch; watchers() :: watchers;
-      wrong() :: {wrong, atom()}; stop() :: stop; ok() :: ok; reset() :: reset; total() :: {total, integer()}.
+      wrong() :: {wrong, atom()}; stop() :: stop | quit; ok() :: ok; reset() :: reset; total() :: {total, integer()}.
     +ANYSTATE add() => integer(); next() => ok(); watch() => ok(); watchers() => integer();
       wrong() => integer(); stop() => ok(); EVENT <= reset(); EVENT => total().`);
+  const target = () => ({ node: 'tester@127.0.0.1', registeredName: 'counter', cookie, epmdPort });
   const counter = (options: object = {}) =>
     clientOf({
       contract,
       reconnect: false,
-      transport: erlangProcess({
-        node: 'tester@127.0.0.1',
-        registeredName: 'counter',
-        cookie,
-        epmdPort,
-        ...options,
-      }),
+      transport: erlangProcess({ ...target(), ...options }),
     });
 
   beforeEach(async () => {
@@ -294,6 +289,26 @@ describe('UbfClient and a plain gen_server', () => {
   it('match replies that come out of order with their calls', async () => {
     const client = counter();
     expect(await Promise.all([client.call('next'), client.call(['add', 1])])).toEqual(['ok', 1]);
+  });
+
+  it('go on after a call that is never answered', async () => {
+    const client = counter();
+    await client.connect();
+    expect(await rejectionOf(client.call('next', { timeout: 1 }))).toMatchObject({
+      code: 'timeout',
+    });
+    expect(await client.call('watchers')).toBe(0);
+    expect(await client.call('quit')).toBe('ok');
+  });
+
+  it('take replies with a state in the order of the calls', async () => {
+    const transport = erlangProcess({ ...target(), simpleReplies: false });
+    const session = await clientOf({ transport }).openSession();
+    const calls = [atom('next'), tuple(atom('add'), 1), tuple(atom('wrong'), atom('pid'))].map(
+      (request) => session.call(tuple(atom('stated'), request)).catch(({ code }) => code),
+    );
+    expect(await Promise.all(calls)).toEqual([atom('ok'), 1, 'server_broke_contract']);
+    expect(session.state).toBe('none');
   });
 
   it('are both held to the contract', async () => {

@@ -4,7 +4,14 @@ import { encodeEbf } from '../../codec/ebf/encoder.js';
 import { erlangTuple, type ErlangTerm, type Reference } from '../../codec/ebf/erlang-term.js';
 import { Fifo } from '../../protocol/fifo.js';
 import type { Limits } from '../../protocol/limits.js';
-import type { Link, LinkOwner, Manner, Peer, SharedMessage } from '../../protocol/link.js';
+import type {
+  Link,
+  LinkOwner,
+  Manner,
+  PairedCall,
+  Peer,
+  SharedMessage,
+} from '../../protocol/link.js';
 import { breachReply, eventIn, eventMessage, helloMessage } from '../../protocol/messages.js';
 import { asError, UbfError, UbfLimitError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
@@ -42,6 +49,8 @@ export class ProcessLink implements Link, Mailbox {
   records = NO_RECORDS;
   /** Resolves once the process is known to be there, and what it is. */
   readonly ready: Promise<Manner>;
+  /** Set for a plain `gen_server`. Its replies move no state, so none need wait for another. */
+  call: Link['call'];
   private greeted!: { resolve(manner: Manner): void; reject(error: Error): void };
   private manner: Manner | undefined;
   private owner: LinkOwner | undefined;
@@ -51,8 +60,9 @@ export class ProcessLink implements Link, Mailbox {
   private readonly inbox = new Fifo<Term>();
   /** The tags of the calls under way, in order. */
   private readonly calls = new Fifo<string>();
-  /** A `gen_server` may answer in any order, so a reply waits here for those before it. */
+  /** A process may answer in any order, so a reply with a state waits here for those before it. */
   private readonly replies = new Map<string, Excerpt | undefined>();
+  private readonly paired = new Map<string, (reply: Term) => void>();
   private heldBytes = 0;
   private open = true;
   private ended: Promise<Error | undefined> | undefined;
@@ -170,6 +180,21 @@ export class ProcessLink implements Link, Mailbox {
     this.connection.channel.send(control.send(pid, to), call);
   }
 
+  private pair(request: Term): PairedCall {
+    const content = encodeEbf(request, this.settings.limits);
+    const tag = this.connection.newReference();
+    const key = keyOf(tag);
+    let cancel!: () => void;
+    const reply = new Promise<Term>((resolve, reject) => {
+      this.paired.set(key, resolve);
+      cancel = () => {
+        if (this.paired.delete(key)) reject(new UbfError('aborted', 'the call was given up'));
+      };
+    });
+    if (this.open) this.request(this.settings.name, tag, content);
+    return { reply, cancel };
+  }
+
   private isGreeting(ref: Reference): boolean {
     return !this.manner && keyOf(ref) === keyOf(this.greeting);
   }
@@ -182,6 +207,7 @@ export class ProcessLink implements Link, Mailbox {
   private begin(hello: Term, native: boolean): void {
     const simpleReplies = this.settings.simpleReplies ?? native;
     if (!native) this.endGreeting();
+    else if (simpleReplies) this.call = (request) => this.pair(request);
     this.inbox.push(hello);
     this.greeted.resolve((this.manner = { format: FORMAT, hello: true, simpleReplies, native }));
   }
@@ -197,7 +223,9 @@ export class ProcessLink implements Link, Mailbox {
   }
 
   private takeReply(tag: string, { bytes, size }: Excerpt): void {
-    const { calls, replies } = this;
+    const { calls, replies, paired } = this;
+    paired.get(tag)?.(this.readReply({ bytes, size }));
+    paired.delete(tag);
     if (!replies.has(tag) || replies.get(tag)) return;
     replies.set(tag, { bytes: tag === calls.first ? bytes : Buffer.from(bytes), size });
     this.heldBytes += bytes.length;

@@ -23,6 +23,14 @@ handle_call({wrong, atom}, _, State) ->
     {reply, oops, State};
 handle_call({wrong, pid}, _, State) ->
     {reply, self(), State};
+handle_call(quit, _, State) ->
+    {stop, normal, ok, State};
+handle_call({stated, Request}, {Pid, Tag}, State) ->
+    Relay = spawn(fun() -> receive {_, Reply} -> Pid ! {Tag, {Reply, none}} end end),
+    case handle_call(Request, {Relay, relayed}, State) of
+        {reply, Reply, Next} -> {reply, {Reply, none}, Next};
+        Deferred -> Deferred
+    end;
 handle_call(stop, _, State) ->
     {stop, {shutdown, {asked, self()}}, State}.
 
