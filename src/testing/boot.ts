@@ -18,8 +18,9 @@ import { UbfServer } from '../nest/server/ubf.server.js';
 import { UbfError } from '../term/error.js';
 import { callback, checkOptions, must, object } from '../term/options.js';
 import { inProcess } from '../transport/local/local-transport.js';
+import { monitorOf, withInsider } from './insider.js';
 import { RecordingClient } from './recorded-events.js';
-import { collectingErrors, TestLogger } from './test-logger.js';
+import { TestLogger } from './test-logger.js';
 import type { VerifyOptions } from './verifier/verify-options.js';
 import type { VerifyReport } from './verifier/report.js';
 import { verifyOrThrow } from './verify-service.js';
@@ -52,7 +53,7 @@ export interface UbfTestApp<Types extends ContractTypes = ContractTypes> extends
   readonly server: UbfServer;
   /** Connected, with its events recorded. `client.openSession()` gives further conversations. */
   readonly client: UbfClient<Types>;
-  /** Runs {@link verifyService} against the app. A failure also shows the errors that the app logged. */
+  /** Runs {@link verifyService} against the app. It also finds faulty events, and shows the errors that the app logged. */
   verify(options?: VerifyOptions<Types>): Promise<VerifyReport>;
   /** Closes the client, its sessions and the app. */
   close(): Promise<void>;
@@ -111,11 +112,12 @@ export async function bootUbf<Types extends ContractTypes>(
     })());
   try {
     await options.setup?.(app);
+    const monitor = monitorOf(server);
     await app.listen();
     const target = { ...wayTo(server, given, options.client), contract: options.contract };
     await (client = new RecordingClient(target)).connect();
-    const verify = (how: VerifyOptions<Types> = {}): Promise<VerifyReport> =>
-      collectingErrors((serverLog) => verifyOrThrow(target, how, serverLog));
+    const verify = async (how: VerifyOptions<Types> = {}): Promise<VerifyReport> =>
+      withInsider(await monitor(), (insider) => verifyOrThrow(target, how, insider));
     return { app, server, client, verify, close, [Symbol.asyncDispose]: close };
   } catch (error) {
     // What went wrong first is what the test must show.

@@ -3,6 +3,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { UbfClient } from 'nestjs-ubf';
 import { UbfMock } from 'nestjs-ubf/testing';
 import { irc } from '../../examples/irc/irc.contract.js';
+import { shop } from '../../test/e2e/fixtures/shop.contract.js';
 import { onCleanup, rejectionOf } from '../../test/support/apps.js';
 
 async function member() {
@@ -26,6 +27,16 @@ describe('toBeInState', () => {
     expect(await complaint(() => expect(client).not.toBeInState('active'))).toContain(
       'Expected state: not "active"',
     );
+  });
+
+  it('knows a session that has stopped, and opens no other to look for events', async () => {
+    await using mock = new UbfMock(shop, { state: 'paying', replies: { pay: 'ok' } });
+    const client = mock.client();
+    await client.call(['pay', 'card']);
+    await expect(client).toReceiveEvents([]);
+    expect(client).toBeInState('stop');
+    await client.call('whoami');
+    expect(client).toBeInState('paying');
   });
 
   it('says when there is no state', async () => {

@@ -1,4 +1,5 @@
 import { isObservable, lastValueFrom } from 'rxjs';
+import { STOP } from '../contract/syntax/tree.js';
 import type { UbfCaller } from '../nest/client/client-session.js';
 import { UbfBreachError } from '../protocol/breach.js';
 import { asError, isError, UbfError } from '../term/error.js';
@@ -32,13 +33,19 @@ function toBeInState(this: Context, subject: unknown, state: unknown): Verdict {
   if (typeof subject !== 'object' || subject === null || !('state' in subject))
     throw misuse(this, 'toBeInState', 'a client or a session', subject);
   const { printExpected, printReceived } = printers(this);
-  const actual = subject.state;
+  const actual = stateOf(subject);
   return verdict(this, actual === state, ['toBeInState', 'client', 'state'], () => [
     `Expected state: ${not(this)}${printExpected(state)}`,
     actual === undefined
       ? 'It has no state: it is not connected, or no reply has named one yet.'
       : `Received state: ${printReceived(actual)}`,
   ]);
+}
+
+function stateOf(subject: object): string | undefined {
+  const record = recordOf(subject);
+  const { state } = subject as Partial<UbfCaller>;
+  return state ?? (record?.stopped && !record.ended ? STOP : undefined);
 }
 
 async function toBreakContract(
@@ -149,8 +156,10 @@ function watch(
 
 /** Events and replies keep their order, so after a round trip every event sent so far has come. */
 async function catchUp(subject: unknown, timeout: number): Promise<void> {
-  const { meta, state } = subject as Partial<UbfCaller>;
-  if (!meta || (state === undefined && recordOf(subject as object)!.ended)) return;
+  const { meta } = subject as Partial<UbfCaller>;
+  const { ended, stopped } = recordOf(subject as object)!;
+  // A client whose session is over would open a new one for the question.
+  if (!meta || ended || stopped) return;
   let isBack = false;
   await new Promise<void>((resolve) => {
     const timer = timeout === Infinity ? undefined : setTimeout(resolve, timeout);
@@ -167,7 +176,7 @@ async function catchUp(subject: unknown, timeout: number): Promise<void> {
 }
 
 function received(context: Context, { events, ended }: EventRecord, subject: unknown): string[] {
-  const { state } = subject as Partial<UbfCaller>;
+  const state = stateOf(subject as object);
   const now = ended ? 'it has closed' : state && `it is in state '${printable(state)}'`;
   return [
     `Received: ${count(events.length)}${now ? `, and ${now}` : ''}`,

@@ -9,6 +9,8 @@ export class EventRecord {
   readonly events: unknown[] = [];
   /** No more will come. */
   ended = false;
+  /** A client's default session has reached `stop`, and the client has opened no other since. */
+  stopped = false;
   private readonly watchers = new Set<() => void>();
 
   constructor(source: Observable<unknown>) {
@@ -61,6 +63,10 @@ export class RecordingClient<Types extends ContractTypes> extends UbfClient<Type
   constructor(options: UbfClientOptions<Types>) {
     super(options);
     recordEvents(this);
+    // A client lets go of a session that has stopped, and so of its state.
+    const record = recordOf(this)!;
+    this.on('disconnect', ({ code }) => void (record.stopped = code === 'closed'));
+    this.on('connect', () => void (record.stopped = false));
   }
 
   override async openSession<Other extends ContractTypes = Types>(

@@ -1,7 +1,7 @@
 import { Controller } from '@nestjs/common';
 import { Ctx, Payload } from '@nestjs/microservices';
 import { randomUUID } from 'node:crypto';
-import { UbfContext, UbfHandler, UbfModule } from 'nestjs-ubf';
+import { UbfContext, UbfEvent, UbfHandler, UbfModule } from 'nestjs-ubf';
 import { atom, isAtom, isTuple, parseContract, tuple, type Term } from 'nestjs-ubf/core';
 import { bootUbf, UbfMock, UbfVerifyError, verifyService } from 'nestjs-ubf/testing';
 import { irc } from '../../examples/irc/irc.contract.js';
@@ -141,6 +141,41 @@ describe('a Nest service that tests itself', () => {
       await bootVault('crash')
     ).verify({ seed: 1, runs: 10, values, skip: ['total'] });
     expect(report.transitions.missed.map(({ request }) => request)).toEqual(['total']);
+  });
+});
+
+describe('the faults that a Nest server keeps off the wire', () => {
+  const bell = parseContract(`+NAME("bell"). +VSN("1").
+    +TYPES arm() :: arm; ring() :: {ring, 0..9}; ok() :: ok; ding() :: {ding, 0..4}; nudge() :: nudge.
+    +STATE idle arm() => ok() & armed.
+    +STATE armed ring() => ok() & armed; EVENT => ding(); EVENT <= nudge().`);
+
+  @Controller()
+  class BellController {
+    @UbfHandler(bell.states.idle!.arm!)
+    arm() {
+      return 'ok';
+    }
+
+    @UbfHandler(bell.states.armed!.ring!)
+    ring(@Payload() [, times]: any, @Ctx() { session }: UbfContext) {
+      session.emit(['ding', times]);
+      return 'ok';
+    }
+
+    @UbfEvent(bell.clientEvents.nudge!)
+    nudge() {
+      throw new Error('cracked');
+    }
+  }
+
+  it.each([
+    ['wrong_event', 'nudge', '{ring, 5}', []],
+    ['crash', 'ring', 'nudge', [UbfModule.forRoot()]],
+  ])('are found by the app itself: %s', async (kind, skipped, last, imports) => {
+    await using app = await bootUbf({ imports, controllers: [BellController] }, { contract: bell });
+    const failure = await failureOf(app.verify({ seed: 1, skip: [skipped] }));
+    expect([failure.kind, failure.sent]).toEqual([kind, ['arm', last]]);
   });
 });
 

@@ -3,7 +3,7 @@ import { resolveClientOptions, type UbfClientOptions } from '../nest/client/clie
 import { UbfError } from '../term/error.js';
 import type { VerifyReport } from './verifier/report.js';
 import type { VerifyOptions } from './verifier/verify-options.js';
-import { verify } from './verifier/verify.js';
+import { verify, type Insider } from './verifier/verify.js';
 
 /** A service failed its verification. The message has the conversation and the seed. */
 export class UbfVerifyError extends UbfError {
@@ -38,10 +38,10 @@ export function verifyService<Types extends ContractTypes>(
 export async function verifyOrThrow<Types extends ContractTypes>(
   server: UbfClientOptions<Types>,
   options: VerifyOptions<Types>,
-  serverLog?: () => string[],
+  insider?: Insider,
 ): Promise<VerifyReport> {
   const { route } = resolveClientOptions(server as UbfClientOptions);
-  const report = await verify(route, options as VerifyOptions, serverLog);
+  const report = await verify(route, options as VerifyOptions, insider);
   if (report.failure) throw new UbfVerifyError(report);
   return report;
 }

@@ -50,7 +50,7 @@ export const verify: CliCommand<VerifyOptions> = {
         ],
       )
       .option('--no-illegal', 'send only legal requests')
-      .option('--timeout <ms>', 'how long to wait for each reply (default: 2000)', whole(1));
+      .option('--timeout <ms>', 'how long to wait for each reply (default: 5000)', whole(1));
     addContractOptions(command).option('--json', 'write the report as JSON');
   },
 

@@ -75,7 +75,7 @@ function failureLines(failure: VerifyFailure, paint: Paint): string[] {
 
 function turnText({ kind, sent, reply, next }: ReportedTurn): string {
   if (kind === 'event') return `EVENT ${sent}`;
-  const answer = reply ?? (kind === 'illegal' && next !== undefined ? 'refused' : 'no reply');
+  const answer = reply ?? (next === undefined ? 'no reply' : 'refused');
   return `${sent}${kind === 'illegal' ? ' (illegal)' : ''} => ${answer}${next === undefined ? '' : ` & ${printable(next)}`}`;
 }
 

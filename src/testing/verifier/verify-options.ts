@@ -26,9 +26,9 @@ export interface VerifyOptions<Types extends ContractTypes = ContractTypes> {
   skip?: readonly (keyof Types['calls'] | keyof Types['clientEvents'])[];
   /** Whether to mix in requests that must be refused. Default: true. */
   illegal?: boolean;
-  /** For each reply. Default: 2,000. */
+  /** For each reply. Default: 5,000. */
   timeout?: number;
-  /** How long to look for a shorter conversation that fails. Default: 15,000. */
+  /** How long to look for a shorter conversation that fails. Default: 30,000. */
   shrinkTime?: number;
   /** Runs before every conversation, those of shrinking too: the place to reset what sessions share. */
   beforeEach?: () => unknown;
@@ -44,8 +44,8 @@ export function resolveVerifyOptions(options: VerifyOptions): VerifySettings {
     values: {},
     skip: [],
     illegal: true,
-    timeout: 2_000,
-    shrinkTime: 15_000,
+    timeout: 5_000,
+    shrinkTime: 30_000,
     beforeEach: () => undefined,
     ...checkOptions('verify', options, {
       seed: seedCheck,

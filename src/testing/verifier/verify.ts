@@ -3,7 +3,7 @@ import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { asError, UbfError } from '../../term/error.js';
 import { formatTerm, printable } from '../../term/format.js';
 import type { Route } from '../../transport/connect.js';
-import { Conversation } from './conversation.js';
+import { Conversation, type Fault } from './conversation.js';
 import { Explorer } from './explorer.js';
 import { formatReport } from './format-report.js';
 import type { ReportedTurn, VerifyFailure, VerifyReport } from './report.js';
@@ -13,6 +13,9 @@ import { resolveVerifyOptions, type VerifyOptions } from './verify-options.js';
 
 /** Long enough that a request can be pasted into `ubf call`. */
 const LONGEST_TERM = 2_000;
+
+/** For a server in this process: what has happened inside it since this was last called. */
+export type Insider = () => { readonly serverLog: readonly string[]; readonly fault?: Fault };
 
 /** What one look at a server tells. */
 interface Survey {
@@ -26,13 +29,11 @@ interface Survey {
 /**
  * Tests the server at the end of a route against its contract. A fault of the server's is in the
  * report; this throws only if the test cannot be run.
- *
- * @param serverLog - Takes the errors that the server has logged since it was last called.
  */
 export async function verify(
   given: Route,
   options: VerifyOptions = {},
-  serverLog: () => string[] = () => [],
+  insider: Insider = () => ({ serverLog: [] }),
 ): Promise<VerifyReport> {
   const settings = resolveVerifyOptions(options);
   const { contract, firstState, isNative } = await survey(given, settings.timeout);
@@ -51,7 +52,7 @@ export async function verify(
     talk: (conversation: Conversation) => Promise<void>,
   ): Promise<Conversation | Error> => {
     await settings.beforeEach();
-    serverLog();
+    insider();
     const conversation = await Conversation.open(route, settings.timeout).catch(asError);
     if (!(conversation instanceof Conversation)) return conversation;
     try {
@@ -62,13 +63,18 @@ export async function verify(
     }
     return conversation;
   };
+  const counterexampleIn = (conversation: Conversation): Counterexample | undefined => {
+    const { serverLog, fault: hidden } = insider();
+    const fault = conversation.fault ?? hidden;
+    return fault && { turns: conversation.turns, fault, serverLog };
+  };
   const replay: Replay = async (steps) => {
     const held = await hold(async (conversation) => {
       for (const step of steps) await conversation.play(step);
       await conversation.catchUp();
     });
     if (!(held instanceof Conversation)) return 'gone';
-    return held.fault ? { turns: held.turns, fault: held.fault, serverLog: serverLog() } : 'passed';
+    return counterexampleIn(held) ?? 'passed';
   };
 
   let conversations = 0;
@@ -89,8 +95,8 @@ export async function verify(
     conversations++;
     last = held;
     obstacle ??= held.obstacle;
-    if (!held.fault) continue;
-    const found = { turns: held.turns, fault: held.fault, serverLog: serverLog() };
+    const found = counterexampleIn(held);
+    if (!found) continue;
     const shrinker = new Shrinker(found, replay, explorer, performance.now() + settings.shrinkTime);
     failure = failureOf(await shrinker.run(), held);
   }
