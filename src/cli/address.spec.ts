@@ -131,6 +131,14 @@ describe('a command that is given an address', () => {
     });
   });
 
+  it('suspects the format when a server is not understood', async () => {
+    const { port } = await boot({ imports: [IrcModule] });
+    expect(await ubf(['print', `ebf://127.0.0.1:${port}/irc`])).toMatchObject({
+      exit: 2,
+      stderr: expect.stringContaining('the right format?'),
+    });
+  });
+
   it('exits 2 with no connection, and goes on to the other contracts', async () => {
     const port = await rawServer((peer) => peer.socket.end());
     const { exit, stdout, stderr } = await ubf([

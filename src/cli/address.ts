@@ -2,12 +2,13 @@ import { readFileSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
 import { FORMATS, type FormatName } from '../codec/formats.js';
 import type { CompiledContract } from '../contract/compiled-contract.js';
+import type { ClientListener } from '../protocol/client/connection.js';
 import { DEFAULT_LIMITS } from '../protocol/limits.js';
-import { asError, type UbfError } from '../term/error.js';
+import { asError, UbfError } from '../term/error.js';
 import { printable } from '../term/format.js';
 import { didYouMean } from '../term/near-miss.js';
 import type { Term } from '../term/term.js';
-import type { Route } from '../transport/connect.js';
+import { connect, type Connected, type Route } from '../transport/connect.js';
 import { SocketDialer, type DialOptions } from '../transport/socket/socket-dialer.js';
 import type { SocketAddress } from '../transport/socket/socket-options.js';
 import { wrongUse } from './exit.js';
@@ -65,6 +66,19 @@ export function routeTo(
     pipelining: false,
     connectTimeout,
   };
+}
+
+/** Opens a session. Where a server answers but is not understood, the error names the likely causes. */
+export async function connectTo(route: Route, listener: ClientListener): Promise<Connected> {
+  try {
+    return await connect(route, listener);
+  } catch (error) {
+    const { code, message, cause } = error as UbfError;
+    if (!(cause instanceof UbfError) || cause.code !== 'connection_lost') throw error;
+    const hint =
+      'Does the address have the right format? A server may also need ?tls or ?simpleReplies.';
+    throw new UbfError(code, `${message.trimEnd()}\n${hint}`, { cause });
+  }
 }
 
 /** @throws {@link UbfError} with the code `invalid_setup`, and what is wrong with it. */

@@ -55,12 +55,9 @@ export async function awaitEvents(
   const mayCome =
     !dialogue.contract || dialogue.tables.some(({ serverEvent }) => serverEvent.shapes.length > 0);
   if (!mayCome && time !== Infinity) return;
-  const signal = terminal.io.interruption();
   let timer: NodeJS.Timeout | undefined;
   await new Promise((resolve) => {
     timer = startTimer(time, () => resolve(undefined));
-    if (signal.aborted) resolve(undefined);
-    signal.addEventListener('abort', resolve);
     void Promise.race([dialogue.done, terminal.unread]).then(resolve);
   });
   clearTimeout(timer);

@@ -10,8 +10,7 @@ import { eventIn } from '../protocol/messages.js';
 import { META, metaCommandOf } from '../protocol/meta-contract.js';
 import { asError, UbfError } from '../term/error.js';
 import { atom, isAtom, itemsOf, type Term } from '../term/term.js';
-import { connect } from '../transport/connect.js';
-import { parseAddress, routeTo } from './address.js';
+import { connectTo, parseAddress, routeTo } from './address.js';
 import { checkService } from './remote-contract.js';
 
 /** A message's plain value. Without a contract there is none. */
@@ -119,7 +118,7 @@ export class Dialogue {
     const isNative = FORMATS[dial.format as FormatName].native === true;
     this.hasStates = !isNative && !dial.simpleReplies;
     this.contract = wanted === 'remote' ? undefined : wanted;
-    const { connection, welcome } = await connect(routeTo(address, { contract: this.contract }), {
+    const { connection, welcome } = await connectTo(routeTo(address, { contract: this.contract }), {
       event: (value) => this.hear(value),
       dropped: (error) => this.recordFailure(error),
       closed: () => undefined,

@@ -109,8 +109,8 @@ export class TypedLines implements LineSource {
     cursorTo(stdout, 0);
     clearScreenDown(stdout);
     write();
-    // The editor goes up as many rows as its line had, before it draws the line again.
-    stdout.write('\n'.repeat(rows));
+    // Before it draws its line again, the editor goes up as many rows as it last drew.
+    stdout.write('\n'.repeat((this.editor as { prevRows?: number }).prevRows ?? rows));
     this.editor.prompt(true);
   }
 

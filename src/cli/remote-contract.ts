@@ -4,8 +4,7 @@ import { metaCommands } from '../protocol/client/meta-commands.js';
 import { META } from '../protocol/meta-contract.js';
 import { UbfError } from '../term/error.js';
 import { printable } from '../term/format.js';
-import { connect } from '../transport/connect.js';
-import { addressLabel, routeTo } from './address.js';
+import { addressLabel, connectTo, routeTo } from './address.js';
 import { wrongUse } from './exit.js';
 
 const ignore = (): void => undefined;
@@ -13,7 +12,7 @@ const ignore = (): void => undefined;
 /** The contract of the service at an address, as its server tells it. */
 export async function remoteContract(address: string): Promise<CompiledContract> {
   const route = routeTo(address, { contract: 'remote' });
-  const { connection } = await connect(route, { event: ignore, dropped: ignore, closed: ignore });
+  const { connection } = await connectTo(route, { event: ignore, dropped: ignore, closed: ignore });
   const timer = setTimeout(() => void connection.close(), route.connectTimeout);
   try {
     const contract = connection.referee.contract!;

@@ -1,5 +1,5 @@
 import { printAtom } from '../contract/syntax/print.js';
-import { UbfBreachError } from '../protocol/breach.js';
+import { UbfBreachError, type Breach } from '../protocol/breach.js';
 import { formatTerm, printable } from '../term/format.js';
 import { asBuffer, isBinary, type Term } from '../term/term.js';
 import type { Entry } from './dialogue.js';
@@ -59,7 +59,7 @@ export function shownState(state: string): string {
   return printable(printAtom(state));
 }
 
-function partsOf({ blame, service, state, expected, mismatch }: UbfBreachError) {
+function partsOf({ blame, service, state, expected, mismatch }: Breach): Omit<Breach, 'got'> {
   return { blame, service, state, expected, mismatch };
 }
 

@@ -41,6 +41,8 @@ export const call: CliCommand<CallOptions> = {
     const dialogue = await openDialogue(address!, options, terminal, (entry) =>
       transcript.record(entry),
     );
+    // Whoever has read a reply may send a signal, so it is listened for before the first.
+    if (options.follow) terminal.io.interruption().onabort = () => void dialogue.close();
     try {
       for (const [i, request] of requests.entries()) {
         if (await dialogue.say(request)) continue;
