@@ -247,6 +247,15 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     expect((await post(`${origin}/rpcx`, call('ping'))).status).toBe(404);
   });
 
+  it("is behind a module's middleware when its path has the global prefix", async () => {
+    const prepare = (app: any) => app.setGlobalPrefix('api');
+    const endpoint = { path: '/api/rpc' };
+    const { origin } = await bootDesk({ platform, prepare, endpoint }, [PagesModule]);
+    const url = `${origin}/api/rpc`;
+    expect((await post(url, call('ping'))).json.result).toBe('ok');
+    expect((await post(url, call('ping'), { 'x-stranger': '1' })).status).toBe(401);
+  });
+
   it('serves a service at each path', async () => {
     const { url } = await bootHttp(
       { controllers: [DeskController, CalcController] },

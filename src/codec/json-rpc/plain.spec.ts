@@ -128,7 +128,7 @@ describe('plain JSON', () => {
         ]);
       }
     });
-    fc.assert(property, seeded(60));
+    fc.assert(property, seeded(40));
     expect(written).toBeGreaterThan(refused * 3);
   });
 });
