@@ -41,9 +41,13 @@ const server = spawn(
   process.execPath,
   ['--expose-gc', '--max-old-space-size=256', support('lab-server.js'), setup],
   {
-    stdio: ['pipe', 'pipe', 'inherit'],
+    stdio: 'pipe',
   },
 );
+createInterface(server.stderr).on('line', (line) => {
+  // Some connections end inside a message on purpose.
+  if (!/incomplete message|left out of the log/.test(line)) console.error(line);
+});
 const onEarlyExit = () => assert.fail('the server ended early');
 server.once('exit', onEarlyExit);
 const [line] = await once(createInterface(server.stdout), 'line');
@@ -87,16 +91,19 @@ async function visit(i) {
   const socket = connect(port, '127.0.0.1').setEncoding('latin1');
   const closed = once(socket, 'close');
   let heard = '';
+  const hasAll = () => heard.includes(`{'note',${i}}}$`) && heard.includes(`\n{${i},'none'}$`);
   socket.write(`'listen'$ {'say' 1 ${i}}$ {'echo' ${i}}$`);
   socket.on('data', (text) => {
-    if (!(heard += text).endsWith(`{${i},'none'}$\n`)) return;
+    if (hasAll()) return;
+    heard += text;
+    if (!hasAll()) return;
     // Most are reset, or their ports would be out of use for a minute each.
     if (i % 10 === 0) socket.end();
     else if (i % 10 === 1) socket.write("{'echo' \"half", () => socket.resetAndDestroy());
     else socket.resetAndDestroy();
   });
   await closed;
-  assert.ok(heard.endsWith(`{'note',${i}}}$\n{${i},'none'}$\n`), `connection ${i} heard ${heard}`);
+  assert.ok(hasAll(), `connection ${i} heard ${heard}`);
 }
 
 const idle = await measure('idle', 0);
