@@ -1,5 +1,6 @@
 import type { X509Certificate } from 'node:crypto';
 import type { CodecContext } from '../codec/format.js';
+import type { CompiledContract } from '../contract/compiled-contract.js';
 import type { Term } from '../term/term.js';
 
 /** Who is at the other end of a connection. Guards see this. */
@@ -10,6 +11,8 @@ export interface Peer {
   readonly format: string;
   readonly address?: string;
   readonly port?: number;
+  /** The name that an Erlang node gave for itself. */
+  readonly node?: string;
   /** The certificate that a TLS peer showed, if it was verified. */
   readonly certificate?: X509Certificate;
   /** What carries the connection: a socket, or an HTTP request. */
@@ -39,13 +42,27 @@ export interface Link {
   attach(owner: LinkOwner): void;
   /** The next message, or `undefined` until the owner is woken. Throws if the input is not a message. */
   receive(): Term | undefined;
+  /** Whether a received message only stands in for a request that had no UBF form. No rule may take it. */
+  isStandIn?(message: Term): boolean;
   /** Throws, with nothing sent, if the message cannot be carried. Does nothing once closed. */
   send(message: Term): void;
   sendShared(message: SharedMessage): void;
+  /**
+   * On a client's link that pairs each reply with its request, as HTTP does, this takes the place
+   * of `send` for calls, so that each ends or fails by itself. It throws as `send` does.
+   */
+  call?(request: Term, contract: CompiledContract | undefined): PairedCall;
   /** Delivers what was sent, then closes. */
   close(): void;
   /** Closes at once. */
   abort(reason?: Error): void;
+}
+
+/** A call that a link carries apart from all others. */
+export interface PairedCall {
+  readonly reply: Promise<Term>;
+  /** Gives the call up, so that `reply` rejects. Does nothing once it is over. */
+  readonly cancel: () => void;
 }
 
 /** The state machine at one end of a link. */

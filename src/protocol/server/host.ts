@@ -24,5 +24,7 @@ export interface Endpoint extends Manner {
   readonly helloName?: string;
   /** The service that a connection begins in. Default: the meta service. */
   readonly startService?: string;
+  /** Told why the start service refused a connection, for a transport that can pass it on. */
+  onRefused?(reason: Term): void;
   replaceBreach?(breach: Term, request: Term): Term;
 }
