@@ -4,6 +4,7 @@ import { InvalidArgumentError } from 'commander';
 import { compareContracts, DEFAULT_BUDGET } from '../../contract/compatibility/index.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { allRules } from '../../contract/syntax/tree.js';
+import { addressLabel, isAddress } from '../address.js';
 import type { CliCommand } from '../command.js';
 import { comparisonAsJson, printComparison } from '../comparison-report.js';
 import {
@@ -50,9 +51,12 @@ export const diff: CliCommand<DiffOptions> = {
   },
 
   async run(args, options, terminal) {
-    const names = { old: args[0]!, new: args[1]! };
-    const after = await readContract(names.new, options, terminal);
-    const before = await readOld(names, options, terminal);
+    const given = { old: args[0]!, new: args[1]! };
+    const after = await readContract(given.new, options, terminal);
+    const before = await readOld(given, options, terminal);
+    // An address may hold a password among its options.
+    const label = (name: string): string => (isAddress(name) ? addressLabel(name) : name);
+    const names = { old: label(given.old), new: label(given.new) };
     if (allRules(before.tree).length === 0) {
       terminal.warn(
         `${names.old} has no rules to break. Compare the contracts that import its types.`,
@@ -99,10 +103,6 @@ async function readOld(
     terminal.warn(`git does not keep ${file}, so both sides use it as it is now`);
   }
   return contract;
-}
-
-function isAddress(argument: string): boolean {
-  return /^[a-z][a-z0-9+]*:\/\//i.test(argument);
 }
 
 /** A branch may well have a folder's name. */
