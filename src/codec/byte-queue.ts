@@ -2,37 +2,64 @@ import { asBuffer } from '../term/term.js';
 import { NO_BYTES } from './short-text.js';
 
 const FIRST_CAPACITY = 64;
+/** A piece of this size is worth keeping as it is, and small ones are gathered up to it. */
+const BLOCK = 16 * 1024;
 
 /**
- * Gathers the pieces of one token or frame. It grows by doubling as bytes arrive, so a peer pays
- * with real bytes for all that it makes us hold, and a byte at a time costs no more than a chunk.
+ * Gathers the pieces of one token or frame. It holds only what has arrived, so a peer pays with real
+ * bytes for all that it makes us hold. Large pieces are copied once, when all are there; the caller
+ * must not change them meanwhile.
  */
 export class ByteQueue {
-  private buffer: Buffer | undefined;
+  private blocks: Uint8Array[] | undefined;
+  /** Where small pieces go. It grows by doubling, so a byte at a time costs no more than a chunk. */
+  private tail: Buffer | undefined;
+  private tailLength = 0;
   length = 0;
 
   /** Adds `bytes[start..end]`. `total`, if known, is the size at which growing stops. */
   append(bytes: Uint8Array, start: number, end: number, total = Infinity): void {
-    if (start === end) return;
-    const needed = this.length + end - start;
-    if (this.buffer === undefined || needed > this.buffer.length) {
-      const grown = Buffer.allocUnsafe(
-        Math.max(needed, Math.min(total, Math.max(needed * 2, FIRST_CAPACITY))),
-      );
-      this.buffer?.copy(grown, 0, 0, this.length);
-      this.buffer = grown;
+    const count = end - start;
+    if (count === 0) return;
+    if (count >= BLOCK || this.tailLength >= BLOCK) this.closeTail();
+    if (count >= BLOCK) (this.blocks ??= []).push(bytes.subarray(start, end));
+    else {
+      const tail = this.reserve(count, total - this.length);
+      if (count > 16) asBuffer(bytes).copy(tail, this.tailLength, start, end);
+      else for (let i = 0; i < count; i++) tail[this.tailLength + i] = bytes[start + i]!;
+      this.tailLength += count;
     }
-    if (end - start > 16) asBuffer(bytes).copy(this.buffer, this.length, start, end);
-    else for (let i = start; i < end; i++) this.buffer[this.length + i - start] = bytes[i]!;
-    this.length = needed;
+    this.length += count;
   }
 
-  /** Gives all that was added, and starts again. */
+  /** Gives all that was added, in memory of its own, and starts again. */
   take(): Buffer {
-    const bytes = this.buffer?.subarray(0, this.length) ?? NO_BYTES;
-    this.buffer = undefined;
-    this.length = 0;
+    if (this.blocks) this.closeTail();
+    const bytes = this.blocks ? Buffer.concat(this.blocks, this.length) : this.filledTail();
+    this.blocks = this.tail = undefined;
+    this.length = this.tailLength = 0;
     return bytes;
+  }
+
+  private reserve(count: number, atMost: number): Buffer {
+    const { tail, tailLength } = this;
+    const needed = tailLength + count;
+    if (tail && needed <= tail.length) return tail;
+    const wanted = Math.min(tailLength + atMost, BLOCK, Math.max(needed * 2, FIRST_CAPACITY));
+    const grown = Buffer.allocUnsafe(Math.max(needed, wanted));
+    tail?.copy(grown, 0, 0, tailLength);
+    return (this.tail = grown);
+  }
+
+  private filledTail(): Buffer {
+    const { tail = NO_BYTES, tailLength } = this;
+    return tail.length === tailLength ? tail : tail.subarray(0, tailLength);
+  }
+
+  private closeTail(): void {
+    if (this.tailLength > 0) (this.blocks ??= []).push(this.filledTail());
+    this.tail = undefined;
+    this.tailLength = 0;
   }
 }
 

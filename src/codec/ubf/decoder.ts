@@ -3,7 +3,7 @@ import { integer, type Term } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
 import { ByteQueue, ChunkQueue } from '../byte-queue.js';
 import type { Decoder } from '../format.js';
-import { atomAt, latin1 } from '../short-text.js';
+import { atomAt, TextWindow } from '../short-text.js';
 import { describeByte, Machine, malformed } from './machine.js';
 import * as B from './syntax.js';
 
@@ -22,6 +22,7 @@ export class UbfDecoder implements Decoder {
   private readonly waiting = new ChunkQueue();
   private chunk: Buffer = EMPTY;
   private offset = 0;
+  private readonly window = new TextWindow();
   /** Added to an offset into the chunk, this gives the offset into the message. */
   private origin = 0;
 
@@ -52,6 +53,7 @@ export class UbfDecoder implements Decoder {
       this.machine.checkSize(this.origin);
       this.chunk = this.waiting.shift() ?? EMPTY;
       this.offset = 0;
+      this.window.clear();
       if (this.chunk === EMPTY) return undefined;
     }
   }
@@ -196,7 +198,7 @@ export class UbfDecoder implements Decoder {
     this.token = NONE;
     if (token === B.ATOM) this.machine.push(atomAt(bytes, start, end), tokenAt);
     else if (token !== B.COMMENT) {
-      const text = ascii ? latin1(bytes, start, end) : bytesToText(bytes, start, end);
+      const text = ascii ? this.window.read(bytes, start, end) : bytesToText(bytes, start, end);
       if (token === B.STRING) this.machine.push(text, tokenAt);
       else this.machine.tag(text, tokenAt);
     }
