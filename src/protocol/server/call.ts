@@ -48,6 +48,7 @@ export class Call {
   context: object | undefined;
 
   // Kept by the connection.
+  slot = 0;
   startedAt = 0;
   weight = 0;
   /** The events that wait for this call's reply. */

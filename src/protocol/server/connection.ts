@@ -22,6 +22,7 @@ import { Outbox } from './outbox.js';
 import type { OutgoingEvent } from './outgoing-event.js';
 import { Ramp } from './ramp.js';
 import { recordCall } from './recording.js';
+import { RunningCalls } from './running-calls.js';
 import type { Handler } from './service.js';
 import { ServerSession, type SessionOutlet } from './session.js';
 
@@ -38,7 +39,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
   private readonly outbox: Outbox;
   private readonly lifecycle: Lifecycle;
   /** The calls and incoming events that have not settled. */
-  private readonly running = new Set<Call>();
+  private readonly running = new RunningCalls();
   /** Set while a `startSession` or the first session's start has the connection to itself. */
   private exclusive = false;
   /** A `startSession` that waits for the calls before it. */
@@ -325,7 +326,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
 
   /** The calls that are with the service's own code. A `startSession` only waits for its hook. */
   private handlers(): Call[] {
-    const calls = [...this.running].filter((call) => call.isWithHandler);
+    const calls = this.running.all().filter((call) => call.isWithHandler);
     return this.lifecycle.running ? [...calls, this.lifecycle.running] : calls;
   }
 
