@@ -1,4 +1,5 @@
 import { overLimit, type MessageLimits } from '../term/limits.js';
+import { borrow, LARGE_BYTES, lend } from './recycling.js';
 import { Tally } from './tally.js';
 
 const SCRATCH_BYTES = 256 * 1024;
@@ -74,17 +75,20 @@ export class ByteWriter extends Tally {
   /** The message. The writer is of no use afterwards. */
   finish(): Buffer {
     this.checkSize(this.length);
-    if (this.buffer.length > SCRATCH_BYTES) return this.buffer.subarray(0, this.length);
-    const message = Buffer.allocUnsafe(this.length);
-    this.buffer.copy(message, 0, 0, this.length);
-    spare = this.buffer;
+    const { buffer, length } = this;
+    if (buffer.length > SCRATCH_BYTES) return lend(buffer, length);
+    spare = buffer;
+    const message =
+      length < LARGE_BYTES ? Buffer.allocUnsafe(length) : lend(borrow(length), length);
+    if (length > 64) buffer.copy(message, 0, 0, length);
+    else for (let i = 0; i < length; i++) message[i] = buffer[i]!;
     return message;
   }
 
   private grow(needed: number): void {
     // A caller may reserve a little more than it writes; `finish` has the exact check.
     if (needed > this.limits.maxMessageBytes + SCRATCH_BYTES) this.checkSize(needed);
-    const grown = Buffer.allocUnsafeSlow(Math.max(needed + 1024, this.buffer.length * 2));
+    const grown = borrow(Math.max(needed + 1024, this.buffer.length * 2));
     this.buffer.copy(grown, 0, 0, this.length);
     if (this.buffer.length === SCRATCH_BYTES) spare = this.buffer;
     this.buffer = grown;

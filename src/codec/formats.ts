@@ -38,3 +38,7 @@ function isFormat(value: unknown): value is Format {
     ? typeof format.decode === 'function'
     : ['newline', 'none'].includes(format.framing) && typeof format.createDecoder === 'function';
 }
+
+export function isBuiltIn(format: Format): boolean {
+  return FORMATS[format.name as FormatName] === format;
+}

@@ -5,7 +5,31 @@ import { ByteQueue, ChunkQueue } from '../byte-queue.js';
 import type { Decoder } from '../format.js';
 import { atomAt, TextWindow } from '../short-text.js';
 import { describeByte, Machine, malformed } from './machine.js';
-import * as B from './syntax.js';
+import * as syntax from './syntax.js';
+
+// V8 folds a module's own constants into its loops, but loads an imported one at every use.
+const {
+  ATOM,
+  BACKSLASH,
+  BINARY,
+  CLOSE,
+  COMMA,
+  COMMENT,
+  CONS,
+  END,
+  LINE_FEED,
+  MINUS,
+  NIL,
+  NINE,
+  OPEN,
+  RETURN,
+  SPACE,
+  STORE,
+  STRING,
+  TAB,
+  TAG,
+  ZERO,
+} = syntax;
 
 /** No token is under way. Otherwise `token` is the byte that opened it; MINUS for any integer. */
 const NONE = -1;
@@ -66,51 +90,51 @@ export class UbfDecoder implements Decoder {
       const byte = chunk[i]!;
       const at = this.origin + i++;
       switch (byte) {
-        case B.COMMA:
+        case COMMA:
           break;
-        case B.SPACE:
-        case B.LINE_FEED:
-        case B.RETURN:
-        case B.TAB:
+        case SPACE:
+        case LINE_FEED:
+        case RETURN:
+        case TAB:
           // White space between messages belongs to neither.
           if (at === 0) this.origin--;
           break;
-        case B.OPEN:
+        case OPEN:
           machine.open(at);
           break;
-        case B.CLOSE:
+        case CLOSE:
           machine.close(at);
           break;
-        case B.NIL:
+        case NIL:
           machine.nil(at);
           break;
-        case B.CONS:
+        case CONS:
           machine.cons(at);
           break;
-        case B.STRING:
-        case B.ATOM:
-        case B.TAG:
-        case B.COMMENT:
+        case STRING:
+        case ATOM:
+        case TAG:
+        case COMMENT:
           this.begin(byte, at);
           i = this.quoted(i);
           break;
-        case B.BINARY:
+        case BINARY:
           this.begin(byte, at);
           this.binaryLength = machine.binaryLength(at);
           i = this.binary(i);
           break;
-        case B.STORE:
+        case STORE:
           this.begin(byte, at);
           if (i < chunk.length) i = this.registerName(i);
           break;
-        case B.END:
+        case END:
           this.offset = i;
           this.origin = -i;
           return machine.end(at);
         default:
-          if (byte === B.MINUS || (byte >= B.ZERO && byte <= B.NINE)) {
-            this.begin(B.MINUS, at);
-            this.negative = byte === B.MINUS;
+          if (byte === MINUS || (byte >= ZERO && byte <= NINE)) {
+            this.begin(MINUS, at);
+            this.negative = byte === MINUS;
             i = this.digits(this.negative ? i : i - 1);
           } else machine.recall(byte, at);
       }
@@ -126,9 +150,9 @@ export class UbfDecoder implements Decoder {
   // Each reader below starts at an offset into the chunk and gives the offset where it stopped.
 
   private resume(): number {
-    if (this.token === B.MINUS) return this.digits(0);
-    if (this.token === B.BINARY) return this.binary(0);
-    return this.token === B.STORE ? this.registerName(0) : this.quoted(0);
+    if (this.token === MINUS) return this.digits(0);
+    if (this.token === BINARY) return this.binary(0);
+    return this.token === STORE ? this.registerName(0) : this.quoted(0);
   }
 
   private digits(start: number): number {
@@ -136,7 +160,7 @@ export class UbfDecoder implements Decoder {
     let value = 0;
     let end = start;
     for (; end < chunk.length; end++) {
-      const digit = chunk[end]! - B.ZERO;
+      const digit = chunk[end]! - ZERO;
       if (digit < 0 || digit > 9) break;
       value = value * 10 + digit;
     }
@@ -161,11 +185,11 @@ export class UbfDecoder implements Decoder {
     let start = from;
     let end = this.afterBackslash ? this.escaped(from) : from;
     let bits = 0;
-    for (; end < chunk.length; end++) {
+    for (const { length } = chunk; end < length; end++) {
       const byte = chunk[end]!;
       if (byte === quote) break;
       bits |= byte;
-      if (byte === B.BACKSLASH) {
+      if (byte === BACKSLASH) {
         partial.append(chunk, start, end);
         start = end + 1;
         this.afterBackslash = true;
@@ -183,7 +207,7 @@ export class UbfDecoder implements Decoder {
 
   private escaped(offset: number): number {
     const byte = this.chunk[offset]!;
-    if (byte !== this.token && byte !== B.BACKSLASH) {
+    if (byte !== this.token && byte !== BACKSLASH) {
       throw malformed(
         `a backslash may escape only itself and the closing quote, not ${describeByte(byte)}`,
         this.origin + offset,
@@ -196,10 +220,10 @@ export class UbfDecoder implements Decoder {
   private finishQuoted(bytes: Buffer, start: number, end: number, ascii: boolean): void {
     const { token, tokenAt } = this;
     this.token = NONE;
-    if (token === B.ATOM) this.machine.push(atomAt(bytes, start, end), tokenAt);
-    else if (token !== B.COMMENT) {
+    if (token === ATOM) this.machine.push(atomAt(bytes, start, end), tokenAt);
+    else if (token !== COMMENT) {
       const text = ascii ? this.window.read(bytes, start, end) : bytesToText(bytes, start, end);
-      if (token === B.STRING) this.machine.push(text, tokenAt);
+      if (token === STRING) this.machine.push(text, tokenAt);
       else this.machine.tag(text, tokenAt);
     }
   }
@@ -209,7 +233,7 @@ export class UbfDecoder implements Decoder {
     const end = Math.min(chunk.length, start + binaryLength - partial.length);
     partial.append(chunk, start, end, binaryLength);
     if (end === chunk.length) return end;
-    if (chunk[end] !== B.BINARY) {
+    if (chunk[end] !== BINARY) {
       throw malformed(
         `a binary of ${binaryLength} bytes must be followed by '~'`,
         this.origin + end,
@@ -222,7 +246,7 @@ export class UbfDecoder implements Decoder {
 
   private registerName(offset: number): number {
     const name = this.chunk[offset]!;
-    if (B.isReserved(name)) {
+    if (syntax.isReserved(name)) {
       throw malformed(
         `${describeByte(name)} is reserved, and cannot name a register`,
         this.tokenAt + 1,

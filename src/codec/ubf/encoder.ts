@@ -1,10 +1,35 @@
 import { UbfCodecError } from '../../term/error.js';
 import { floatText, formatTerm } from '../../term/format.js';
 import { overLimit, type MessageLimits } from '../../term/limits.js';
-import { atom, isBinary, isList, spell, type Term } from '../../term/term.js';
+import {
+  atom,
+  isBinary,
+  isList,
+  spell,
+  type Atom,
+  type Term,
+  type Tuple,
+} from '../../term/term.js';
 import { textToBytes } from '../../term/text.js';
 import { ByteWriter } from '../byte-writer.js';
-import * as B from './syntax.js';
+import * as syntax from './syntax.js';
+
+// V8 folds a module's own constants into its loops, but loads an imported one at every use.
+const {
+  ATOM,
+  BACKSLASH,
+  BINARY,
+  CLOSE,
+  COMMA,
+  CONS,
+  END,
+  FLOAT_TAG,
+  NIL,
+  OPEN,
+  STRING,
+  TAG,
+  ZERO,
+} = syntax;
 
 /** Up to this length a loop over the characters beats a call into Node. */
 const SHORT_TEXT = 128;
@@ -14,49 +39,58 @@ export function encodeUbf(term: Term, limits: MessageLimits): Uint8Array {
   const out = new ByteWriter(limits);
   out.count(1, 0);
   write(out, term, 0);
-  out.byte(B.END);
+  out.byte(END);
   return out.finish();
 }
 
 function write(out: ByteWriter, term: Term, depth: number): void {
-  if (typeof term === 'string') writeText(out, term, B.STRING);
+  if (typeof term === 'string') writeText(out, term, STRING);
   else if (typeof term === 'number') writeNumber(out, term);
-  else if (typeof term === 'bigint') writeBigInt(out, term);
+  else if ((term as Atom).$kind === 'atom') writeAtom(out, (term as Atom).name);
+  else if ((term as Tuple).$kind === 'tuple') writeTuple(out, (term as Tuple).items, depth + 1);
+  else writeRarer(out, term as Exclude<Term, string | number | Atom | Tuple>, depth);
+}
+
+/** Kept apart, so that `write` is small enough to be inlined. */
+function writeRarer(
+  out: ByteWriter,
+  term: Exclude<Term, string | number | Atom | Tuple>,
+  depth: number,
+): void {
+  if (typeof term === 'bigint') writeBigInt(out, term);
   else if (isList(term)) writeList(out, term, depth + 1);
   else if (isBinary(term)) {
     writeNumber(out, term.length);
-    out.byte(B.BINARY);
+    out.byte(BINARY);
     out.bytes(term);
-    out.byte(B.BINARY);
-  } else if (term.$kind === 'atom') writeAtom(out, term.name);
-  else if (term.$kind === 'tuple') writeTuple(out, term.items, depth + 1);
-  else if (term.$kind === 'float') writeFloat(out, term.value);
-  else if (term.$kind === 'proplist' || B.floatIn(term.tag, term.value) !== undefined) {
+    out.byte(BINARY);
+  } else if (term.$kind === 'float') writeFloat(out, term.value);
+  else if (term.$kind === 'proplist' || syntax.floatIn(term.tag, term.value) !== undefined) {
     // The tuple form keeps a tagged string that only looks like a float from reading back as one.
     writeTuple(out, spell(term)!, depth + 1);
   } else {
     out.count(1, depth + 1);
     write(out, term.value, depth + 1);
-    writeText(out, term.tag, B.TAG);
+    writeText(out, term.tag, TAG);
   }
 }
 
 function writeTuple(out: ByteWriter, items: readonly Term[], depth: number): void {
   out.count(items.length, depth);
-  out.byte(B.OPEN);
+  out.byte(OPEN);
   for (let i = 0; i < items.length; i++) {
-    if (i > 0) out.byte(B.COMMA);
+    if (i > 0) out.byte(COMMA);
     write(out, items[i]!, depth);
   }
-  out.byte(B.CLOSE);
+  out.byte(CLOSE);
 }
 
 function writeList(out: ByteWriter, items: readonly Term[], depth: number): void {
   out.count(items.length, depth);
-  out.byte(B.NIL);
+  out.byte(NIL);
   for (let i = items.length - 1; i >= 0; i--) {
     write(out, items[i]!, depth);
-    out.byte(B.CONS);
+    out.byte(CONS);
   }
 }
 
@@ -66,7 +100,7 @@ function writeNumber(out: ByteWriter, value: number): void {
   for (let rest = value; rest >= 10; rest = (rest / 10) | 0) digits++;
   const buffer = out.reserve(digits);
   for (let at = out.length + digits - 1, rest = value; at >= out.length; at--) {
-    buffer[at] = B.ZERO + (rest % 10);
+    buffer[at] = ZERO + (rest % 10);
     rest = (rest / 10) | 0;
   }
   out.length += digits;
@@ -82,19 +116,19 @@ function writeBigInt(out: ByteWriter, value: bigint): void {
 function writeFloat(out: ByteWriter, value: number): void {
   if (!Number.isFinite(value))
     throw new UbfCodecError('unencodable', `UBF(a) has no form for ${value}`);
-  writeText(out, floatText(value), B.STRING);
-  writeText(out, B.FLOAT_TAG, B.TAG);
+  writeText(out, floatText(value), STRING);
+  writeText(out, FLOAT_TAG, TAG);
 }
 
 function writeAtom(out: ByteWriter, name: string): void {
-  if (writeShortAscii(out, name, B.ATOM)) return;
+  if (writeShortAscii(out, name, ATOM)) return;
   if (/[\u0100-\uffff]/.test(name)) {
     throw new UbfCodecError(
       'unencodable',
       `the atom ${formatTerm(atom(name))} has a character past U+00FF, and UBF(a) has one byte for each`,
     );
   }
-  writeQuoted(out, Buffer.from(name, 'latin1'), B.ATOM);
+  writeQuoted(out, Buffer.from(name, 'latin1'), ATOM);
 }
 
 function writeText(out: ByteWriter, text: string, quote: number): void {
@@ -103,13 +137,14 @@ function writeText(out: ByteWriter, text: string, quote: number): void {
 
 /** The common case. Writes nothing and gives false for any other text. */
 function writeShortAscii(out: ByteWriter, text: string, quote: number): boolean {
-  if (text.length > SHORT_TEXT) return false;
-  const buffer = out.reserve(text.length + 2);
+  const { length } = text;
+  if (length > SHORT_TEXT) return false;
+  const buffer = out.reserve(length + 2);
   let at = out.length;
   buffer[at++] = quote;
-  for (let i = 0; i < text.length; i++) {
+  for (let i = 0; i < length; i++) {
     const code = text.charCodeAt(i);
-    if (code > 0x7f || code === quote || code === B.BACKSLASH) return false;
+    if (code > 0x7f || code === quote || code === BACKSLASH) return false;
     buffer[at++] = code;
   }
   buffer[at++] = quote;
@@ -119,9 +154,9 @@ function writeShortAscii(out: ByteWriter, text: string, quote: number): boolean 
 
 function writeQuoted(out: ByteWriter, bytes: Buffer, quote: number): void {
   out.byte(quote);
-  if (bytes.includes(quote) || bytes.includes(B.BACKSLASH)) {
+  if (bytes.includes(quote) || bytes.includes(BACKSLASH)) {
     for (const byte of bytes) {
-      if (byte === quote || byte === B.BACKSLASH) out.byte(B.BACKSLASH);
+      if (byte === quote || byte === BACKSLASH) out.byte(BACKSLASH);
       out.byte(byte);
     }
   } else out.bytes(bytes);

@@ -5,6 +5,7 @@ import { resolveLimits, type Limits } from '../../protocol/limits.js';
 import { Hub } from '../../protocol/server/hub.js';
 import { Monitor } from '../../protocol/server/monitor.js';
 import type { Handler } from '../../protocol/server/service.js';
+import type { TransactionLog } from '../../protocol/server/transaction.js';
 import { UbfError } from '../../term/error.js';
 import { Connections } from '../../transport/acceptor.js';
 import { openLocalDoor } from '../../transport/local/local-transport.js';
@@ -60,6 +61,8 @@ export class UbfServer
   readonly #transports: readonly ServerTransport[];
   readonly #methods: { method: BoundMethod; invoke: Invoke }[] = [];
   readonly #events = new EventEmitter();
+  /** Nest's own start hook, which only calls on. */
+  readonly #plainStart = this.onProcessingStartHook;
   #addresses: readonly ListenerAddress[] = [];
   #starting: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
@@ -210,19 +213,30 @@ export class UbfServer
       const fail = (error: unknown): void => exchange.error(error);
       const proceed = (): Promise<void> =>
         invoke(call.payload, context).then((result) => exchange.follow(result), fail);
-      let start = (): void => {
-        const hooked: unknown = this.onProcessingStartHook(this.transportId, context, proceed);
-        (hooked as Promise<void> | undefined)?.catch?.(fail);
-      };
-      for (const log of wrappers) {
-        const inner = start;
-        start = () => log.around!(context, inner);
-      }
       try {
-        start();
+        if (wrappers.length === 0 && this.onProcessingStartHook === this.#plainStart)
+          void proceed();
+        else this.#startWrapped(wrappers, context, proceed, fail);
       } catch (error) {
         fail(error);
       }
     };
+  }
+
+  #startWrapped(
+    wrappers: readonly TransactionLog[],
+    context: UbfContext,
+    proceed: () => Promise<void>,
+    fail: (error: unknown) => void,
+  ): void {
+    let start = (): void => {
+      const hooked: unknown = this.onProcessingStartHook(this.transportId, context, proceed);
+      (hooked as Promise<void> | undefined)?.catch?.(fail);
+    };
+    for (const log of wrappers) {
+      const inner = start;
+      start = () => log.around!(context, inner);
+    }
+    start();
   }
 }

@@ -1,12 +1,18 @@
 import type { Socket } from 'node:net';
 import { ByteQueue } from '../../codec/byte-queue.js';
 import type { Format } from '../../codec/format.js';
+import { isBuiltIn } from '../../codec/formats.js';
 import { frame } from '../../codec/framing.js';
+import { LARGE_BYTES, recycle } from '../../codec/recycling.js';
 
-/** Pieces up to this size in all are joined, since copying them costs less than writing them apart. */
+/** Pieces up to this size on average are joined, since copying them costs less than writing them apart. */
+const SMALL_PIECE = 2_048;
+/** Writes to a peer that is behind are gathered up to this size. */
 const JOINED_BYTES = 64 * 1024;
 /** A piece costs far more memory than a short message's bytes, so no more than this are gathered. */
 const MOST_PIECES = 4_096;
+/** Replies go out this many at a time, so that a client works on some while the server works on more. */
+const REPLIES_A_WRITE = 32;
 
 /** Gathers all that is sent on a socket during one tick into one write. */
 export class SocketWriter {
@@ -15,10 +21,13 @@ export class SocketWriter {
 
   private pieces: Uint8Array[] = [];
   private size = 0;
+  private replies = 0;
   /** Small writes to a peer that is behind. Node would keep each apart, at many times its size. */
   private readonly backlog = new ByteQueue();
   /** The bytes added since the peer last caught up, less those that other sockets share. */
   private own = 0;
+  /** A message whose memory can be used again, if the kernel takes all of it at once. */
+  private large: Uint8Array | undefined;
 
   constructor(
     private readonly socket: Socket,
@@ -38,11 +47,14 @@ export class SocketWriter {
     return isKept ? Math.min(own, this.unsent) : 0;
   }
 
-  addMessage(format: Format, message: Uint8Array): void {
+  addMessage(format: Format, message: Uint8Array, isReply = false): void {
     this.prepare();
     const size = frame(format, message, this.pieces);
     this.size += size;
     this.own += size;
+    // A user's format might keep the bytes that it gave.
+    if (size >= LARGE_BYTES && isBuiltIn(format)) this.large = message;
+    if (isReply && ++this.replies === REPLIES_A_WRITE) this.flush();
   }
 
   /** `isShared`: another socket was given the same bytes, and accounts for them. */
@@ -57,7 +69,7 @@ export class SocketWriter {
     const { pieces, size, socket, backlog } = this;
     if (pieces.length === 0) return;
     this.pieces = [];
-    this.size = 0;
+    this.size = this.replies = 0;
     if (!socket.writable) return;
     if (size < JOINED_BYTES && this.isBehind) {
       for (const piece of pieces) backlog.append(piece, 0, piece.length, JOINED_BYTES);
@@ -66,6 +78,8 @@ export class SocketWriter {
       this.writeBacklog();
       this.write(pieces, size);
     }
+    if (this.large && this.unsent === 0) recycle(this.large);
+    this.large = undefined;
     if (this.isBehind) this.changed();
     else this.own = 0;
   }
@@ -86,8 +100,7 @@ export class SocketWriter {
   private write(pieces: Uint8Array[], size: number): void {
     const { socket } = this;
     if (pieces.length === 1) socket.write(pieces[0]!);
-    else if (size <= JOINED_BYTES || size < pieces.length * 1024)
-      socket.write(Buffer.concat(pieces, size));
+    else if (size < pieces.length * SMALL_PIECE) socket.write(join(pieces, size));
     else {
       socket.cork();
       for (const piece of pieces) socket.write(piece);
@@ -112,4 +125,17 @@ export class SocketWriter {
     SocketWriter.due = [];
     for (const writer of due) writer.flush();
   };
+}
+
+/** `Buffer.concat`, but with no call into Node for a newline or a length. */
+function join(pieces: readonly Uint8Array[], size: number): Buffer {
+  const joined = Buffer.allocUnsafe(size);
+  let at = 0;
+  for (const piece of pieces) {
+    const { length } = piece;
+    if (length > 8) joined.set(piece, at);
+    else for (let i = 0; i < length; i++) joined[at + i] = piece[i]!;
+    at += length;
+  }
+  return joined;
 }
