@@ -4,6 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { promisify } from 'node:util';
 import { jsonRpc } from 'nestjs-ubf';
 import { clientOf, onCleanup, rejectionOf } from '../support/apps.js';
+import { identity } from '../support/certificates.js';
 import { bootHttp, PLATFORMS } from '../support/http-apps.js';
 import { pluginContract, plugins } from '../support/plugins.js';
 
@@ -70,15 +71,12 @@ it('our client calls a jayson server that knows nothing of UBF', async () => {
 });
 
 it('our client calls our server over HTTPS, if it trusts the certificate', async () => {
-  const { stdout: pem } = await promisify(execFile)('openssl', [
-    ...'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout - -days 1'.split(' '),
-    ...['-subj', '/CN=test', '-addext', 'subjectAltName=IP:127.0.0.1'],
-  ]);
+  const { key, cert } = await identity('test');
   const { metadata, services } = plugins(['calc']);
-  const app = { httpsOptions: { key: pem, cert: pem } };
+  const app = { httpsOptions: { key, cert } };
   const url = (await bootHttp(metadata, { app, server: { services } })).url.replace(':', 's:');
   const ping = (tls?: object) =>
     clientOf({ contract: pluginContract('calc'), transport: jsonRpc({ url, tls }) }).call('ping');
-  expect(await ping({ ca: pem })).toBe('pong');
+  expect(await ping({ ca: cert })).toBe('pong');
   expect((await rejectionOf(ping())).code).toBe('connection_failed');
 });

@@ -1,7 +1,7 @@
 import { jest } from '@jest/globals';
 import type { ExecutionContext } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
-import { execFileSync, spawnSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, Socket } from 'node:net';
 import { tmpdir } from 'node:os';
@@ -9,27 +9,21 @@ import { join } from 'node:path';
 import { connect as connectTls } from 'node:tls';
 import type { UbfContext } from 'nestjs-ubf';
 import { eventually, onCleanup, rejectionOf } from '../support/apps.js';
+import { identity } from '../support/certificates.js';
 import { RawPeer } from '../support/raw-peer.js';
 import { bootLab, labClient, reply } from './lab.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'ubf-'));
 afterAll(() => rmSync(folder, { recursive: true }));
 
-/** A self-signed certificate for loopback, with its key. */
-function identity(name: string) {
-  const [key, cert] = [join(folder, `${name}.key`), join(folder, `${name}.pem`)];
-  const request = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -subj /CN=${name} -addext subjectAltName=IP:127.0.0.1`;
-  execFileSync('openssl', [...request.split(' '), '-keyout', key, '-out', cert], { stdio: 'pipe' });
-  return { key: readFileSync(key), cert: readFileSync(cert) };
-}
+const [own, ann, bob, eve] = await Promise.all([
+  identity('server'),
+  identity('ann'),
+  identity('bob'),
+  identity('eve'),
+]);
 
 describe('TLS', () => {
-  const [own, ann, bob, eve] = [
-    identity('server'),
-    identity('ann'),
-    identity('bob'),
-    identity('eve'),
-  ];
   const mutual = { ...own, requestCert: true, ca: [ann.cert, bob.cert] };
   const onlyAnn = {
     canActivate: (context: ExecutionContext) =>
@@ -46,7 +40,7 @@ describe('TLS', () => {
     );
     const call = (who: object) => client({ tls: { ca: own.cert, ...who } }).call(['echo', 1]);
     expect(await call(ann)).toBe(1);
-    for (const who of [bob, identity('ann'), {}]) await rejectionOf(call(who));
+    for (const who of [bob, await identity('ann'), {}]) await rejectionOf(call(who));
     expect(seen.started.map(({ peer }) => peer.transport)).toEqual(['tls']);
     expect(logs.filter((line) => line.includes('Forbidden resource'))).toHaveLength(3);
   });
