@@ -1,1 +1,1 @@
-export { generateModule } from './module.js';
+export { GENERATED_MARK, generateModule } from './module.js';
