@@ -7,14 +7,14 @@ export { UbfContractError } from './contract/fault.js';
 export type { ReplyTo, RequestOf } from './nest/client/call-types.js';
 export type {
   ReconnectOptions,
-  SessionOptions,
+  OpenSessionOptions,
   UbfClientOptions,
 } from './nest/client/client-options.js';
 export type { UbfCaller, UbfClientSession } from './nest/client/client-session.js';
 export { UbfClient, type UbfClientEvents, type UbfClientStatus } from './nest/client/ubf.client.js';
 export type { ServiceRef } from './nest/decorators/binding.js';
-export { UbfEvent, type EventName } from './nest/decorators/event.decorator.js';
-export { UbfHandler, type RuleName } from './nest/decorators/handler.decorator.js';
+export { UbfEvent, type EventRef } from './nest/decorators/event.decorator.js';
+export { UbfHandler, type RuleRef } from './nest/decorators/handler.decorator.js';
 export { UbfRestart, UbfStart, UbfStop } from './nest/decorators/hook.decorators.js';
 export { UbfGroups, UbfSessions, type Audience } from './nest/groups.js';
 export {

@@ -42,6 +42,8 @@ export interface Link {
   attach(owner: LinkOwner): void;
   /** The next message, or `undefined` until the owner is woken. Throws if the input is not a message. */
   receive(): Term | undefined;
+  /** Lets go of the input that was not received. Gives whether a whole message was in it. */
+  dropUnread?(): boolean;
   /** Whether a received message only stands in for a request that had no UBF form. No rule may take it. */
   isStandIn?(message: Term): boolean;
   /** Throws, with nothing sent, if the message cannot be carried. Does nothing once closed. */

@@ -24,7 +24,7 @@ describe('bootUbf', () => {
     await bob.call(['msg', 'nest', 'hi']);
     await expect(ann).toReceiveEvent(['msg', expect.any(String), 'nest', 'hi']);
     await chat.close();
-    expect([bob.closed, chat.server.addresses]).toEqual([true, []]);
+    expect([bob.ended, chat.server.addresses]).toEqual([true, []]);
   });
 
   it.each([

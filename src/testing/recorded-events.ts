@@ -1,6 +1,6 @@
 import type { Observable } from 'rxjs';
 import type { ContractTypes } from '../contract/contract.js';
-import type { SessionOptions, UbfClientOptions } from '../nest/client/client-options.js';
+import type { OpenSessionOptions, UbfClientOptions } from '../nest/client/client-options.js';
 import type { UbfClientSession } from '../nest/client/client-session.js';
 import { UbfClient } from '../nest/client/ubf.client.js';
 
@@ -70,7 +70,7 @@ export class RecordingClient<Types extends ContractTypes> extends UbfClient<Type
   }
 
   override async openSession<Other extends ContractTypes = Types>(
-    options?: SessionOptions<Other>,
+    options?: OpenSessionOptions<Other>,
   ): Promise<UbfClientSession<Other>> {
     const session = await super.openSession(options);
     recordEvents(session);

@@ -103,10 +103,10 @@ class Replay {
     const lost = turns.at(-1)!.closes || this.isUnreadable;
     if (lost) {
       this.peer.socket.end();
-      await eventually(() => expect(this.session.closed).toBe(true));
+      await eventually(() => expect(this.session.ended).toBe(true));
     }
     await eventually(() => expect(this.events).toEqual(this.eventsDue));
-    expect(this.session.closed).toBe(lost);
+    expect(this.session.ended).toBe(lost);
     await this.session.close();
     for (const { outcome } of this.calls)
       expect(await outcome).toEqual({ error: lost ? 'connection_lost' : 'closed' });

@@ -145,7 +145,7 @@ describe.each(TRANSPORTS)('over $name', (transport) => {
     expect(session.state).toBe('locked');
     await session.call(['unlock', 1234]);
     expect(await session.call('leave')).toBe('ok');
-    await eventually(() => expect(session.closed).toBe(true));
+    await eventually(() => expect(session.ended).toBe(true));
   });
 
   it('carries every kind of term', async () => {

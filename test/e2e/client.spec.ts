@@ -1,6 +1,6 @@
 import { Controller } from '@nestjs/common';
-import { Payload } from '@nestjs/microservices';
-import { UbfBreachError, UbfClient, UbfError, UbfHandler } from 'nestjs-ubf';
+import { Ctx, Payload } from '@nestjs/microservices';
+import { UbfBreachError, UbfClient, UbfError, UbfHandler, UbfStart } from 'nestjs-ubf';
 import { atom, parseContract, tuple, type Term } from 'nestjs-ubf/core';
 import { config, firstValueFrom, lastValueFrom, toArray } from 'rxjs';
 import { boot, clientOf, eventually, gate, onCleanup, rejectionOf } from '../support/apps.js';
@@ -8,7 +8,7 @@ import { HEADER } from '../support/contracts.js';
 import { rawServer, type RawPeer } from '../support/raw-peer.js';
 import { jobs, type Jobs } from './fixtures/jobs.contract.js';
 import { shop } from './fixtures/shop.contract.js';
-import { shopWith, TEA } from './fixtures/shop.js';
+import { shopWith, TEA, TillController, type Shopper } from './fixtures/shop.js';
 
 const shopper = async () => clientOf({ contract: shop, port: (await boot(shopWith())).port });
 
@@ -166,18 +166,54 @@ describe('a client with the contract', () => {
     );
   });
 
-  it('prefers an atom to a string, and asks when a value is ambiguous', async () => {
+  it('asks which request is meant when one state accepts both', async () => {
     const contract = parseContract(
-      `${HEADER}+TYPES stop() :: stop. +ANYSTATE ubfstring() => stop(); atom() => stop(); stop() => stop().`,
+      `${HEADER}+TYPES quit() :: quit; line() :: ubfstring().
+       +STATE a quit() => quit() & a. +ANYSTATE line() => quit().`,
     );
     const { port, peer } = await scripted('t');
     const client = clientOf({ contract, port });
-    expect((await rejectionOf(client.call('go'))).message).toContain(
-      'could be ubfstring() or atom()',
+    expect((await rejectionOf(client.call('quit'))).message).toMatch(
+      /could be quit\S* or line\S*; name the one you mean, with send\(\)/,
     );
-    client.call('stop').catch(() => {});
-    client.send('ubfstring', 'stop').subscribe({ error() {} });
-    expect([await (await peer).next(), await (await peer).next()]).toEqual([atom('stop'), 'stop']);
+    client.call('hi').catch(() => {});
+    for (const name of ['quit', 'line']) client.send(name, 'quit').subscribe({ error() {} });
+    const { received } = await peer;
+    await eventually(() => expect(received).toEqual(['hi', atom('quit'), 'quit']));
+  });
+
+  it.each([
+    ['a catch-all', '+ANYSTATE term() => quit(); quit() => quit().'],
+    [
+      'a string of another state',
+      '+STATE a quit() => quit() & b. +STATE b ubfstring() => quit() & a.',
+    ],
+  ])('prefers an atom to %s', async (_, rules) => {
+    const contract = parseContract(`${HEADER}+TYPES quit() :: quit. ${rules}`);
+    const { port, peer } = await scripted('t');
+    clientOf({ contract, port })
+      .call('quit')
+      .catch(() => {});
+    expect(await (await peer).next()).toEqual(atom('quit'));
+  });
+
+  it('gives the events that follow the reply into stop, and closes if the server does not', async () => {
+    const contract = parseContract(
+      `${HEADER}+TYPES bye() :: bye. +STATE a bye() => bye() & stop. +ANYSTATE EVENT => bye().`,
+    );
+    const { port, peer } = await scripted('t');
+    const session = await clientOf({ contract, port }).openSession();
+    const events = lastValueFrom(session.events().pipe(toArray()));
+    const reply = session.call('bye');
+    await (await peer).next();
+    (await peer).write(`{'bye' 'stop'}\${'event_out' 'bye'}$`);
+    await reply;
+    expect([session.ended, (await rejectionOf(session.call('bye'))).code]).toEqual([
+      true,
+      'closed',
+    ]);
+    (await peer).write(`{'event_out' 'bye'}$`);
+    expect([await events, await (await peer).rest()]).toEqual([['bye', 'bye'], []]);
   });
 });
 
@@ -198,6 +234,20 @@ describe('a client without a local contract', () => {
     });
     expect(await client.call(TEA)).toEqual(['size', 2]);
   });
+
+  it("gives a start hook's events as plain values, by the server's contract", async () => {
+    @Controller()
+    class Greeter {
+      @UbfStart(shop)
+      start(@Ctx() { session }: Shopper) {
+        session.emit(['offer', 'welcome']);
+      }
+    }
+    const { port } = await boot(shopWith(TillController, Greeter));
+    const client = clientOf({ port, service: 'shop', contract: 'remote' });
+    for (const source of [client, await client.openSession()])
+      expect(await firstValueFrom(source.events())).toEqual(['offer', 'welcome']);
+  });
 });
 
 describe('connections', () => {
@@ -209,7 +259,7 @@ describe('connections', () => {
       await Promise.all([caller.call(TEA), caller.call('checkout')]);
       expect(await caller.call(['pay', 'good'])).toBe('ok');
     }
-    expect([session.state, session.closed, await events]).toEqual(['stop', true, []]);
+    expect([session.state, session.ended, await events]).toEqual(['stop', true, []]);
     expect((await rejectionOf(session.call('whoami'))).code).toBe('closed');
     expect(await client.call(TEA)).toEqual(['size', 2]);
   });

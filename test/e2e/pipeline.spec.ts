@@ -23,10 +23,11 @@ import {
   UbfHandler,
   type UbfServerOptions,
 } from 'nestjs-ubf';
-import { atom, tuple } from 'nestjs-ubf/core';
+import { atom, parseContract, tuple } from 'nestjs-ubf/core';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { catchError, delay, EMPTY, interval, map, of, tap, throwError } from 'rxjs';
 import { boot, clientOf, eventually, rejectionOf } from '../support/apps.js';
+import { HEADER } from '../support/contracts.js';
 import { shop, type Shop } from './fixtures/shop.contract.js';
 import { shopWith, TEA, type Shopper } from './fixtures/shop.js';
 
@@ -128,6 +129,26 @@ describe('a handler', () => {
       expect((await rejectionOf(pay())).reason).toBe('no funds');
     },
   );
+
+  it('has a thrown object taken for a record only if the record has all of its keys', async () => {
+    const contract = parseContract(
+      `${HEADER}+TYPES go() :: {go, boolean()}; note() :: #note{message :: ubfstring()?}.
+       +STATE a go() => note() & stop.`,
+    );
+    @Controller()
+    class Thrower {
+      @UbfHandler({ service: contract, state: 'a', request: 'go' })
+      go(@Payload() [, isReply]: unknown[]) {
+        throw new RpcException(isReply ? { message: 'hi' } : { code: 403, message: 'denied' });
+      }
+    }
+    const client = clientOf({ contract, port: (await boot({ controllers: [Thrower] })).port });
+    expect(await rejectionOf(client.call(['go', false]))).toMatchObject({
+      reason: 'denied',
+      state: 'a',
+    });
+    expect(await client.call(['go', true])).toEqual({ message: 'hi' });
+  });
 
   it('that names a state which its reply does not lead to breaks the contract', async () => {
     const { pay, client, logs } = await atTheTill(till((_, ctx) => (ctx.moveTo('browsing'), 'ok')));

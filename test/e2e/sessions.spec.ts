@@ -1,11 +1,17 @@
 import {
+  Catch,
   Controller,
+  createParamDecorator,
   Injectable,
   Scope,
+  UseFilters,
   UseGuards,
+  UseInterceptors,
+  type CallHandler,
   type ExecutionContext,
   type Type,
 } from '@nestjs/common';
+import { APP_PIPE } from '@nestjs/core';
 import { Ctx, Payload, RpcException } from '@nestjs/microservices';
 import {
   UbfContext,
@@ -21,6 +27,7 @@ import {
   type UbfServerOptions,
 } from 'nestjs-ubf';
 import { atom, isAtom, parseContract, tuple, type Term } from 'nestjs-ubf/core';
+import { catchError, EMPTY, of, take } from 'rxjs';
 import { boot, clientOf, eventually, gate, rejectionOf } from '../support/apps.js';
 import { HEADER } from '../support/contracts.js';
 import { RawPeer } from '../support/raw-peer.js';
@@ -133,7 +140,114 @@ describe('the start hook', () => {
   });
 });
 
+describe('a refusal by a start or restart hook', () => {
+  function filtering(result: unknown) {
+    @Catch()
+    class Filter {
+      catch = () => result;
+    }
+    return UseFilters(Filter);
+  }
+  const intercepting = (operator: any) =>
+    UseInterceptors({ intercept: (_: unknown, next: CallHandler) => next.handle().pipe(operator) });
+  const catching = intercepting(catchError(() => of('denied')));
+  const nothing = () => {};
+
+  function door(onClass: ClassDecorator, onMethod: MethodDecorator = nothing) {
+    @Controller()
+    @UseGuards(notBanned)
+    @onClass
+    class Door {
+      @onMethod
+      @UbfStart(shop)
+      @UbfRestart(shop)
+      admit(@Payload() args: Term) {
+        if (args === 'wrong') throw new RpcException('no');
+      }
+    }
+    return Door;
+  }
+
+  it.each<[string, Type, string[], Term]>([
+    ["a filter's term", door(filtering(of(atom('denied')))), ['banned', 'wrong'], atom('denied')],
+    [
+      'a filter with no result',
+      door(filtering(Promise.resolve())),
+      ['banned', 'wrong'],
+      'Internal server error',
+    ],
+    ['an empty filter', door(filtering(EMPTY)), ['banned', 'wrong'], 'Internal server error'],
+    ["a controller's interceptor", door(catching), ['wrong'], 'denied'],
+    ["a method's interceptor", door(nothing, catching), ['wrong'], 'denied'],
+    ['an interceptor that takes one value', door(intercepting(take(1))), ['wrong'], 'no'],
+  ])('stands after %s', async (_, controller, refused, reason) => {
+    const { client } = await start({}, [controller]);
+    await client.meta.restartService('shop');
+    for (const args of refused) {
+      for (const attempt of [
+        () => client.openSession({ args }),
+        () => client.meta.restartService('shop', args),
+      ])
+        expect(await rejectionOf(attempt())).toMatchObject({ code: 'refused', reason });
+    }
+  });
+});
+
 describe('the stop hook', () => {
+  it('runs past a pipe that throws, and gets its custom parameters', async () => {
+    const State = createParamDecorator(
+      async (prefix: string, context) => prefix + context.switchToRpc().getContext().state,
+    );
+    @Controller()
+    class Tidy {
+      @UbfStop(shop)
+      stop(@State('in ') state: string, @Payload() reason: StopReason) {
+        stops.push(`${reason} ${state}`);
+      }
+    }
+    const providers = [{ provide: APP_PIPE, useValue: { transform: () => JSON.parse('') } }];
+    const { port } = await boot({ ...shopWith(TillController, Tidy), providers });
+    await (await clientOf({ contract: shop, port }).openSession()).close();
+    await eventually(() => expect(stops).toEqual(['disconnected in browsing']));
+  });
+
+  it.each<[StopReason, UbfServerOptions]>([
+    ['error', { handlerTimeout: 20 }],
+    ['disconnected', {}],
+  ])('runs once, with %s, for a start hook that succeeds too late', async (reason, options) => {
+    const slow = gate();
+    @Controller()
+    class Slow {
+      @UbfStart(shop)
+      async start(@Payload() args: Term, @Ctx() { session }: Shopper) {
+        await slow.opened;
+        if (args === 0) throw new RpcException('no');
+        session.data.count = args as number;
+      }
+
+      @UbfStop(shop)
+      stop(@Payload() why: StopReason, @Ctx() { session }: Shopper) {
+        stops.push(`${why} ${session.data.count}`);
+      }
+    }
+    const { port, app } = await start(options, [Slow]);
+    const peers = [await RawPeer.greeted(port), await RawPeer.greeted(port)];
+    const replies = peers.map((peer, i) =>
+      peer.ask(`{'startSession' "shop" ${i}}$`).catch(() => {}),
+    );
+    if (reason === 'disconnected') {
+      await eventually(() => expect(app.get(UbfSessions).all().length).toBe(2));
+      for (const { socket } of peers) socket.resetAndDestroy();
+    }
+    await Promise.all(replies);
+    await eventually(() => expect(app.get(UbfSessions).all().length).toBe(0));
+    expect(stops).toEqual([]);
+    slow.open();
+    await eventually(() => expect(stops).toEqual([`${reason} 1`]));
+    await app.close();
+    expect(stops).toEqual([`${reason} 1`]);
+  });
+
   it.each<[string, (context: Awaited<ReturnType<typeof start>> & { peer: RawPeer }) => unknown]>([
     ['disconnected browsing 10', ({ peer }) => peer.socket.end()],
     ['disconnected browsing 10', ({ peer }) => peer.socket.resetAndDestroy()],

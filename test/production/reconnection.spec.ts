@@ -1,8 +1,12 @@
+import { jest } from '@jest/globals';
 import type { Socket } from 'node:net';
 import type { UbfClient, UbfClientOptions } from 'nestjs-ubf';
+import { firstValueFrom } from 'rxjs';
+import { shop } from '../e2e/fixtures/shop.contract.js';
+import { shopWith, TEA } from '../e2e/fixtures/shop.js';
 import { irc } from '../../examples/irc/irc.contract.js';
 import { IrcModule } from '../../examples/irc/irc.module.js';
-import { boot, clientOf, eventually, rejectionOf } from '../support/apps.js';
+import { boot, clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
 import { rawServer } from '../support/raw-peer.js';
 import { bootLab, HELLO, labClient, range } from './lab.js';
 
@@ -60,6 +64,22 @@ describe('a client that loses its connection', () => {
     expect(statuses.at(-1)).toBe('connected');
   });
 
+  it('keeps the process alive while it waits only if events() has a subscriber', async () => {
+    const client = (await bootLab()).client({ reconnect: { initialDelay: 10_000 } });
+    const timers = jest.spyOn(globalThis, 'setTimeout');
+    onCleanup(() => timers.mockRestore());
+    let retry!: NodeJS.Timeout;
+    client.on('reconnecting', () => (retry = timers.mock.results.at(-1)!.value as NodeJS.Timeout));
+    const subscription = client.events().subscribe();
+    await client.connect();
+    await cut(client);
+    expect(retry.hasRef()).toBe(true);
+    subscription.unsubscribe();
+    expect(retry.hasRef()).toBe(false);
+    client.events().subscribe();
+    expect(retry.hasRef()).toBe(true);
+  });
+
   it('stays down with reconnect: false, until a call', async () => {
     const client = (await bootLab()).client({ reconnect: false });
     const { statuses, delays } = watch(client);
@@ -88,7 +108,7 @@ describe('a client that loses its connection', () => {
 });
 
 describe('a stateful session that was lost', () => {
-  async function chatter(options: Pick<UbfClientOptions<any>, 'onSession'> = {}) {
+  async function chatter(options: UbfClientOptions<any> = {}) {
     const { port } = await boot({ imports: [IrcModule] });
     return clientOf<any>({ contract: irc, port, reconnect: quick, ...options });
   }
@@ -104,12 +124,36 @@ describe('a stateful session that was lost', () => {
     expect(await client.call('groups')).toEqual([]);
   });
 
-  it('is no obstacle to a call that starts afresh', async () => {
-    const client = await chatter();
+  it('is still told to a call after an event was refused for it', async () => {
+    const client = clientOf({ contract: shop, port: (await boot(shopWith())).port });
+    const ping = () => firstValueFrom(client.emit('ping', ['ping', 1]));
+    await client.call(TEA);
+    await cut(client);
+    expect((await rejectionOf(ping())).code).toBe('session_lost');
+    expect((await rejectionOf(client.call(TEA))).code).toBe('session_lost');
+    expect([await ping(), await client.call(TEA)]).toEqual([undefined, ['size', 2]]);
+  });
+
+  it.each([
+    ['its own', irc],
+    ["the server's", 'remote' as const],
+  ])('is no obstacle to a call that starts afresh, by %s contract', async (_, contract) => {
+    const client = await chatter({ contract, service: 'irc' });
     await client.call('logon');
     await cut(client);
     const [, groups] = await Promise.all([client.call('logon'), client.call('groups')]);
     expect(groups).toEqual([]);
+  });
+
+  it('times out an onSession that waits for its own client, and says why', async () => {
+    const client: UbfClient<any> = await chatter({
+      connectTimeout: 1_000,
+      onSession: () => client.call('logon'),
+    });
+    expect(await rejectionOf(client.connect())).toMatchObject({
+      code: 'timeout',
+      message: expect.stringContaining('must call through the session that it is given'),
+    });
   });
 
   it('is set up again by onSession, before any call, even if that fails once', async () => {

@@ -1,5 +1,4 @@
 import { Observable } from 'rxjs';
-import type { ClientConnection } from '../../protocol/client/connection.js';
 import type { Destination } from '../../protocol/client/handshake.js';
 import { metaCommands, type MetaCommands } from '../../protocol/client/meta-commands.js';
 import { Pending, type CallOptions, type PendingKind } from '../../protocol/client/pending.js';
@@ -11,8 +10,8 @@ import type { Term } from '../../term/term.js';
 /** Where a caller's messages go. */
 export interface Outlet {
   readonly state: string | undefined;
-  /** Calls `use` with a connection, at once if there is one, or else rejects the message. */
-  withConnection(pending: Pending, use: (connection: ClientConnection) => void): void;
+  /** Gives the message to a connection, at once if there is one, or else rejects it. */
+  submit(pending: Pending): void;
 }
 
 const CALL_CHECKS = {
@@ -93,17 +92,10 @@ export class Caller {
     if (options) checkOptions('a call', options, CALL_CHECKS);
     // Converted now if possible, so that what the caller does to the value later does not matter.
     if (contract !== 'remote') pending.term = termToSend(contract, what, name, value, outlet.state);
+    else pending.makeTerm = (fetched) => termToSend(fetched, what, name, value, outlet.state);
     pending.limit(options?.timeout ?? this.timeout, options?.signal);
     if (pending.settled) return;
-    outlet.withConnection(pending, (connection) => {
-      try {
-        if (contract === 'remote')
-          pending.term = termToSend(connection.referee.contract, what, name, value, outlet.state);
-        connection.submit(pending);
-      } catch (error) {
-        pending.reject(asError(error));
-      }
-    });
+    outlet.submit(pending);
     pending.detach();
   }
 }

@@ -27,7 +27,7 @@ import type { ClientTransport } from '../../transport/transport.js';
 import type { UbfClientSession } from './client-session.js';
 
 /** Which service a session is with. */
-export interface SessionOptions<Types extends ContractTypes = ContractTypes> {
+export interface OpenSessionOptions<Types extends ContractTypes = ContractTypes> {
   /**
    * With a contract, calls take and give plain values, and both are checked. With `'remote'`, the
    * server's own is fetched on connecting. Without one, calls take and give terms.
@@ -53,7 +53,7 @@ export interface ReconnectOptions {
 
 /** Options for {@link UbfClient}. Times are in milliseconds. */
 export interface UbfClientOptions<Types extends ContractTypes = ContractTypes>
-  extends SessionOptions<Types>, SocketAddress, DialOptions {
+  extends OpenSessionOptions<Types>, SocketAddress, DialOptions {
   /** Several instances of the service, in place of one address. The first that answers is used. */
   addresses?: readonly SocketAddress[];
   /** A way to the server other than a socket, such as `inProcess(server)`. */
@@ -64,7 +64,7 @@ export interface UbfClientOptions<Types extends ContractTypes = ContractTypes>
   poolSize?: number;
   /** For each call. Default: none. */
   timeout?: number;
-  /** For each address: connecting, the hello and `startSession`. Default: 10,000. */
+  /** For each address: connecting, the hello and `startSession`. And again for `onSession`. Default: 10,000. */
   connectTimeout?: number;
   /** Whether a lost connection is restored in the background. A call always tries at once. Default: true. */
   reconnect?: boolean | ReconnectOptions;
@@ -141,7 +141,7 @@ export function resolveClientOptions(given: UbfClientOptions): ClientSettings {
 }
 
 /** Where a session goes: as these options say, and otherwise as the client's own do. */
-export function destinationOf(given: SessionOptions, base: Destination = {}): Destination {
+export function destinationOf(given: OpenSessionOptions, base: Destination = {}): Destination {
   const { contract, ...rest } = checkOptions('openSession', given, SESSION_CHECKS);
   const own = {
     ...rest,

@@ -12,7 +12,10 @@ export interface UbfCaller<Types extends ContractTypes = ContractTypes> {
   /** The server's own commands, such as `info` and `contract`. */
   readonly meta: MetaCommands;
 
-  /** Makes a call. A breach by either end rejects with {@link UbfBreachError}, and the session goes on. */
+  /**
+   * Makes a call. A breach by either end rejects with {@link UbfBreachError}, and the session goes on.
+   * A value that could be either of two requests is refused: name the one you mean, with `send`.
+   */
   call<const Request extends RequestOf<Types>>(
     request: Request,
     options?: CallOptions,
@@ -48,7 +51,8 @@ export interface UbfClientSession<Types extends ContractTypes = ContractTypes>
   readonly contract: Contract<Types> | undefined;
   /** What the service's start hook replied, if `startSession` was sent. */
   readonly welcome: Term | undefined;
-  readonly closed: boolean;
+  /** Whether it takes no more calls: it was closed or lost, or has reached `stop`. */
+  readonly ended: boolean;
   /** Rejects the calls under way, completes `events()`, and closes the connection. */
   close(): Promise<void>;
 }

@@ -1,5 +1,5 @@
-import type { ClientConnection } from '../../protocol/client/connection.js';
 import type { Pending } from '../../protocol/client/pending.js';
+import { startTimer } from '../../protocol/limits.js';
 import type { Reporter } from '../../protocol/server/monitor.js';
 import { asError, UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
@@ -32,6 +32,9 @@ export class DefaultSession implements Outlet {
     | { readonly controller: AbortController; readonly waiters: Waiter[]; session?: Session }
     | undefined;
   private retry: NodeJS.Timeout | undefined;
+  /** Sessions that have reached `stop`, and wait for their last events. */
+  private readonly stopping = new Set<Session>();
+  private listeners = 0;
   private attempts = 0;
   private connectedAt = 0;
   /** A stateful session whose loss no call has been told of yet. */
@@ -69,13 +72,24 @@ export class DefaultSession implements Outlet {
     });
   }
 
-  withConnection(pending: Pending, use: (connection: ClientConnection) => void): void {
-    if (this.current && !this.lost) return this.current.withConnection(pending, use);
+  /** Waiting to reconnect keeps the process alive only while someone listens for events. Gives the way to stop. */
+  keepAlive(): () => void {
+    this.listeners++;
+    this.retry?.ref();
+    return () => {
+      if (--this.listeners === 0) this.retry?.unref();
+    };
+  }
+
+  submit(pending: Pending): void {
+    if (this.current && !this.lost) return this.current.submit(pending);
     this.whenOpen((session) => {
+      if (!(session instanceof Session)) return pending.reject(session);
+      pending.convert(session.connection.referee.contract);
       if (pending.settled) return;
-      const refusal = session instanceof Session ? this.lossToTell(session, pending) : session;
+      const refusal = this.lossToTell(session, pending);
       if (refusal) pending.reject(refusal);
-      else (session as Session).withConnection(pending, use);
+      else session.submit(pending);
     });
   }
 
@@ -87,7 +101,8 @@ export class DefaultSession implements Outlet {
     const reason = new UbfError('closed', 'the client was closed');
     opening?.controller.abort(reason);
     for (const waiter of opening?.waiters ?? []) waiter(reason);
-    await (current ?? opening?.session)?.connection.close(reason);
+    const sessions = [current ?? opening?.session, ...this.stopping];
+    await Promise.all(sessions.map(async (session) => session?.connection.close(reason)));
   }
 
   private whenOpen(waiter: Waiter): void {
@@ -113,6 +128,7 @@ export class DefaultSession implements Outlet {
       timeout: settings.timeout,
       report: listener.report,
       event: (value: unknown) => listener.event(value),
+      stopped: this.stopped,
       ended: this.ended,
     };
     const session = (opening.session = await Session.open(
@@ -122,11 +138,27 @@ export class DefaultSession implements Outlet {
     ));
     try {
       signal.throwIfAborted();
-      await settings.onSession?.(session);
+      if (settings.onSession) await this.setUp(session, signal);
       return session;
     } catch (error) {
       void session.close();
       throw error;
+    }
+  }
+
+  private async setUp(session: Session, signal: AbortSignal): Promise<void> {
+    const { connectTimeout } = this.settings.route;
+    let timer: NodeJS.Timeout | undefined;
+    const overdue = new Promise<never>((_, reject) => {
+      const message = `onSession took longer than ${connectTimeout} ms (option connectTimeout). It must call through the session that it is given, since the client's own calls wait for it`;
+      timer = startTimer(connectTimeout, () => reject(new UbfError('timeout', message)));
+      signal.addEventListener('abort', () => reject(asError(signal.reason)));
+    });
+    try {
+      // Async, so that the race also takes a hook that throws at once.
+      await Promise.race([overdue, (async () => await this.settings.onSession?.(session))()]);
+    } finally {
+      clearTimeout(timer);
     }
   }
 
@@ -137,7 +169,17 @@ export class DefaultSession implements Outlet {
     this.connectedAt = performance.now();
   }
 
+  private readonly stopped = (session: Session, reason: UbfError): void => {
+    this.stopping.add(session);
+    this.release(session, reason);
+  };
+
   private readonly ended = (session: Session, reason: UbfError): void => {
+    this.stopping.delete(session);
+    this.release(session, reason);
+  };
+
+  private release(session: Session, reason: UbfError): void {
     if (session !== this.current) return;
     this.current = undefined;
     if (reason.code !== 'closed') {
@@ -153,7 +195,7 @@ export class DefaultSession implements Outlet {
     }
     this.listener.disconnected(reason);
     if (reason.code !== 'closed') this.scheduleRetry();
-  };
+  }
 
   private scheduleRetry(): void {
     const { initialDelay, maxDelay, maxAttempts } = this.settings.reconnect;
@@ -162,17 +204,18 @@ export class DefaultSession implements Outlet {
     const delay = Math.round(
       Math.min(maxDelay, initialDelay * 2 ** this.attempts++) * (1 - Math.random() / 2),
     );
-    // Waiting to reconnect is no reason for a process to stay alive.
     this.retry = setTimeout(() => {
       this.retry = undefined;
       this.connectInBackground();
-    }, delay).unref();
+    }, delay);
+    if (this.listeners === 0) this.retry.unref();
     this.listener.retrying(this.attempts, delay);
   }
 
   /**
    * The first call after a loss is refused, unless it plainly starts the conversation afresh. So are
-   * those made along with it, whose callers cannot have heard yet.
+   * those made along with it, whose callers cannot have heard yet. Events are refused until then, but
+   * do not count as having told anyone, since their senders seldom listen.
    */
   private lossToTell(session: Session, pending: Pending): Error | undefined {
     const { lost } = this;
@@ -182,11 +225,13 @@ export class DefaultSession implements Outlet {
       state === undefined
         ? undefined
         : contract?.tables.get(state)?.match(pending.term).length !== 0;
-    if (allows(lost.state) === false && allows(session.state ?? contract?.firstState.name))
-      return (this.lost = undefined);
-    queueMicrotask(() => {
-      if (this.lost === lost) this.lost = undefined;
-    });
+    if (pending.kind === 'call') {
+      if (allows(lost.state) === false && allows(session.state ?? contract?.firstState.name))
+        return (this.lost = undefined);
+      queueMicrotask(() => {
+        if (this.lost === lost) this.lost = undefined;
+      });
+    }
     const where = lost.state === undefined ? '' : ` in state '${printable(lost.state)}'`;
     return new UbfError(
       'session_lost',

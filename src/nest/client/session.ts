@@ -15,6 +15,8 @@ export interface SessionOwner {
   readonly timeout: number;
   readonly report: Reporter;
   event?(value: unknown): void;
+  /** It takes no more calls, but its last events may still come. */
+  stopped?(session: Session, reason: UbfError): void;
   ended(session: Session, reason: UbfError): void;
 }
 
@@ -45,6 +47,7 @@ export class Session implements UbfClientSession, Outlet {
       {
         event: (value) => void NEXT_TURN.then(() => session.deliver(value)),
         dropped: (error) => owner.report('peer', () => error),
+        stopped: (reason) => owner.stopped?.(session, reason),
         closed(reason) {
           void NEXT_TURN.then(() =>
             reason.code === 'closed' ? session.incoming.complete() : session.incoming.error(reason),
@@ -75,7 +78,7 @@ export class Session implements UbfClientSession, Outlet {
     return this.connection.referee.state;
   }
 
-  get closed(): boolean {
+  get ended(): boolean {
     return this.connection.ended !== undefined;
   }
 
@@ -114,10 +117,12 @@ export class Session implements UbfClientSession, Outlet {
     return this.close();
   }
 
-  withConnection(_pending: Pending, use: (connection: ClientConnection) => void): void {
+  submit(pending: Pending): void {
+    const { connection } = this;
     this.used = true;
     this.early = undefined;
-    use(this.connection);
+    pending.convert(connection.referee.contract);
+    connection.submit(pending);
   }
 
   private deliver(event: unknown): void {

@@ -13,7 +13,7 @@ import {
   destinationOf,
   resolveClientOptions,
   type ClientSettings,
-  type SessionOptions,
+  type OpenSessionOptions,
   type UbfClientOptions,
 } from './client-options.js';
 import type { UbfCaller, UbfClientSession } from './client-session.js';
@@ -116,10 +116,10 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
    * @param options - Default: the client's own.
    */
   async openSession<Other extends ContractTypes = Types>(
-    options: SessionOptions<Other> = {},
+    options: OpenSessionOptions<Other> = {},
   ): Promise<UbfClientSession<Other>> {
     const { route, timeout } = this.#settings;
-    const destination = destinationOf(options as SessionOptions, route.destination);
+    const destination = destinationOf(options, route.destination);
     const { signal } = (this.#closing ??= new AbortController());
     setMaxListeners(0, signal);
     const owner = {
@@ -167,10 +167,11 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
     );
   }
 
-  /** The default session's events, across reconnections. Subscribing connects. */
+  /** The default session's events, across reconnections. Subscribing connects, and keeps the process alive. */
   events(): Observable<Types['serverEvent']> {
     return new Observable((subscriber) => {
       const subscription = this.#incoming.subscribe(subscriber);
+      subscription.add(this.#pool[0]!.keepAlive());
       this.#pool[0]!.connectInBackground();
       return subscription;
     });

@@ -5,7 +5,7 @@ import { bind, serviceOf, type ServiceRef } from './binding.js';
 import type { CheckedDecorator } from './method-types.js';
 
 /** An event from the client, named by strings. */
-export interface EventName {
+export interface EventRef {
   /** Default: the app's only service. */
   service?: ServiceRef;
   /** The name of the event's type. Leave it out to take every event that no other method does. */
@@ -32,12 +32,12 @@ export function UbfEvent<Events extends readonly [ClientEvent, ...ClientEvent[]]
       NonNullable<Events[number]['types']>['contract']
     >;
 /** Names the event by strings, which the compiler does not check. Start-up checks the names. */
-export function UbfEvent(...events: readonly [EventName, ...EventName[]]): MethodDecorator;
-export function UbfEvent(...events: readonly (ClientEvent | EventName)[]): unknown {
+export function UbfEvent(...events: readonly [EventRef, ...EventRef[]]): MethodDecorator;
+export function UbfEvent(...events: readonly (ClientEvent | EventRef)[]): unknown {
   return bind((events.length > 0 ? events : [undefined]).map(bindingOf));
 }
 
-function bindingOf(event: ClientEvent | EventName | undefined): Binding {
+function bindingOf(event: ClientEvent | EventRef | undefined): Binding {
   if (typeof event !== 'object' || event === null || 'states' in event) {
     throw new UbfError(
       'invalid_setup',

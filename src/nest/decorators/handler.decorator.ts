@@ -5,7 +5,7 @@ import { bind, serviceOf, type ServiceRef } from './binding.js';
 import type { CheckedDecorator } from './method-types.js';
 
 /** A rule, named by strings. */
-export interface RuleName {
+export interface RuleRef {
   /** Default: the app's only service. */
   service?: ServiceRef;
   /** One state or several. Leave it out for an anystate rule. */
@@ -41,12 +41,12 @@ export function UbfHandler<Rules extends readonly [Rule, ...Rule[]]>(
  * Names the rule by strings, which the compiler does not check: for a contract that is loaded at run
  * time, or a method whose pipes or interceptors change its types. Start-up checks the names.
  */
-export function UbfHandler(...rules: readonly [RuleName, ...RuleName[]]): MethodDecorator;
-export function UbfHandler(...rules: readonly (Rule | RuleName)[]): unknown {
+export function UbfHandler(...rules: readonly [RuleRef, ...RuleRef[]]): MethodDecorator;
+export function UbfHandler(...rules: readonly (Rule | RuleRef)[]): unknown {
   return bind((rules.length > 0 ? rules : [undefined]).flatMap(bindingsOf));
 }
 
-function bindingsOf(rule: Rule | RuleName | undefined): Binding[] {
+function bindingsOf(rule: Rule | RuleRef | undefined): Binding[] {
   if (typeof rule?.request !== 'string') {
     throw new UbfError(
       'invalid_setup',

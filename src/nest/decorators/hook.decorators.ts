@@ -1,4 +1,5 @@
 import { UseInterceptors } from '@nestjs/common';
+import { HOOK_WITNESS } from '../server/hook-witness.js';
 import { StopHookCaller } from '../server/stop-hook-caller.js';
 import { bind, serviceOf, type ServiceRef } from './binding.js';
 
@@ -7,12 +8,13 @@ import { bind, serviceOf, type ServiceRef } from './binding.js';
  * `startSession`, and it passes through guards like any handler.
  *
  * To accept, return a term for the client (default: `ok`); name a first state with `ctx.moveTo` and
- * set `ctx.session.data` if you wish. To refuse, throw an `RpcException` with the reason.
+ * set `ctx.session.data` if you wish. To refuse, throw an `RpcException` with the reason. A filter
+ * or an interceptor can change the reason, but cannot turn a refusal into an acceptance.
  *
  * @param service - Default: the app's only service.
  */
 export function UbfStart(service?: ServiceRef): MethodDecorator {
-  return bind([{ kind: 'start', service: serviceOf('UbfStart', service) }]);
+  return witnessed(bind([{ kind: 'start', service: serviceOf('UbfStart', service) }]));
 }
 
 /**
@@ -22,12 +24,13 @@ export function UbfStart(service?: ServiceRef): MethodDecorator {
  * @param service - Default: the app's only service.
  */
 export function UbfRestart(service?: ServiceRef): MethodDecorator {
-  return bind([{ kind: 'restart', service: serviceOf('UbfRestart', service) }]);
+  return witnessed(bind([{ kind: 'restart', service: serviceOf('UbfRestart', service) }]));
 }
 
 /**
- * Makes a method the service's stop hook, called once for each accepted session however it ends.
- * Its payload is a {@link StopReason}. No guard, interceptor or filter can keep it from running.
+ * Makes a method the service's stop hook, called once for each accepted session however it ends,
+ * and for one whose start hook succeeded too late. Its payload is a {@link StopReason}. No guard,
+ * pipe, interceptor or filter can keep it from running.
  *
  * @param service - Default: the app's only service.
  */
@@ -36,5 +39,20 @@ export function UbfStop(service?: ServiceRef): MethodDecorator {
   return (target, key, descriptor) => {
     register(target, key, descriptor);
     UseInterceptors(StopHookCaller)(target, key, descriptor);
+  };
+}
+
+function witnessed(register: MethodDecorator): MethodDecorator {
+  return (target, key, descriptor) => {
+    register(target, key, descriptor);
+    // The interceptor added last is the innermost, so this waits for the method's other decorators.
+    // They run in this turn, and Nest reads them only once it has built the app.
+    void Promise.resolve().then(() =>
+      UseInterceptors(HOOK_WITNESS)(
+        target,
+        key,
+        Object.getOwnPropertyDescriptor(target, key) ?? descriptor,
+      ),
+    );
   };
 }

@@ -7,7 +7,7 @@ import type { ServiceOptions } from './server-options.js';
 export interface AppParts {
   /** From `UbfModule`. Resolves when its transaction logs are in place. */
   shared?: () => Promise<{ hub: Hub; services: readonly ServiceOptions[] }>;
-  /** Calls a method with no guards, interceptors or filters. */
+  /** Calls a method with no guards, pipes, interceptors or filters. */
   callBare?: (method: BoundMethod, payload: unknown, context: object) => Promise<unknown>;
 }
 

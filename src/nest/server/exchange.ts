@@ -4,6 +4,8 @@ import { INTERNAL_ERROR, type Call, type Result } from '../../protocol/server/ca
 import { judge, type Verdict } from '../../protocol/server/judge.js';
 import type { Monitor } from '../../protocol/server/monitor.js';
 import { asError, UbfError } from '../../term/error.js';
+import { asTerm } from '../../term/from-value.js';
+import type { Term } from '../../term/term.js';
 import { resultOfError } from './failure.js';
 import { UbfContext } from './ubf.context.js';
 
@@ -26,6 +28,10 @@ export class Exchange implements Observer<unknown> {
   private raised: UbfBreachError | undefined;
   private subscription: Subscription | undefined;
   private ended = false;
+  /** Whether a start or restart hook has itself given its consent. */
+  private hasConsent = false;
+  /** What a filter or an interceptor gave in the place of that. */
+  private refusal: Term | undefined;
 
   constructor(
     private readonly call: Call,
@@ -38,6 +44,11 @@ export class Exchange implements Observer<unknown> {
     context[EXCHANGE] = this;
     call.context = this.context = context;
     call.cancel = () => this.end();
+  }
+
+  /** Whether only the method may accept, so that no filter or interceptor can undo a refusal. */
+  get needsConsent(): boolean {
+    return this.call.kind === 'start' || this.call.kind === 'restart';
   }
 
   /** Follows what Nest's handler gave: a value, or an Observable that has yet to run. */
@@ -57,6 +68,11 @@ export class Exchange implements Observer<unknown> {
     this.forgetReply();
   }
 
+  noteHook(step: 'replied' | 'completed' | 'failed'): void {
+    this.hasConsent = step !== 'failed';
+    if (step === 'completed') this.call.onCompleted?.();
+  }
+
   /** Gives the breach, if the reply was one, and makes way for a filter's reply in its place. */
   raiseBreach(): UbfBreachError | undefined {
     if (this.verdict?.status !== 'server_broke_contract') return undefined;
@@ -73,7 +89,8 @@ export class Exchange implements Observer<unknown> {
         'gave more than one reply. An Observable must emit once; a filter should return of(reply)',
       );
     try {
-      this.verdict = judge(call, value);
+      if (this.hasConsent || !this.needsConsent) this.verdict = judge(call, value);
+      else if (value !== undefined) this.refusal ??= asTerm(value);
     } catch (error) {
       // Reading the value ran a getter of the user's.
       this.error(error);
@@ -92,7 +109,8 @@ export class Exchange implements Observer<unknown> {
 
   complete(): void {
     if (this.ended) return;
-    if (this.verdict) this.settle(this.verdict, true);
+    if (this.needsConsent && !this.hasConsent) this.refuse();
+    else if (this.verdict) this.settle(this.verdict, true);
     else if (this.raised)
       this.settle({ status: 'server_broke_contract', error: this.raised }, true);
     else if (this.call.kind === 'call') this.fail('completed without a reply');
@@ -101,6 +119,12 @@ export class Exchange implements Observer<unknown> {
 
   private forgetReply(): void {
     this.verdict = this.call.next = undefined;
+  }
+
+  private refuse(): void {
+    const error = new UbfError('refused', `${this.label} did not accept`, { cause: this.thrown });
+    // Whatever caught the refusal has taken on the logging of it too.
+    this.settle({ status: 'failed', reason: this.refusal ?? INTERNAL_ERROR, error }, false);
   }
 
   private fail(problem: string): void {

@@ -1,10 +1,12 @@
 import type { RpcException } from '@nestjs/microservices';
+import { RECORD_KEY } from '../../contract/types/shape.js';
 import type { UbfBreachError } from '../../protocol/breach.js';
 import { INTERNAL_ERROR, type Call, type Result } from '../../protocol/server/call.js';
 import { judge } from '../../protocol/server/judge.js';
 import { asError, isError } from '../../term/error.js';
 import { asTerm } from '../../term/from-value.js';
-import { isAtom, type Term } from '../../term/term.js';
+import { isAtom, itemsOf, type Term } from '../../term/term.js';
+import { wireName } from '../../term/text.js';
 
 export interface Failure {
   readonly result: Result;
@@ -39,13 +41,8 @@ export function resultOfError(
   }
   if (call.kind === 'call') {
     const verdict = judge(call, payload);
-    // A bare string is a message, as a guard's refusal is. It must not pass for a string reply.
-    if (
-      verdict.status === 'ok' &&
-      (typeof payload !== 'string' || isConstantReply(call, verdict.reply))
-    ) {
+    if (verdict.status === 'ok' && isMeantAsReply(call, payload, verdict.reply))
       return { result: verdict, wasLogged: true };
-    }
   }
   const message =
     messageOf(payload) ?? (isRpcException(original) ? original.message : INTERNAL_ERROR);
@@ -72,6 +69,24 @@ function messageOf(payload: unknown): string | undefined {
   const message =
     typeof payload === 'string' ? payload : (payload as { message?: unknown }).message;
   return typeof message === 'string' ? message : undefined;
+}
+
+/** Whether a payload that fits a reply does so by more than chance. */
+function isMeantAsReply(call: Call, payload: unknown, reply: Term): boolean {
+  // A bare string is a message, as a guard's refusal is. It must not pass for a string reply.
+  if (typeof payload === 'string') return isConstantReply(call, reply);
+  if (typeof payload !== 'object' || Array.isArray(payload) || asTerm(payload) !== undefined)
+    return true;
+  // A record ignores other keys, so `{ code, message }` would fit any whose fields are optional.
+  const keys = Object.keys(payload!).filter((key) => key !== RECORD_KEY);
+  return call.rules.some(({ replyType }) =>
+    replyType.shapes.some(
+      (shape) =>
+        shape.kind === 'record' &&
+        itemsOf(reply, wireName(shape.name), shape.items.length) !== undefined &&
+        keys.every((key) => shape.keys.includes(key)),
+    ),
+  );
 }
 
 function isConstantReply({ rules }: Call, reply: Term): boolean {

@@ -28,7 +28,7 @@ const PARAMETER_SOURCE = {
 };
 
 /**
- * Lets a server call stop hooks outside Nest's pipeline, where a guard on the controller could keep
+ * Lets a server call stop hooks outside Nest's pipeline, where a guard or a pipe could keep
  * a session from being cleaned up. It intercepts nothing: `@UbfStop` attaches it only so that Nest
  * builds it, with the injector at hand, in apps that do not import `UbfModule` too.
  */
@@ -66,18 +66,14 @@ export class StopHookCaller implements NestInterceptor {
       strict: false,
     });
     const hook = Reflect.get(instance, method.key) as (...args: unknown[]) => unknown;
-    const bare = { guards: false, interceptors: false, filters: false };
-    return this.contexts.create(
-      instance,
-      hook,
-      method.key as string,
-      PARAMETERS,
-      PARAMETER_SOURCE,
-      contextId,
-      undefined,
-      bare,
-      'rpc',
-    )(payload, context);
+    // `contexts.create` always applies pipes, so only its account of the parameters is used.
+    const parameters = this.contexts
+      .getMetadata(instance, method.key as string, PARAMETERS, PARAMETER_SOURCE, 'rpc')
+      .getParamsMetadata('', contextId);
+    const args: unknown[] = parameters.length > 0 ? [] : [payload, context];
+    for (const { index, extractValue } of parameters)
+      args[index] = await (extractValue as (...given: unknown[]) => unknown)(payload, context);
+    return hook.apply(instance, args);
   }
 
   /** The controller that has this method, which it may have inherited. */

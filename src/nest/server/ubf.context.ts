@@ -70,7 +70,10 @@ export class UbfContext<
     return this.#call.rules;
   }
 
-  /** Fires when the peer has gone or the handler has run out of time. */
+  /**
+   * Fires when the peer has gone or the handler has run out of time, but only while this call is
+   * still running. End work that outlives the call in the stop hook.
+   */
   get signal(): AbortSignal {
     return this.#call.signal;
   }

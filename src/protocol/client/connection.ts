@@ -25,9 +25,16 @@ export interface ClientListener {
   event(value: unknown): void;
   /** The server sent an event that the contract does not allow. */
   dropped(error: Error): void;
+  /** The session has reached `stop`. Events may still come, until `closed`. */
+  stopped?(reason: UbfError): void;
   /** Called once. The code is `closed` if we closed it, or the session reached `stop`. */
   closed(reason: UbfError): void;
 }
+
+/** After `stop`, last events are awaited for this many milliseconds: the Erlang server never closes. */
+const LAST_EVENTS = 1_000;
+/** This many events may wait for the contract to be fetched. */
+const MOST_HELD_EVENTS = 10_000;
 
 export class ClientConnection implements LinkOwner {
   readonly referee = new Referee('server');
@@ -43,6 +50,13 @@ export class ClientConnection implements LinkOwner {
   private readonly paired = new Set<Pending>();
   private greeting: Pending | undefined;
   private heardFromServer = false;
+  private heldEvents: Term[] | undefined;
+  private eventsWritten = 0;
+  /** Those that the server is known to have read, since it answered a call behind them. */
+  private eventsTaken = 0;
+  /** Set once nothing more is taken from the server, which at `stop` is later than {@link ended}. */
+  private isOver = false;
+  private lastEvents: NodeJS.Timeout | undefined;
   private reading = false;
   private linkOpen = true;
   private linkFailure: Error | undefined;
@@ -71,11 +85,19 @@ export class ClientConnection implements LinkOwner {
     return this.toWrite.length + this.awaiting.length + this.paired.size;
   }
 
+  /** Keeps events back until a contract is adopted, so that none is given as a bare term. */
+  holdEvents(): void {
+    this.heldEvents = [];
+  }
+
   /** From here on, messages are checked against this contract. */
   adopt(contract: CompiledContract): void {
     this.referee.contract = contract;
     this.referee.service = contract.name;
     this.link.records = contract.records;
+    const held = this.heldEvents ?? [];
+    this.heldEvents = undefined;
+    for (const event of held) this.takeEvent(event);
   }
 
   submit(pending: Pending): void {
@@ -91,12 +113,16 @@ export class ClientConnection implements LinkOwner {
     );
   }
 
-  /** Rejects the calls under way, and closes. Events that were written are still delivered. */
+  /** Rejects the calls under way, and closes. Unless one was still awaited, the events that were written are delivered. */
   close(reason = new UbfError('closed', 'the session was closed')): Promise<void> {
-    // Only a reset tells the server that the replies it is working on are not wanted.
-    if (this.awaiting.length > 0 || this.greeting) this.link.abort();
+    const calls = this.awaiting.takeAll();
+    // Only a reset tells the server that the replies it is working on are not wanted. But it also
+    // drops the events that wait there, and calls that were given up on are not worth that.
+    const sparesEvents =
+      this.eventsWritten > this.eventsTaken && calls.every(({ settled }) => settled);
+    if ((calls.length > 0 && !sparesEvents) || this.greeting) this.link.abort();
     else this.link.close();
-    this.end(reason);
+    this.end(reason, calls);
     return this.done;
   }
 
@@ -104,9 +130,9 @@ export class ClientConnection implements LinkOwner {
     if (this.reading) return;
     this.reading = true;
     try {
-      for (let message; !this.ended && (message = this.link.receive()) !== undefined;)
+      for (let message; !this.isOver && (message = this.link.receive()) !== undefined;)
         this.take(message);
-      if (this.link.exhausted && !this.ended) void this.close(lost(this.linkFailure));
+      if (this.link.exhausted && !this.isOver) void this.close(lost(this.linkFailure));
     } catch (error) {
       this.link.abort();
       this.end(lost(asError(error)));
@@ -153,8 +179,11 @@ export class ClientConnection implements LinkOwner {
         continue;
       }
       pending.isWritten = true;
-      if (pending.kind === 'event') pending.resolve(undefined);
-      else awaiting.push(pending);
+      pending.eventsBefore = this.eventsWritten;
+      if (pending.kind === 'event') {
+        this.eventsWritten++;
+        pending.resolve(undefined);
+      } else awaiting.push(pending);
     }
   }
 
@@ -190,11 +219,17 @@ export class ClientConnection implements LinkOwner {
       }
     }
     const event = eventIn('server', message);
-    if (event === undefined) this.takeReply(message);
-    else this.takeEvent(event);
+    if (event !== undefined) this.takeEvent(event);
+    else if (!this.ended) this.takeReply(message);
   }
 
   private takeEvent(event: Term): void {
+    const held = this.heldEvents;
+    if (held) {
+      if (held.length < MOST_HELD_EVENTS) return void held.push(event);
+      const message = `over ${MOST_HELD_EVENTS} events came before the server's contract, so one was dropped`;
+      return this.listener.dropped(new UbfError('protocol_violation', message));
+    }
     let value: unknown;
     try {
       value = this.referee.eventValue(event);
@@ -207,6 +242,7 @@ export class ClientConnection implements LinkOwner {
   private takeReply(message: Term): void {
     const pending = this.awaiting.first;
     if (!pending) throw violation('no call is waiting, but the server sent', message);
+    this.eventsTaken = pending.eventsBefore;
     this.answer(pending, message);
   }
 
@@ -238,8 +274,7 @@ export class ClientConnection implements LinkOwner {
     } catch (error) {
       failure = asError(error);
     }
-    if (this.referee.state === STOP)
-      void this.close(new UbfError('closed', "the session has ended, in the state 'stop'"));
+    if (this.referee.state === STOP) this.stop();
     if (failure) pending.reject(failure);
     else pending.resolve(value);
   }
@@ -259,10 +294,23 @@ export class ClientConnection implements LinkOwner {
     );
   }
 
-  private end(reason: UbfError): void {
-    if (this.ended) return;
+  private stop(): void {
+    const reason = new UbfError('closed', "the session has ended, in the state 'stop'");
+    // A link that pairs its calls carries no events.
+    if (this.link.call) return void this.close(reason);
     this.ended = reason;
-    const waiting = [...this.paired, ...this.awaiting.takeAll(), ...this.toWrite.takeAll()];
+    this.lastEvents = setTimeout(() => void this.close(), LAST_EVENTS);
+    const waiting = [...this.awaiting.takeAll(), ...this.toWrite.takeAll()];
+    this.listener.stopped?.(reason);
+    for (const pending of waiting) pending.reject(reason);
+  }
+
+  private end(cause: UbfError, calls = this.awaiting.takeAll()): void {
+    if (this.isOver) return;
+    this.isOver = true;
+    clearTimeout(this.lastEvents);
+    const reason = (this.ended ??= cause);
+    const waiting = [...this.paired, ...calls, ...this.toWrite.takeAll()];
     this.listener.closed(reason);
     this.greeting?.reject(reason);
     for (const pending of waiting) pending.reject(reason);

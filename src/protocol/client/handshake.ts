@@ -25,6 +25,7 @@ export async function enterService(
   const service = destination.service ?? contract?.name;
   // Adopted first, since events may come right behind the hello or the reply.
   if (contract) connection.adopt(contract);
+  else if (destination.contract === 'remote') connection.holdEvents();
   const greeted = await connection.hello;
   if (!contract) connection.referee.service = service ?? greeted ?? 'server';
 

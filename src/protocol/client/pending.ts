@@ -1,5 +1,7 @@
-import { UbfError } from '../../term/error.js';
-import { isBinary, isList, proplist, tagged, tupleOf, type Term } from '../../term/term.js';
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { asError, UbfError } from '../../term/error.js';
+import { withOwnBinaries } from '../../term/own-binaries.js';
+import type { Term } from '../../term/term.js';
 import { startTimer } from '../limits.js';
 
 /** Options for one call. */
@@ -25,6 +27,10 @@ export class Pending {
   /** Called as it settles, by which a link can drop a call that was given up on. */
   onSettled: (() => void) | undefined;
   isWritten = false;
+  /** How many events its connection had written before it. */
+  eventsBefore = 0;
+  /** Set while the term cannot be made, since the contract is yet to be fetched. */
+  makeTerm: ((contract: CompiledContract | undefined) => Term) | undefined;
   private release: (() => void) | undefined;
 
   constructor(
@@ -50,6 +56,18 @@ export class Pending {
     };
   }
 
+  /** Makes the term, if that waited for the contract. Rejects a value that does not fit. */
+  convert(contract: CompiledContract | undefined): void {
+    const { makeTerm } = this;
+    if (!makeTerm) return;
+    this.makeTerm = undefined;
+    try {
+      this.term = makeTerm(contract);
+    } catch (error) {
+      this.reject(asError(error));
+    }
+  }
+
   /** If it has to wait for its turn, it takes its own copy of the caller's binaries, which may be reused meanwhile. */
   detach(): void {
     if (!this.isWritten && !this.settled) this.term = withOwnBinaries(this.term);
@@ -70,22 +88,5 @@ export class Pending {
     this.release?.();
     this.onSettled?.();
     return true;
-  }
-}
-
-function withOwnBinaries(term: Term): Term {
-  if (typeof term !== 'object') return term;
-  if (isBinary(term)) return Buffer.from(term);
-  if (isList(term)) return term.map(withOwnBinaries);
-  switch (term.$kind) {
-    case 'tuple':
-      return tupleOf(term.items.map(withOwnBinaries));
-    case 'proplist':
-      return proplist(term.pairs.map(withOwnBinaries) as [Term, Term][]);
-    case 'tagged':
-      return tagged(term.tag, withOwnBinaries(term.value));
-    case 'atom':
-    case 'float':
-      return term;
   }
 }

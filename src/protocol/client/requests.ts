@@ -19,6 +19,8 @@ export class Repertoire {
     private readonly contract: CompiledContract,
     private readonly what: 'request' | 'event',
     private readonly types: ReadonlyMap<string, CompiledType>,
+    /** For each state, the types that it accepts. */
+    private readonly byState: readonly ReadonlySet<CompiledType>[] = [],
   ) {
     const narrowestFirst = [...types.values()].sort((a, b) => breadth(a) - breadth(b));
     this.index = new ShapeIndex(narrowestFirst, (type) => type.shapes);
@@ -59,7 +61,7 @@ export class Repertoire {
   private guess(value: unknown): Term | undefined {
     let found: { type: CompiledType; term: Term } | undefined;
     for (const type of this.index.forValue(value)) {
-      if (found && breadth(type) > breadth(found.type)) break;
+      if (found && !this.areRivals(found.type, type)) continue;
       const term = type.toTerm(value, 0);
       if (term === undefined) continue;
       found ??= { type, term };
@@ -71,11 +73,21 @@ export class Repertoire {
     }
     return found?.term;
   }
+
+  /** A broader type gives way only if it is a catch-all, or if no state accepts both. */
+  private areRivals(narrower: CompiledType, other: CompiledType): boolean {
+    if (breadth(other) === breadth(narrower)) return true;
+    if (breadth(other) === CATCH_ALL) return false;
+    for (const types of this.byState) if (types.has(narrower) && types.has(other)) return true;
+    return false;
+  }
 }
 
-/** Where 'stop' fits both the atom and any string, the atom is what was meant. */
+const CATCH_ALL = 2;
+
+/** How much a type takes: only named atoms and tuples, whole kinds of term, or anything. */
 function breadth({ shapes }: CompiledType): number {
-  if (shapes.some(({ kind }) => kind === 'any')) return 2;
+  if (shapes.some(({ kind }) => kind === 'any')) return CATCH_ALL;
   return shapes.every(({ kind }) => kind === 'constant' || kind === 'tuple' || kind === 'record')
     ? 0
     : 1;
@@ -105,8 +117,11 @@ export function termToSend(
     const events = new Map(
       Object.values(contract.clientEvents).map(({ event, type }) => [event, type]),
     );
+    const byState = [...contract.tables.values()].map(
+      ({ acceptable }) => new Set(acceptable.map(({ request }) => requests.get(request)!)),
+    );
     known = {
-      request: new Repertoire(contract, 'request', requests),
+      request: new Repertoire(contract, 'request', requests, byState),
       event: new Repertoire(contract, 'event', events),
     };
     repertoires.set(contract, known);

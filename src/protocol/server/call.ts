@@ -25,6 +25,7 @@ export type Result =
 /** What a peer is told of a failure whose details are not for it. Nest's transports say the same. */
 export const INTERNAL_ERROR = 'Internal server error';
 
+const ANSWERED: Result = { status: 'ok', reply: [] };
 const NO_RULES: readonly CompiledRule[] = [];
 
 /** One piece of work for a service. It settles exactly once; anything later is ignored. */
@@ -43,6 +44,8 @@ export class Call {
   holdsData = false;
   /** Set by the handler: stops its work when the call is settled from outside. */
   cancel: (() => void) | undefined;
+  /** Called by a start hook's handler when the hook has succeeded, even if the call has settled. */
+  onCompleted: (() => void) | undefined;
 
   /** What the handler was given as its context, for the transaction log. */
   context: object | undefined;
@@ -102,6 +105,15 @@ export class Call {
     this.result = result;
     if (this.timer) clearTimeout(this.timer);
     this.onSettled(this);
+  }
+
+  /**
+   * Lets go of the payload and the reply, once that is written. Nest keeps each context in a
+   * WeakMap, through which they would otherwise outlive V8's young generation.
+   */
+  forget(): void {
+    if (this.result?.status === 'ok') this.result = ANSWERED;
+    this.payload = this.context = this.cancel = undefined;
   }
 
   /** Tells the handler that its work is no longer wanted. */

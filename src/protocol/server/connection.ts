@@ -121,6 +121,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
     const isRoutine = !(reason instanceof UbfError) || reason.code === 'closed';
     if (!isRoutine) this.host.hub.monitor.report('peer', () => reason, this.peer);
     this.ending ??= isRoutine ? 'disconnected' : 'error';
+    this.closeIntake();
     const gone = new UbfError('connection_lost', 'the peer has gone', { cause: reason });
     for (const call of this.handlers()) call.abort(gone);
     if (this.busy) {
@@ -179,6 +180,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
   private flush(): void {
     for (let call; (call = this.outbox.writeNext(this.session, this.linkOpen));) {
       this.intake.release(call.weight);
+      call.forget();
       if (this.session.state === STOP) this.ending ??= 'stop';
     }
   }
@@ -335,10 +337,17 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
     this.ending ??= 'error';
   }
 
+  private closeIntake(): void {
+    // An error has been logged already.
+    if (!this.intake.close() || this.ending === 'error') return;
+    const message = `${this.session.service}: the session ended (${this.ending}), so messages that had been received but not started were dropped`;
+    this.host.hub.monitor.report('peer', () => new UbfError('closed', message), this.peer);
+  }
+
   private stop(reason: StopReason): void {
     this.phase = 'stopping';
     clearTimeout(this.grace);
-    this.intake.close();
+    this.closeIntake();
     this.link.close();
     this.lifecycle.stop(this.session, reason, () => {
       this.phase = 'stopped';

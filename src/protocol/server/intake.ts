@@ -87,9 +87,11 @@ export class Intake {
     this.budget.used -= weight;
   }
 
-  /** No more messages will be asked for. */
-  close(): void {
-    if (this.takeHeavy() !== undefined) this.release(this.weight);
+  /** No more messages will be asked for. Gives whether any had come, and so are dropped. */
+  close(): boolean {
+    const hadHeavy = this.takeHeavy() !== undefined;
+    if (hadHeavy) this.release(this.weight);
+    return this.link.dropUnread?.() === true || hadHeavy;
   }
 
   private takeHeavy(): Term | undefined {

@@ -4,7 +4,7 @@ import { startTimer } from '../limits.js';
 import { ERROR, OK } from '../messages.js';
 import { Call, INTERNAL_ERROR, type CallKind, type Result } from './call.js';
 import type { Host } from './host.js';
-import type { Handler, Service } from './service.js';
+import type { Service } from './service.js';
 import { ServerSession, type SessionOutlet } from './session.js';
 
 /** Why a session ended. The stop hook gets this as its payload. */
@@ -35,30 +35,47 @@ export class Lifecycle {
     );
     session.begin();
     if (!service.start) return done({ session, reply: OK });
-    this.hook('start', service.start, session, args, (result) => {
+    const call = this.hook('start', session, args, (result) => {
       if (result.status === 'ok') {
         session.table = result.next ?? session.table;
         return done({ session, reply: result.reply });
       }
       session.end();
+      if (hasSucceeded) undo();
       done({ reason: reasonOf(result) });
     });
+    // A hook that succeeded holds what it took, whether or not a session came of it.
+    let hasSucceeded = false;
+    const undo = (): void => {
+      const reason = call.result?.status === 'abandoned' ? 'disconnected' : 'error';
+      this.runStopHook(session, reason, () => undefined);
+    };
+    call.onCompleted = () => {
+      if (hasSucceeded) return;
+      hasSucceeded = true;
+      if (call.result && call.result.status !== 'ok') undo();
+    };
+    call.run(service.start, this.host.handlerTimeout);
   }
 
   /** Gives the reply to `restartService`. */
   restart(service: Service, session: ServerSession, args: Term, done: (reply: Term) => void): void {
     if (!service.restart) return done(tuple(ERROR, atom('noRestart')));
-    this.hook('restart', service.restart, session, args, (result) => {
+    this.hook('restart', session, args, (result) => {
       done(result.status === 'ok' ? tuple(OK, OK) : tuple(ERROR, reasonOf(result)));
-    });
+    }).run(service.restart, this.host.handlerTimeout);
   }
 
   /** Ends a session and runs its stop hook. Calls back when that is over, or has had its time. */
   stop(session: ServerSession, reason: StopReason, done: () => void): void {
-    const { stop } = session.definition;
-    const isFirst = !session.ended;
+    if (session.ended) return done();
     session.end();
-    if (!stop || !isFirst) return done();
+    this.runStopHook(session, reason, done);
+  }
+
+  private runStopHook(session: ServerSession, reason: StopReason, done: () => void): void {
+    const { stop } = session.definition;
+    if (!stop) return done();
     const { drainTimeout, handlerTimeout, hub } = this.host;
     const call = new Call(
       'stop',
@@ -84,17 +101,15 @@ export class Lifecycle {
 
   private hook(
     kind: CallKind,
-    handler: Handler,
     session: ServerSession,
     args: Term,
     done: (result: Result) => void,
-  ): void {
-    this.running = new Call(kind, session, args, (call) => {
+  ): Call {
+    return (this.running = new Call(kind, session, args, (call) => {
       this.running = undefined;
       reportTimeout(this.host, call);
       done(call.result!);
-    });
-    this.running.run(handler, this.host.handlerTimeout);
+    }));
   }
 }
 

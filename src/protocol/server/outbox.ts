@@ -82,6 +82,7 @@ export class Outbox {
     const budget = budgetOf(this.host.limits);
     const refusal = event.waitingIn === 0 ? budget.roomFor(this.heldWeight) : undefined;
     if (refusal) return this.link.abort(refusal);
+    event.detach();
     if (event.waitingIn++ === 0) budget.used += event.weight;
     (last.events ??= []).push([session, event]);
     this.heldWeight += event.weight;

@@ -2,6 +2,7 @@ import type { CompiledContract } from '../../contract/compiled-contract.js';
 import type { StateTable } from '../../contract/rules.js';
 import { withDefinition } from '../../contract/types/explain.js';
 import { explainValue } from '../../contract/types/misfit.js';
+import { withOwnBinaries } from '../../term/own-binaries.js';
 import type { Term } from '../../term/term.js';
 import { weigh } from '../../term/weigh.js';
 import { because, UbfBreachError } from '../breach.js';
@@ -21,8 +22,9 @@ export class OutgoingEvent implements SharedMessage {
   /** The connections in which it waits behind a reply. */
   waitingIn = 0;
   private knownWeight: number | undefined;
+  private isDetached = false;
 
-  constructor(readonly event: Term) {}
+  constructor(public event: Term) {}
 
   get term(): Term {
     return eventMessage('server', this.event);
@@ -34,6 +36,13 @@ export class OutgoingEvent implements SharedMessage {
 
   get weight(): number {
     return (this.knownWeight ??= OVERHEAD + weigh(this.event, Infinity));
+  }
+
+  /** Before it waits, it takes its own copy of the sender's binaries, once for all receivers. */
+  detach(): void {
+    if (this.isDetached) return;
+    this.isDetached = true;
+    this.event = withOwnBinaries(this.event);
   }
 
   isAllowedIn(table: StateTable): boolean {

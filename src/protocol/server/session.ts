@@ -45,6 +45,7 @@ export interface SessionOutlet {
 /** The call on whose behalf code is running. Kept only while a handler time-out is set, as it has a cost. */
 export const runningCall = new AsyncLocalStorage<{
   readonly session: ServerSession;
+  readonly kind: string;
   readonly timedOut: boolean;
   holdsData: boolean;
 }>();
@@ -84,7 +85,7 @@ export class ServerSession implements UbfSession {
     const call = runningCall.getStore();
     if (call?.session !== this) return this.content;
     call.holdsData = true;
-    return call.timedOut ? disposableCopy(this.content) : this.content;
+    return this.isFenced() ? disposableCopy(this.content) : this.content;
   }
 
   set data(data: Record<string, unknown>) {
@@ -148,10 +149,13 @@ export class ServerSession implements UbfSession {
     for (const group of this.groups) this.hub.leave(this, group);
   }
 
-  /** Whether the caller is a handler of this session that ran out of time, and so has no more say. */
+  /**
+   * Whether the caller is a handler of this session that ran out of time, and so has no more say. A
+   * late start hook's session has ended, and only the stop hook will read what it writes.
+   */
   private isFenced(): boolean {
     const call = runningCall.getStore();
-    return call !== undefined && call.timedOut && call.session === this;
+    return call !== undefined && call.timedOut && call.session === this && call.kind !== 'start';
   }
 }
 

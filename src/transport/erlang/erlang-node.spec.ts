@@ -98,7 +98,7 @@ describe('a Nest service called from Nest over the distribution', () => {
     expect(heard).toEqual([['heard', tuple(atom('poke'), 3)]]);
     expect(await rejectionOf(bob.call('crash'))).toMatchObject({ code: 'server_broke_contract' });
     expect(await ann.call('quit')).toBe('ok');
-    expect(ann.closed).toBe(true);
+    expect(ann.ended).toBe(true);
     expect(await bob.meta.services()).toEqual(['tally', 'calc']);
   });
 
@@ -131,7 +131,7 @@ describe('a Nest service called from Nest over the distribution', () => {
     await eventually(() => expect(seen.waits).toHaveLength(1));
     const idle = await client.openSession();
     const closed = app.close();
-    await eventually(() => expect(idle.closed).toBe(true));
+    await eventually(() => expect(idle.ended).toBe(true));
     expect((await rejectionOf(client.openSession())).message).toContain('exited with shutdown');
     release();
     expect(await reply).toEqual(atom('done'));

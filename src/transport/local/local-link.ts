@@ -52,6 +52,11 @@ export class LocalLink implements Link {
     return term;
   }
 
+  dropUnread(): boolean {
+    this.unread = 0;
+    return this.inbox.takeAll().length > 0;
+  }
+
   send(message: Term): void {
     const { other, limits } = this;
     if (!this.open || !other.open) return;

@@ -16,7 +16,7 @@ import { SocketWriter } from './socket-writer.js';
 
 /** Past this much unread input the socket is paused; past this much unsent output, so is its owner. */
 const HIGH_WATER = 256 * 1024;
-/** Closing with input unread would reset the connection and lose replies, so the peer gets this long to close first. */
+/** Closing with input unread would reset the connection and lose replies, so a client gets this long to close first. */
 const LINGER = 1_000;
 
 export interface SocketSettings {
@@ -145,6 +145,16 @@ export class SocketLink implements Link, Holder {
     return undefined;
   }
 
+  dropUnread(): boolean {
+    try {
+      return this.reader.unread > 0 && this.reader.next() !== undefined;
+    } catch {
+      return false;
+    } finally {
+      this.reader.discard();
+    }
+  }
+
   send(message: Term): void {
     const { format } = this.settings;
     if (this.hasRoom()) this.writer.addMessage(format, format.encode(message, this.outgoing));
@@ -177,6 +187,8 @@ export class SocketLink implements Link, Holder {
     this.deadline = startTimer(this.settings.drainTimeout, () => socket.destroy());
     socket.resume();
     socket.end(() => {
+      // The server closes once it has worked through what was sent, and a reset would cut that short.
+      if (this.settings.role === 'client') return;
       clearTimeout(this.deadline);
       if (!socket.destroyed) this.deadline = setTimeout(() => socket.destroy(), LINGER);
     });
