@@ -154,8 +154,11 @@ export class Exchange implements Observer<unknown> {
   private end(): void {
     if (this.ended) return;
     this.ended = true;
+    const { subscription } = this;
+    // The context outlives the call, and must not keep the reply alive.
+    this.subscription = this.verdict = undefined;
     try {
-      this.subscription?.unsubscribe();
+      subscription?.unsubscribe();
       this.onEnd(this.context);
     } catch (error) {
       this.monitor.report('us', () => asError(error), this.call.session.peer);

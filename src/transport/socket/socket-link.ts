@@ -156,8 +156,9 @@ export class SocketLink implements Link, Holder {
   }
 
   send(message: Term): void {
-    const { format } = this.settings;
-    if (this.hasRoom()) this.writer.addMessage(format, format.encode(message, this.outgoing));
+    const { format, role } = this.settings;
+    if (this.hasRoom())
+      this.writer.addMessage(format, format.encode(message, this.outgoing), role === 'server');
   }
 
   sendShared(message: SharedMessage): void {

@@ -47,7 +47,7 @@ export class SocketWriter {
     return isKept ? Math.min(own, this.unsent) : 0;
   }
 
-  addMessage(format: Format, message: Uint8Array, isReply = false): void {
+  addMessage(format: Format, message: Uint8Array, isReply: boolean): void {
     this.prepare();
     const size = frame(format, message, this.pieces);
     this.size += size;
