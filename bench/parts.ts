@@ -189,6 +189,31 @@ export async function reportGrowth(milliseconds: number, scale: number): Promise
       `${shown(much! / little!)}×`,
     ]);
   }
+  // What Node itself makes of the same growth, where fresh pages and old-space collections set in.
+  const controls: [string, number, (size: number) => () => unknown][] = [
+    [
+      'bytes, copied by Buffer.from',
+      1_000_000,
+      (size) =>
+        (
+          (bytes) => () =>
+            Buffer.from(bytes)
+        )(Buffer.alloc(size, 7)),
+    ],
+    [
+      'records, read by JSON.parse',
+      10_000,
+      (size) =>
+        (
+          (text) => () =>
+            JSON.parse(text) as unknown
+        )(JSON.stringify(rowsOf(size))),
+    ],
+  ];
+  for (const [what, size, make] of controls) {
+    const [quick, slow] = await time([make(size * scale), make(size * scale * 10)], milliseconds);
+    rows.push([`For comparison: ${shown(size * scale)} ${what}`, `${shown(slow! / quick!)}×`, '']);
+  }
   const count = 900 * scale;
   const [few, many] = [await sessions(count), await sessions(count * 10)];
   rows.push([

@@ -21,6 +21,9 @@ const TERMS_BEFORE = 2;
 const BYTES_BEFORE = 3;
 const NOTES = 4;
 
+/** V8 makes a typed array of this size in its own heap, which is many times faster. */
+const FIRST_STACK = 4;
+/** A stack that grew beyond this is let go when its message ends. */
 const SMALL_STACK = 32;
 const SLOT_COST = 12;
 
@@ -32,7 +35,7 @@ const SLOT_COST = 12;
  */
 export class Machine {
   private stack: Term[] = [];
-  private notes = new Int32Array(SMALL_STACK * NOTES);
+  private notes = new Int32Array(FIRST_STACK * NOTES);
   private size = 0;
   /** The stack entries below this one belong to enclosing tuples. */
   private floor = 0;
