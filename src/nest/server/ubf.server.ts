@@ -206,7 +206,7 @@ export class UbfServer
   #handler({ label }: BoundMethod, monitor: Monitor, invoke: Invoke): Handler {
     const onEnd = (context: UbfContext): void =>
       this.onProcessingEndHook?.(this.transportId, context);
-    const wrappers = monitor.logs.filter((log) => log.around);
+    const wrappers = monitor.logs.filter((log) => log.around !== undefined);
     return (call) => {
       const exchange = new Exchange(call, label, monitor, onEnd);
       const { context } = exchange;
