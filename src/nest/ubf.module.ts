@@ -101,8 +101,7 @@ export class UbfModule implements OnModuleInit, OnModuleDestroy, OnApplicationSh
   ) {
     this.#hub = hub;
     let logsAdded: Promise<void> | undefined;
-    this.#addLogs = () =>
-      (logsAdded ??= addLogs(hub, options.transactionLogs ?? [], injector));
+    this.#addLogs = () => (logsAdded ??= addLogs(hub, options.transactionLogs ?? [], injector));
     forEachServer(modules, (server) => {
       this.#servers.push(server);
       server[APP_PARTS].shared = async () => {
