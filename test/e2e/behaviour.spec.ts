@@ -1,6 +1,8 @@
 // One contract and one controller, which must behave the same over every transport.
 import { Controller } from '@nestjs/common';
 import {
+  erlangNode,
+  erlangProcess,
   inProcess,
   UbfHandler,
   UbfModule,
@@ -70,6 +72,8 @@ function socket(
   };
 }
 
+const NODE = { node: 'locker@localhost', cookie: 'a cookie', registeredName: 'locker' };
+
 const TRANSPORTS: Transport[] = [
   socket('ubf', ['wideAtom']),
   socket('ebf', ['longAtom']),
@@ -79,6 +83,13 @@ const TRANSPORTS: Transport[] = [
   socket('ntbf', ['wideAtom', 'bigInteger'], true),
   socket('fntbf', ['wideAtom', 'bigInteger'], true),
   socket(base64, ['longAtom']),
+  {
+    name: 'Erlang distribution',
+    listener: () => erlangNode({ ...NODE, epmd: false, port: 0 }),
+    dial: (_, port) => ({ transport: erlangProcess({ ...NODE, host: '127.0.0.1', port }) }),
+    cannotCarry: ['longAtom'],
+    isStream: false,
+  },
   {
     name: 'inProcess',
     dial: (server) => ({ transport: inProcess(server) }),
