@@ -28,7 +28,9 @@ export function sh(command: string, cwd: string): string {
   const env = Object.fromEntries(
     Object.entries(process.env).filter(
       ([name]) =>
-        !/^(npm_(?!config_)|npm_config_(local_prefix|loglevel)|JEST_|NODE_ENV)/.test(name),
+        !/^(npm_(?!config_)|npm_config_(local_prefix|loglevel|ignore_scripts)|JEST_|NODE_ENV)/.test(
+          name,
+        ),
     ),
   );
   const { status, stdout, stderr } = spawnSync(command, {
