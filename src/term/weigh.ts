@@ -1,33 +1,57 @@
 import { isBinary, isList, type Term } from './term.js';
 
-/** About what V8 spends on a term besides its text or bytes. */
-const OVERHEAD = 32;
+/** The bytes to count for each kind of term besides what is in it, and for each character or byte. */
+export interface Costs {
+  /** An integer of 32 bits. */
+  readonly smallInteger: number;
+  /** Any other integer, or a string. */
+  readonly scalar: number;
+  /** An atom, a float or a binary. */
+  readonly boxed: number;
+  readonly tag: number;
+  readonly list: number;
+  /** A tuple or a proplist, besides the list of its items. */
+  readonly wrapper: number;
+  readonly character: number;
+}
+
+/** About what V8 spends on the term alone. */
+const TERM_ALONE: Costs = {
+  smallInteger: 32,
+  scalar: 32,
+  boxed: 32,
+  tag: 32,
+  list: 32,
+  wrapper: 32,
+  character: 1,
+};
 
 /**
  * Roughly the bytes of memory that a term takes once shared parts are copied out. Counting stops
  * soon after `enough`, so the cost of asking is bounded too.
  */
-export function weigh(term: Term, enough: number): number {
-  if (typeof term === 'string') return OVERHEAD + term.length;
-  if (typeof term !== 'object')
-    return typeof term === 'bigint' ? OVERHEAD + term.toString(16).length : OVERHEAD;
+export function weigh(term: Term, enough: number, costs: Costs = TERM_ALONE): number {
+  const { character } = costs;
+  if (typeof term === 'number') return (term | 0) === term ? costs.smallInteger : costs.scalar;
+  if (typeof term === 'string') return costs.scalar + character * term.length;
+  if (typeof term === 'bigint') return costs.scalar + character * term.toString(16).length;
   if (isList(term)) {
-    let weight = OVERHEAD;
+    let weight = costs.list;
     for (let i = 0; i < term.length && weight <= enough; i++)
-      weight += weigh(term[i]!, enough - weight);
+      weight += weigh(term[i]!, enough - weight, costs);
     return weight;
   }
-  if (isBinary(term)) return OVERHEAD + term.length;
+  if (isBinary(term)) return costs.boxed + character * term.length;
   switch (term.$kind) {
     case 'atom':
-      return OVERHEAD + term.name.length;
+      return costs.boxed + character * term.name.length;
     case 'float':
-      return OVERHEAD;
+      return costs.boxed;
     case 'tuple':
-      return OVERHEAD + weigh(term.items, enough);
+      return costs.wrapper + weigh(term.items, enough, costs);
     case 'proplist':
-      return OVERHEAD + weigh(term.pairs, enough);
+      return costs.wrapper + weigh(term.pairs, enough, costs);
     case 'tagged':
-      return OVERHEAD + term.tag.length + weigh(term.value, enough);
+      return costs.tag + character * term.tag.length + weigh(term.value, enough, costs);
   }
 }
