@@ -7,8 +7,9 @@ import {
   seeded,
   terms,
 } from '../../test/support/arbitraries.js';
+import { base64 } from '../../test/support/base64-format.js';
 import { feed, feedBothWays, thrownBy } from '../../test/support/decoding.js';
-import { UbfCodecError, UbfLimitError } from '../term/error.js';
+import { UbfLimitError } from '../term/error.js';
 import { DEEPEST, type MessageLimits } from '../term/limits.js';
 import { atom, childrenOf, float, isAtom, isBinary, isInteger, isProplist } from '../term/term.js';
 import { proplist, tagged, tuple, tupleOf, type Term } from '../term/term.js';
@@ -206,19 +207,6 @@ describe.each(NAMES)('%s', (format) => {
 });
 
 describe("a user's own format", () => {
-  const base64: Format = {
-    name: 'bbf',
-    framing: 'length',
-    encode: (term, { limits }) =>
-      Buffer.from(Buffer.from(encode('ebf', term, { limits })).toString('base64')),
-    decode(input, { limits }) {
-      const text = Buffer.from(input).toString('latin1');
-      const content = Buffer.from(text, 'base64');
-      if (content.toString('base64') !== text) throw new UbfCodecError('malformed', 'not Base64');
-      return decode('ebf', content, { limits });
-    },
-  };
-
   it('is framed, cut and limited like the others', () => {
     const term = tuple(atom('ok'), 'text');
     expect(decode(base64, encode(base64, term))).toEqual(term);

@@ -13,15 +13,12 @@ import {
 import {
   atom,
   binary,
-  decode,
-  encode,
   float,
   parseContract,
   parseTerm,
   proplist,
   tagged,
   tuple,
-  UbfCodecError,
   type Format,
   type FormatName,
 } from 'nestjs-ubf/core';
@@ -29,22 +26,9 @@ import { once } from 'node:events';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { firstValueFrom } from 'rxjs';
+import { base64 } from '../support/base64-format.js';
 import { boot, clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
 import { AWKWARD, contract, LockerController, newItem, type Item } from './fixtures/locker.js';
-
-/** A format of one's own: EBF in Base64. */
-const base64: Format = {
-  name: 'bbf',
-  framing: 'length',
-  encode: (term, { limits }) =>
-    Buffer.from(Buffer.from(encode('ebf', term, { limits })).toString('base64')),
-  decode(input, { limits }) {
-    const text = Buffer.from(input).toString('latin1');
-    const content = Buffer.from(text, 'base64');
-    if (content.toString('base64') !== text) throw new UbfCodecError('malformed', 'not Base64');
-    return decode('ebf', content, { limits });
-  },
-};
 
 interface Transport {
   name: string;
