@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { Exit } from './exit.js';
-import type { Terminal } from './terminal.js';
+import type { Exit } from './output/exit.js';
+import type { Terminal } from './output/terminal.js';
 
 /**
  * One command of `ubf`. Every command's file is loaded at start-up, so what is slow to load is

@@ -12,8 +12,8 @@ import { mock } from './commands/mock.js';
 import { print } from './commands/print.js';
 import { shell } from './commands/shell.js';
 import { verify } from './commands/verify.js';
-import { Exit, report } from './exit.js';
-import { printableLines, Terminal, type CliIo } from './terminal.js';
+import { Exit, report } from './output/exit.js';
+import { printableLines, Terminal, type CliIo } from './output/terminal.js';
 
 /** Every command, in the order of the help. */
 export const COMMANDS: readonly CliCommand[] = [

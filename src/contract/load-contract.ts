@@ -56,6 +56,14 @@ function identityOf(path: string): string {
   }
 }
 
+export interface ContractFile {
+  readonly bytes: Buffer;
+  /** What its faults call it. */
+  readonly name: string;
+  /** The same for every path that leads to it. */
+  readonly identity: string;
+}
+
 export class ContractLoader {
   /** Every path that was asked for, with what was found there. Each is read once: it may be a pipe. */
   private readonly found = new Map<string, Buffer | string>();
@@ -73,17 +81,23 @@ export class ContractLoader {
     return [...this.found].some(([path, before]) => !isDeepStrictEqual(read(path), before));
   }
 
-  private tryLoad(path: string, options?: ContractOptions): CompiledContract | string {
+  /** The file at a path, or why there is none. */
+  protected open(path: string): ContractFile | string {
     const bytes = this.found.get(path) ?? read(path);
     this.found.set(path, bytes);
-    if (typeof bytes === 'string') return bytes;
-    const identity = identityOf(path);
+    return typeof bytes === 'string' ? bytes : { bytes, name: path, identity: identityOf(path) };
+  }
+
+  private tryLoad(path: string, options?: ContractOptions): CompiledContract | string {
+    const file = this.open(path);
+    if (typeof file === 'string') return file;
+    const { bytes, name, identity } = file;
     if (this.loading.has(identity)) return 'the imports go round in a circle';
     const known = options ? undefined : this.imported.get(identity);
     if (known) return known;
     this.loading.add(identity);
     try {
-      const contract = compileContract(bytes, { file: path, ...options }, (directive) =>
+      const contract = compileContract(bytes, { file: name, ...options }, (directive) =>
         this.tryLoad(
           isAbsolute(directive.path) ? directive.path : join(dirname(path), directive.path),
         ),

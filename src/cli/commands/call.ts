@@ -6,10 +6,10 @@ import {
   awaitEvents,
   openDialogue,
   type DialogueOptions,
-} from '../dialogue-options.js';
-import { wrongUse } from '../exit.js';
-import { Transcript } from '../transcript.js';
-import { readTyped } from '../typed-term.js';
+} from '../remote/dialogue-options.js';
+import { wrongUse } from '../output/exit.js';
+import { Transcript } from '../output/transcript.js';
+import { readTyped } from '../input/typed-term.js';
 
 interface CallOptions extends DialogueOptions {
   readonly follow?: boolean;

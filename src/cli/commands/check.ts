@@ -2,15 +2,15 @@ import { UbfContractError, type ContractFault } from '../../contract/fault.js';
 import { warningsOf } from '../../contract/warnings.js';
 import { UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
-import { addressLabel, isAddress } from '../address.js';
+import { addressLabel, isAddress } from '../remote/address.js';
 import type { CliCommand } from '../command.js';
 import {
   addContractOptions,
   readContract,
   type ContractSourceOptions,
-} from '../contract-source.js';
-import { Exit, exitFor, worst } from '../exit.js';
-import type { Terminal } from '../terminal.js';
+} from '../contracts/contract-source.js';
+import { Exit, exitFor, worst } from '../output/exit.js';
+import type { Terminal } from '../output/terminal.js';
 
 interface CheckOptions extends ContractSourceOptions {
   readonly json?: boolean;

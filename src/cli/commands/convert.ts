@@ -11,9 +11,9 @@ import {
   addContractOptions,
   readContract,
   type ContractSourceOptions,
-} from '../contract-source.js';
-import { Exit, wrongUse } from '../exit.js';
-import { text } from '../text.format.js';
+} from '../contracts/contract-source.js';
+import { Exit, wrongUse } from '../output/exit.js';
+import { text } from '../input/text.format.js';
 
 const CHOICES = { ...FORMATS, text };
 

@@ -4,17 +4,17 @@ import { InvalidArgumentError } from 'commander';
 import { compareContracts, DEFAULT_BUDGET } from '../../contract/compatibility/index.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { allRules } from '../../contract/syntax/tree.js';
-import { addressLabel, isAddress } from '../address.js';
+import { addressLabel, isAddress } from '../remote/address.js';
 import type { CliCommand } from '../command.js';
-import { comparisonAsJson, printComparison } from '../comparison-report.js';
+import { comparisonAsJson, printComparison } from '../output/comparison-report.js';
 import {
   addContractOptions,
   readContract,
   type ContractSourceOptions,
-} from '../contract-source.js';
-import { Exit, wrongUse } from '../exit.js';
-import { RevisionLoader } from '../revision.js';
-import type { Terminal } from '../terminal.js';
+} from '../contracts/contract-source.js';
+import { Exit, wrongUse } from '../output/exit.js';
+import { RevisionLoader } from '../contracts/revision.js';
+import type { Terminal } from '../output/terminal.js';
 
 interface DiffOptions extends ContractSourceOptions {
   readonly budget: number;

@@ -6,9 +6,9 @@ import {
   addContractOptions,
   readContract,
   type ContractSourceOptions,
-} from '../contract-source.js';
-import { Exit, wrongUse } from '../exit.js';
-import { replaceFile } from '../files.js';
+} from '../contracts/contract-source.js';
+import { Exit, wrongUse } from '../output/exit.js';
+import { replaceFile } from '../output/files.js';
 
 interface DocOptions extends ContractSourceOptions {
   readonly out?: string;

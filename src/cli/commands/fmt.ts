@@ -4,9 +4,9 @@ import { readContractFile } from '../../contract/load-contract.js';
 import { savedLike, sourceText } from '../../contract/syntax/source.js';
 import { printable } from '../../term/format.js';
 import type { CliCommand } from '../command.js';
-import { Exit, report, worst } from '../exit.js';
-import { replaceFile } from '../files.js';
-import type { Terminal } from '../terminal.js';
+import { Exit, report, worst } from '../output/exit.js';
+import { replaceFile } from '../output/files.js';
+import type { Terminal } from '../output/terminal.js';
 
 interface FmtOptions {
   readonly check?: boolean;

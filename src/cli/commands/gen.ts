@@ -4,16 +4,16 @@ import { Option } from 'commander';
 import { GENERATED_MARK, generateModule } from '../../codegen/index.js';
 import { ContractLoader } from '../../contract/load-contract.js';
 import { printable } from '../../term/format.js';
-import { addressLabel, isAddress } from '../address.js';
+import { addressLabel, isAddress } from '../remote/address.js';
 import type { CliCommand } from '../command.js';
 import {
   addContractOptions,
   readContract,
   type ContractSourceOptions,
-} from '../contract-source.js';
-import { Exit, report, worst, wrongUse } from '../exit.js';
-import { readIfPresent, replaceFile } from '../files.js';
-import type { Terminal } from '../terminal.js';
+} from '../contracts/contract-source.js';
+import { Exit, report, worst, wrongUse } from '../output/exit.js';
+import { readIfPresent, replaceFile } from '../output/files.js';
+import type { Terminal } from '../output/terminal.js';
 
 interface GenOptions extends ContractSourceOptions {
   readonly out: string;

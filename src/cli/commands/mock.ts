@@ -8,14 +8,14 @@ import {
   addContractOptions,
   readContract,
   type ContractSourceOptions,
-} from '../contract-source.js';
-import { Exit, wrongUse } from '../exit.js';
+} from '../contracts/contract-source.js';
+import { Exit, wrongUse } from '../output/exit.js';
 import {
   addGenerationOptions,
   valuesFor,
   whole,
   type GenerationOptions,
-} from '../generation-options.js';
+} from '../input/generation-options.js';
 
 interface MockOptions extends ContractSourceOptions, GenerationOptions {
   readonly port: number;

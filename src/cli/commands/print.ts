@@ -7,8 +7,8 @@ import {
   addContractOptions,
   readContract,
   type ContractSourceOptions,
-} from '../contract-source.js';
-import { Exit } from '../exit.js';
+} from '../contracts/contract-source.js';
+import { Exit } from '../output/exit.js';
 
 interface PrintOptions extends ContractSourceOptions {
   readonly to?: Dialect;

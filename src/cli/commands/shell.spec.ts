@@ -5,7 +5,7 @@ import { boot, clientOf } from '../../../test/support/apps.js';
 import { startCli, ubf } from '../../../test/support/cli.js';
 import { contractOf } from '../../../test/support/contracts.js';
 import { rawServer } from '../../../test/support/raw-peer.js';
-import { completing, legalMessages } from '../completions.js';
+import { completing, legalMessages } from '../shell/completions.js';
 
 async function chat() {
   const { port, app } = await boot({ imports: [IrcModule] });

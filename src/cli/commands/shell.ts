@@ -1,5 +1,5 @@
 import type { CliCommand } from '../command.js';
-import { addDialogueOptions, type DialogueOptions } from '../dialogue-options.js';
+import { addDialogueOptions, type DialogueOptions } from '../remote/dialogue-options.js';
 
 export const shell: CliCommand<DialogueOptions> = {
   name: 'shell',
@@ -17,7 +17,7 @@ export const shell: CliCommand<DialogueOptions> = {
   },
 
   async run([address], options, terminal) {
-    const { Shell } = await import('../shell.js');
+    const { Shell } = await import('../shell/shell.js');
     return new Shell(options, terminal).run(address!);
   },
 };

@@ -1,17 +1,17 @@
-import { addressLabel, isAddress, routeTo } from '../address.js';
+import { addressLabel, isAddress, routeTo } from '../remote/address.js';
 import type { CliCommand } from '../command.js';
 import {
   addContractOptions,
   readContract,
   type ContractSourceOptions,
-} from '../contract-source.js';
-import { Exit, wrongUse } from '../exit.js';
+} from '../contracts/contract-source.js';
+import { Exit, wrongUse } from '../output/exit.js';
 import {
   addGenerationOptions,
   valuesFor,
   whole,
   type GenerationOptions,
-} from '../generation-options.js';
+} from '../input/generation-options.js';
 
 interface VerifyOptions extends ContractSourceOptions, GenerationOptions {
   readonly contract?: string;

@@ -1,14 +1,14 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { CompiledContract } from '../contract/compiled-contract.js';
-import { UbfContractError } from '../contract/fault.js';
-import type { ImportFilter } from '../contract/imports.js';
-import { ContractLoader } from '../contract/load-contract.js';
-import type { ContractImport } from '../contract/parse-contract.js';
-import type { Dialect } from '../contract/syntax/tree.js';
-import type { IntegerMode } from '../contract/types/scope.js';
-import { isAddress } from './address.js';
+import { CompiledContract } from '../../contract/compiled-contract.js';
+import { UbfContractError } from '../../contract/fault.js';
+import type { ImportFilter } from '../../contract/imports.js';
+import { ContractLoader } from '../../contract/load-contract.js';
+import type { ContractImport } from '../../contract/parse-contract.js';
+import type { Dialect } from '../../contract/syntax/tree.js';
+import type { IntegerMode } from '../../contract/types/scope.js';
+import { isAddress } from '../remote/address.js';
 import { remoteContract } from './remote-contract.js';
-import type { Terminal } from './terminal.js';
+import type { Terminal } from '../output/terminal.js';
 
 interface ImportArgument extends ImportFilter {
   readonly path: string;

@@ -1,18 +1,18 @@
-import type { CompiledRule } from '../contract/rules.js';
-import { withDefinition } from '../contract/types/explain.js';
-import { printable } from '../term/format.js';
-import { DEFAULT_MESSAGE_LIMITS } from '../term/limits.js';
-import { didYouMean } from '../term/near-miss.js';
-import type { Term } from '../term/term.js';
+import type { CompiledRule } from '../../contract/rules.js';
+import { withDefinition } from '../../contract/types/explain.js';
+import { printable } from '../../term/format.js';
+import { DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
+import { didYouMean } from '../../term/near-miss.js';
+import type { Term } from '../../term/term.js';
 import { completing, legalMessages } from './completions.js';
-import { awaitEvents, openDialogue, type DialogueOptions } from './dialogue-options.js';
-import type { Dialogue } from './dialogue.js';
-import { Exit, report, worst } from './exit.js';
+import { awaitEvents, openDialogue, type DialogueOptions } from '../remote/dialogue-options.js';
+import type { Dialogue } from '../remote/dialogue.js';
+import { Exit, report, worst } from '../output/exit.js';
 import { PipedLines, TypedLines, type LineSource, type Typist } from './line-source.js';
-import { printableLines, type Terminal } from './terminal.js';
-import { TextReader } from './text.format.js';
-import { shownState, Transcript } from './transcript.js';
-import { forWire } from './typed-term.js';
+import { printableLines, type Terminal } from '../output/terminal.js';
+import { TextReader } from '../input/text.format.js';
+import { shownState, Transcript } from '../output/transcript.js';
+import { forWire } from '../input/typed-term.js';
 
 const HELP = `Type a request as a contract would write it, such as {join, "nest"}. It may span lines.
 {event_in, EVENT} sends an event. Most servers also answer help, info and services.

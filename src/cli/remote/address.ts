@@ -1,19 +1,19 @@
 import { readFileSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
-import { FORMATS, type FormatName } from '../codec/formats.js';
-import type { CompiledContract } from '../contract/compiled-contract.js';
-import type { ClientListener } from '../protocol/client/connection.js';
-import { DEFAULT_LIMITS } from '../protocol/limits.js';
-import { asError, UbfError } from '../term/error.js';
-import { printable } from '../term/format.js';
-import { didYouMean } from '../term/near-miss.js';
-import type { Term } from '../term/term.js';
-import { connect, type Connected, type Route } from '../transport/connect.js';
-import { SocketDialer, type DialOptions } from '../transport/socket/socket-dialer.js';
-import type { SocketAddress } from '../transport/socket/socket-options.js';
-import { wrongUse } from './exit.js';
+import { FORMATS, type FormatName } from '../../codec/formats.js';
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import type { ClientListener } from '../../protocol/client/connection.js';
+import { DEFAULT_LIMITS } from '../../protocol/limits.js';
+import { asError, UbfError } from '../../term/error.js';
+import { printable } from '../../term/format.js';
+import { didYouMean } from '../../term/near-miss.js';
+import type { Term } from '../../term/term.js';
+import { connect, type Connected, type Route } from '../../transport/connect.js';
+import { SocketDialer, type DialOptions } from '../../transport/socket/socket-dialer.js';
+import type { SocketAddress } from '../../transport/socket/socket-options.js';
+import { wrongUse } from '../output/exit.js';
 import { HelloProbe } from './hello-probe.js';
-import { readTyped } from './typed-term.js';
+import { readTyped } from '../input/typed-term.js';
 
 /** What an address such as `ubf://127.0.0.1:2000/irc?tls` says. */
 export interface Address {

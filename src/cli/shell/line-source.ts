@@ -5,7 +5,7 @@ import {
   moveCursor,
   type Interface,
 } from 'node:readline';
-import type { CliIo } from './terminal.js';
+import type { CliIo } from '../output/terminal.js';
 
 /** Where a shell's lines come from. */
 export interface LineSource {

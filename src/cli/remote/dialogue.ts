@@ -1,17 +1,17 @@
-import { FORMATS, type FormatName } from '../codec/formats.js';
-import type { CompiledContract } from '../contract/compiled-contract.js';
-import type { StateTable } from '../contract/rules.js';
-import { UbfBreachError } from '../protocol/breach.js';
-import type { ClientConnection } from '../protocol/client/connection.js';
-import { fetchContract } from '../protocol/client/meta-commands.js';
-import { Pending, type PendingKind } from '../protocol/client/pending.js';
-import { Referee } from '../protocol/client/referee.js';
-import { eventIn } from '../protocol/messages.js';
-import { META, metaCommandOf } from '../protocol/meta-contract.js';
-import { asError, UbfError } from '../term/error.js';
-import { atom, isAtom, itemsOf, type Term } from '../term/term.js';
+import { FORMATS, type FormatName } from '../../codec/formats.js';
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import type { StateTable } from '../../contract/rules.js';
+import { UbfBreachError } from '../../protocol/breach.js';
+import type { ClientConnection } from '../../protocol/client/connection.js';
+import { fetchContract } from '../../protocol/client/meta-commands.js';
+import { Pending, type PendingKind } from '../../protocol/client/pending.js';
+import { Referee } from '../../protocol/client/referee.js';
+import { eventIn } from '../../protocol/messages.js';
+import { META, metaCommandOf } from '../../protocol/meta-contract.js';
+import { asError, UbfError } from '../../term/error.js';
+import { atom, isAtom, itemsOf, type Term } from '../../term/term.js';
 import { connectTo, parseAddress, routeTo } from './address.js';
-import { checkService } from './remote-contract.js';
+import { checkService } from '../contracts/remote-contract.js';
 
 /** A message's plain value. Without a contract there is none. */
 export type Plain = { readonly value: unknown } | undefined;

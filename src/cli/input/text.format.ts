@@ -1,10 +1,10 @@
-import { ByteQueue, ChunkQueue } from '../codec/byte-queue.js';
-import type { Decoder, StreamFormat } from '../codec/format.js';
-import { formatTerm } from '../term/format.js';
-import { overLimit, type MessageLimits } from '../term/limits.js';
-import { NotationReader } from '../term/notation.js';
-import type { Term } from '../term/term.js';
-import { bytesToText } from '../term/text.js';
+import { ByteQueue, ChunkQueue } from '../../codec/byte-queue.js';
+import type { Decoder, StreamFormat } from '../../codec/format.js';
+import { formatTerm } from '../../term/format.js';
+import { overLimit, type MessageLimits } from '../../term/limits.js';
+import { NotationReader } from '../../term/notation.js';
+import type { Term } from '../../term/term.js';
+import { bytesToText } from '../../term/text.js';
 
 /** The notation of contracts as a format: a message a line, though one that is read may span lines. */
 export const text: StreamFormat = {

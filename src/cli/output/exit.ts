@@ -1,5 +1,5 @@
-import { UbfContractError } from '../contract/fault.js';
-import { asError, UbfError, type UbfErrorCode } from '../term/error.js';
+import { UbfContractError } from '../../contract/fault.js';
+import { asError, UbfError, type UbfErrorCode } from '../../term/error.js';
 import type { Terminal } from './terminal.js';
 
 /** How a command ends. Of several outcomes, the highest is the command's. */

@@ -1,11 +1,15 @@
 // What `ubf call` and `ubf shell` have in common: their options, and how they begin and end.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { InvalidArgumentError, type Command } from 'commander';
-import { startTimer } from '../protocol/limits.js';
+import { startTimer } from '../../protocol/limits.js';
 import { parseAddress } from './address.js';
-import { addContractOptions, readContract, type ContractSourceOptions } from './contract-source.js';
+import {
+  addContractOptions,
+  readContract,
+  type ContractSourceOptions,
+} from '../contracts/contract-source.js';
 import { Dialogue, type DialogueSettings } from './dialogue.js';
-import type { Terminal } from './terminal.js';
+import type { Terminal } from '../output/terminal.js';
 
 export interface DialogueOptions extends ContractSourceOptions {
   readonly contract?: string | false;

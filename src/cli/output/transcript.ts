@@ -1,11 +1,11 @@
-import { printAtom } from '../contract/syntax/print.js';
-import { UbfBreachError, type Breach } from '../protocol/breach.js';
-import { formatTerm, printable } from '../term/format.js';
-import { asBuffer, isBinary, type Term } from '../term/term.js';
-import type { Entry } from './dialogue.js';
+import { printAtom } from '../../contract/syntax/print.js';
+import { UbfBreachError, type Breach } from '../../protocol/breach.js';
+import { formatTerm, printable } from '../../term/format.js';
+import { asBuffer, isBinary, type Term } from '../../term/term.js';
+import type { Entry } from '../remote/dialogue.js';
 import { Exit } from './exit.js';
 import type { Terminal } from './terminal.js';
-import { forPeople } from './typed-term.js';
+import { forPeople } from '../input/typed-term.js';
 
 /** `typed` leaves out what the person has just typed. */
 export type TranscriptStyle = 'text' | 'typed' | 'json';

@@ -1,11 +1,11 @@
-import type { CompiledContract } from '../contract/compiled-contract.js';
-import type { ClientConnection } from '../protocol/client/connection.js';
-import { metaCommands } from '../protocol/client/meta-commands.js';
-import { META } from '../protocol/meta-contract.js';
-import { UbfError } from '../term/error.js';
-import { printable } from '../term/format.js';
-import { addressLabel, connectTo, routeTo } from './address.js';
-import { wrongUse } from './exit.js';
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import type { ClientConnection } from '../../protocol/client/connection.js';
+import { metaCommands } from '../../protocol/client/meta-commands.js';
+import { META } from '../../protocol/meta-contract.js';
+import { UbfError } from '../../term/error.js';
+import { printable } from '../../term/format.js';
+import { addressLabel, connectTo, routeTo } from '../remote/address.js';
+import { wrongUse } from '../output/exit.js';
 
 const ignore = (): void => undefined;
 

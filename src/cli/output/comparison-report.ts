@@ -1,7 +1,7 @@
-import type { Comparison, Conversation, Finding } from '../contract/compatibility/index.js';
-import { printAtom } from '../contract/syntax/print.js';
-import { formatTerm, printable } from '../term/format.js';
-import type { Term } from '../term/term.js';
+import type { Comparison, Conversation, Finding } from '../../contract/compatibility/index.js';
+import { printAtom } from '../../contract/syntax/print.js';
+import { formatTerm, printable } from '../../term/format.js';
+import type { Term } from '../../term/term.js';
 import type { Terminal } from './terminal.js';
 
 const LONGEST_MESSAGE = 400;

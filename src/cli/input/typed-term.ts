@@ -1,8 +1,8 @@
 // On the wire an atom is bytes, and a contract's 'café' stands for its UTF-8. People type and read
 // the word, so terms are spelled one way at the terminal and another on the wire.
-import { parseTerm } from '../term/notation.js';
-import { atom, isBinary, isList, proplist, tagged, tupleOf, type Term } from '../term/term.js';
-import { nameFromWire, wireName } from '../term/text.js';
+import { parseTerm } from '../../term/notation.js';
+import { atom, isBinary, isList, proplist, tagged, tupleOf, type Term } from '../../term/term.js';
+import { nameFromWire, wireName } from '../../term/text.js';
 
 /** The term to send for what a person typed. */
 export function readTyped(text: string): Term {

@@ -1,10 +1,8 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
-import type { CompiledContract } from '../contract/compiled-contract.js';
-import { ContractLoader } from '../contract/load-contract.js';
-import { compileContract, type ContractOptions } from '../contract/parse-contract.js';
-import { wrongUse } from './exit.js';
+import { ContractLoader, type ContractFile } from '../../contract/load-contract.js';
+import { wrongUse } from '../output/exit.js';
 
 const LARGEST_OUTPUT = 256 * 1024 * 1024;
 
@@ -12,8 +10,6 @@ const LARGEST_OUTPUT = 256 * 1024 * 1024;
 export class RevisionLoader extends ContractLoader {
   /** The files that git does not keep, and that were read as they are now. */
   readonly unversioned = new Set<string>();
-  private readonly reading = new Set<string>();
-  private readonly read = new Map<string, CompiledContract>();
 
   private constructor(
     readonly revision: string,
@@ -46,39 +42,17 @@ export class RevisionLoader extends ContractLoader {
     return this.blobAt(path) !== undefined || this.isUnversioned(path);
   }
 
-  override load(path: string, options: ContractOptions = {}): CompiledContract {
-    const contract = this.loadOrExplain(path, options);
-    if (typeof contract === 'string')
-      throw wrongUse(`cannot read ${this.nameOf(path)}: ${contract}`);
-    return contract;
-  }
-
   /** The file's name as git would write it. */
   nameOf(path: string): string {
     return `${this.revision}:${this.inRepository(path)}`;
   }
 
-  private loadOrExplain(path: string, options?: ContractOptions): CompiledContract | string {
-    const name = this.nameOf(path);
-    if (this.reading.has(name)) return 'the imports go round in a circle';
-    const known = options ? undefined : this.read.get(name);
-    if (known) return known;
-    const bytes = this.blobAt(path);
-    if (!bytes) {
-      if (!this.isUnversioned(path)) return 'that revision has no such file';
-      this.unversioned.add(path);
-      return super.load(path, options);
-    }
-    this.reading.add(name);
-    try {
-      const contract = compileContract(bytes, { ...options, file: name }, (directive) =>
-        this.loadOrExplain(resolve(dirname(path), directive.path)),
-      );
-      if (!options) this.read.set(name, contract);
-      return contract;
-    } finally {
-      this.reading.delete(name);
-    }
+  protected override open(path: string): ContractFile | string {
+    const [bytes, name] = [this.blobAt(path), this.nameOf(path)];
+    if (bytes) return { bytes, name, identity: name };
+    if (!this.isUnversioned(path)) return 'that revision has no such file';
+    this.unversioned.add(path);
+    return super.open(path);
   }
 
   /** The content of a file, if the revision has it. */

@@ -1,10 +1,10 @@
-import type { StateTable } from '../contract/rules.js';
-import type { TypeExpr } from '../contract/syntax/tree.js';
-import type { CompiledType } from '../contract/types/compiled-type.js';
-import { exampleOf } from '../contract/types/example.js';
-import { eventMessage } from '../protocol/messages.js';
-import type { Term } from '../term/term.js';
-import { shown } from './transcript.js';
+import type { StateTable } from '../../contract/rules.js';
+import type { TypeExpr } from '../../contract/syntax/tree.js';
+import type { CompiledType } from '../../contract/types/compiled-type.js';
+import { exampleOf } from '../../contract/types/example.js';
+import { eventMessage } from '../../protocol/messages.js';
+import type { Term } from '../../term/term.js';
+import { shown } from '../output/transcript.js';
 
 /** A longer example is no help on a command line. */
 const LONGEST = 500;

@@ -1,7 +1,7 @@
 import type { Readable, Writable } from 'node:stream';
-import { formatFault, type ContractFault } from '../contract/fault.js';
-import { printable } from '../term/format.js';
-import { bytesToText } from '../term/text.js';
+import { formatFault, type ContractFault } from '../../contract/fault.js';
+import { printable } from '../../term/format.js';
+import { bytesToText } from '../../term/text.js';
 
 /** All that a command knows of its process, so that tests can run one without another process. */
 export interface CliIo {

@@ -1,8 +1,8 @@
 import { InvalidArgumentError, type Command } from 'commander';
-import type { CompiledContract } from '../contract/compiled-contract.js';
-import { asError } from '../term/error.js';
-import { printable } from '../term/format.js';
-import { wrongUse } from './exit.js';
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { asError } from '../../term/error.js';
+import { printable } from '../../term/format.js';
+import { wrongUse } from '../output/exit.js';
 import { readTyped } from './typed-term.js';
 
 /** What {@link addGenerationOptions} adds to a command's options. */

@@ -1,13 +1,13 @@
 import { readFileSync } from 'node:fs';
-import { IrcModule } from '../../examples/irc/irc.module.js';
-import { boot } from '../../test/support/apps.js';
-import { scratch, ubf } from '../../test/support/cli.js';
-import { rawServer } from '../../test/support/raw-peer.js';
-import { encode } from '../codec/codec.js';
-import { compileContract } from '../contract/parse-contract.js';
-import { contractToTerm } from '../protocol/contract-to-term.js';
-import { formatTerm } from '../term/format.js';
-import { atom, tuple } from '../term/term.js';
+import { IrcModule } from '../../../examples/irc/irc.module.js';
+import { boot } from '../../../test/support/apps.js';
+import { scratch, ubf } from '../../../test/support/cli.js';
+import { rawServer } from '../../../test/support/raw-peer.js';
+import { encode } from '../../codec/codec.js';
+import { compileContract } from '../../contract/parse-contract.js';
+import { contractToTerm } from '../../protocol/contract-to-term.js';
+import { formatTerm } from '../../term/format.js';
+import { atom, tuple } from '../../term/term.js';
 import { isAddress, parseAddress, routeTo } from './address.js';
 
 describe('an address', () => {

@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
-import type { Link, Manner } from '../protocol/link.js';
-import { UbfError } from '../term/error.js';
-import type { SocketDialer } from '../transport/socket/socket-dialer.js';
-import type { ClientTransport, DialRequest } from '../transport/transport.js';
+import type { Link, Manner } from '../../protocol/link.js';
+import { UbfError } from '../../term/error.js';
+import type { SocketDialer } from '../../transport/socket/socket-dialer.js';
+import type { ClientTransport, DialRequest } from '../../transport/transport.js';
 
 /** How long a hello is waited for. One that comes later is skipped, at the cost of a `startSession`. */
 const PATIENCE = 300;
