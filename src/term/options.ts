@@ -19,6 +19,12 @@ export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER):
   );
 }
 
+/** A port from `min` up: a number, or its decimal digits as the environment gives them. `Number` converts it. */
+export function portFrom(min: 0 | 1): OptionCheck {
+  const check = wholeNumber(min, 65_535);
+  return (value) => check(typeof value === 'string' && /^\d+$/.test(value) ? Number(value) : value);
+}
+
 export function oneOf(...choices: readonly unknown[]): OptionCheck {
   const wanted = choices.map((choice) => inspect(choice)).join(' or ');
   return must(wanted, (value) => choices.includes(value));

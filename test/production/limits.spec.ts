@@ -51,7 +51,7 @@ describe('options', () => {
     [{ limits: { maxMemory: 5 } }, /'maxMemory' must be/],
     [{ limits: { messageTimeout: 2 ** 31 } }, /'messageTimeout' must be milliseconds/],
     [{ limits: { maxUnsentBytes: NaN } }, /'maxUnsentBytes' must be/],
-    [{ port: '2000' }, /'port' must be a whole number/],
+    [{ port: '2000x' }, /'port' must be a whole number/],
     [{ port: 1, path: '/x' }, /either a path, or a host and a port/],
     [{ format: 'xml' }, /no format 'xml'/],
     [{ keepAlive: 5 }, /'keepAlive' must be/],

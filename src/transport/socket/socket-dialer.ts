@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import type { Link, Manner } from '../../protocol/link.js';
-import { either, flag, must, object, wholeNumber } from '../../term/options.js';
+import { either, flag, must, object, portFrom } from '../../term/options.js';
 import type { ClientTransport, DialRequest } from '../transport.js';
 import { SocketLink } from './socket-link.js';
 import {
@@ -20,10 +20,10 @@ export interface DialOptions extends WireOptions {
   /** Connects over TLS. */
   tls?: boolean | ConnectionOptions;
   /** The port to connect from, or the first and last of a range to pick a free one from. */
-  localPort?: number | readonly [first: number, last: number];
+  localPort?: number | string | readonly [first: number | string, last: number | string];
 }
 
-const localPort = wholeNumber(1, 65_535);
+const localPort = portFrom(1);
 
 export const DIAL_CHECKS = {
   ...WIRE_CHECKS,
@@ -37,7 +37,7 @@ export const DIAL_CHECKS = {
         Array.isArray(range) &&
         range.length === 2 &&
         !range.some(localPort) &&
-        range[0] <= range[1],
+        Number(range[0]) <= Number(range[1]),
     ),
   ),
 };
@@ -80,8 +80,8 @@ export class SocketDialer implements ClientTransport {
 
   private async connectFromFreePort(signal: AbortSignal): Promise<Socket> {
     const wanted = this.options.localPort ?? 0;
-    const [first, last] = typeof wanted === 'number' ? [wanted, wanted] : wanted;
-    for (let port = first; ; port++) {
+    const [first, last] = typeof wanted === 'object' ? wanted : [wanted, wanted];
+    for (let port = Number(first); ; port++) {
       try {
         return await ready(
           connect({ ...this.address, localPort: port || undefined }),
@@ -90,7 +90,8 @@ export class SocketDialer implements ClientTransport {
         );
       } catch (error) {
         const { code } = error as NodeJS.ErrnoException;
-        if (port === last || (code !== 'EADDRINUSE' && code !== 'EADDRNOTAVAIL')) throw error;
+        if (port === Number(last) || (code !== 'EADDRINUSE' && code !== 'EADDRNOTAVAIL'))
+          throw error;
       }
     }
   }

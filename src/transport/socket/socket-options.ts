@@ -2,7 +2,7 @@ import type { Format } from '../../codec/format.js';
 import { resolveFormat, type FormatName } from '../../codec/formats.js';
 import type { Manner } from '../../protocol/link.js';
 import { UbfError } from '../../term/error.js';
-import { either, flag, object, oneOf, text, wholeNumber } from '../../term/options.js';
+import { either, flag, object, oneOf, portFrom, text, wholeNumber } from '../../term/options.js';
 
 export const DEFAULT_HOST = '127.0.0.1';
 /** The port of the classic UBF examples. */
@@ -14,8 +14,8 @@ export const DEFAULT_KEEP_ALIVE = 30_000;
 export interface SocketAddress {
   /** Default: `127.0.0.1`. */
   host?: string;
-  /** Default: 2000. A server takes 0 for any free port. */
-  port?: number;
+  /** A number, or a string of its digits. Default: 2000. A server takes 0 for any free port. */
+  port?: number | string;
   /** A Unix socket, in place of a host and a port. */
   path?: string;
 }
@@ -30,7 +30,7 @@ export interface WireOptions {
   keepAlive?: number | false;
 }
 
-export const ADDRESS_CHECKS = { host: text, port: wholeNumber(0, 65_535), path: text };
+export const ADDRESS_CHECKS = { host: text, port: portFrom(0), path: text };
 
 export const WIRE_CHECKS = {
   format: either(text, object),
@@ -43,7 +43,7 @@ export function resolveAddress({
   port,
   path,
 }: SocketAddress): { path: string } | { host: string; port: number } {
-  if (path === undefined) return { host: host ?? DEFAULT_HOST, port: port ?? DEFAULT_PORT };
+  if (path === undefined) return { host: host ?? DEFAULT_HOST, port: Number(port ?? DEFAULT_PORT) };
   if (host === undefined && port === undefined) return { path };
   throw new UbfError('invalid_setup', 'give either a path, or a host and a port, but not both');
 }
