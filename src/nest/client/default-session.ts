@@ -1,3 +1,4 @@
+import { captureContext } from '../../protocol/async-context.js';
 import type { Pending } from '../../protocol/client/pending.js';
 import { startTimer } from '../../protocol/limits.js';
 import type { Reporter } from '../../protocol/server/monitor.js';
@@ -27,6 +28,8 @@ type Waiter = (session: Session | Error) => void;
 /** A session that is opened on demand and, when it is lost, replaced by a new one. */
 export class DefaultSession implements Outlet {
   current: Session | undefined;
+  /** Where the client was made. What all callers share runs there, and not as whichever came first. */
+  private readonly inOwnContext = captureContext();
   private transports: readonly ClientTransport[];
   private opening:
     | { readonly controller: AbortController; readonly waiters: Waiter[]; session?: Session }
@@ -44,7 +47,11 @@ export class DefaultSession implements Outlet {
     private readonly settings: ClientSettings,
     private readonly listener: DefaultSessionListener,
   ) {
-    this.transports = settings.route.transports;
+    this.transports = settings.route.transports.map((transport) => ({
+      role: transport.role,
+      label: transport.label,
+      dial: (request) => this.inOwnContext(() => transport.dial(request)),
+    }));
   }
 
   get state(): string | undefined {
@@ -138,7 +145,7 @@ export class DefaultSession implements Outlet {
     ));
     try {
       signal.throwIfAborted();
-      if (settings.onSession) await this.setUp(session, signal);
+      if (settings.onSession) await this.inOwnContext(() => this.setUp(session, signal));
       return session;
     } catch (error) {
       void session.close();
@@ -206,7 +213,7 @@ export class DefaultSession implements Outlet {
     );
     this.retry = setTimeout(() => {
       this.retry = undefined;
-      this.connectInBackground();
+      this.inOwnContext(() => this.connectInBackground());
     }, delay);
     if (this.listeners === 0) this.retry.unref();
     this.listener.retrying(this.attempts, delay);

@@ -9,6 +9,7 @@ import type { Term } from '../../term/term.js';
 import { connect, type Connected, type Route } from '../../transport/connect.js';
 import { Caller, type Outlet } from './caller.js';
 import type { UbfClientSession } from './client-session.js';
+import { inSubscriberContext } from './subscriber-context.js';
 
 /** What a session's owner wants to hear. */
 export interface SessionOwner {
@@ -105,7 +106,7 @@ export class Session implements UbfClientSession, Outlet {
       const early = this.early ?? [];
       this.early = undefined;
       for (const event of early) subscriber.next(event);
-      return this.incoming.subscribe(subscriber);
+      return inSubscriberContext(this.incoming).subscribe(subscriber);
     });
   }
 

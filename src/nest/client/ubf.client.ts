@@ -3,6 +3,7 @@ import { ClientProxy, type ReadPacket, type WritePacket } from '@nestjs/microser
 import { EventEmitter, setMaxListeners } from 'node:events';
 import { Observable, Subject } from 'rxjs';
 import type { ContractTypes } from '../../contract/contract.js';
+import { captureContext } from '../../protocol/async-context.js';
 import type { MetaCommands } from '../../protocol/client/meta-commands.js';
 import type { CallOptions } from '../../protocol/client/pending.js';
 import { asError, UbfError } from '../../term/error.js';
@@ -19,6 +20,7 @@ import {
 import type { UbfCaller, UbfClientSession } from './client-session.js';
 import { DefaultSession } from './default-session.js';
 import { Session } from './session.js';
+import { inSubscriberContext } from './subscriber-context.js';
 
 /** The values of a client's `status`. */
 export type UbfClientStatus = 'connected' | 'disconnected' | 'reconnecting';
@@ -82,7 +84,7 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
 
   // Narrowed here rather than by a type argument, which would keep the class from being a `customClass`.
   override get status(): Observable<UbfClientStatus> {
-    return super.status as Observable<UbfClientStatus>;
+    return inSubscriberContext(super.status as Observable<UbfClientStatus>);
   }
 
   get state(): Types['state'] | undefined {
@@ -170,7 +172,7 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
   /** The default session's events, across reconnections. Subscribing connects, and keeps the process alive. */
   events(): Observable<Types['serverEvent']> {
     return new Observable((subscriber) => {
-      const subscription = this.#incoming.subscribe(subscriber);
+      const subscription = inSubscriberContext(this.#incoming).subscribe(subscriber);
       subscription.add(this.#pool[0]!.keepAlive());
       this.#pool[0]!.connectInBackground();
       return subscription;
@@ -181,7 +183,10 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
     Key extends keyof UbfClientEvents,
     Callback extends UbfClientEvents[Key] = UbfClientEvents[Key],
   >(event: Key, callback: Callback): void {
-    this.#lifecycle.on(event, callback);
+    const inContext = captureContext();
+    this.#lifecycle.on(event, (...args: unknown[]) =>
+      inContext(() => (callback as (...args: unknown[]) => void)(...args)),
+    );
   }
 
   /** The default session's `net.Socket`. */

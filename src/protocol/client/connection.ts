@@ -1,5 +1,6 @@
 // The client's end of UBF(c). Its invariants:
 // - Messages are written in the order they were given, and never twice.
+// - Each is written in its caller's async context, since a link may run a user's function for it.
 // - The nth reply belongs to the nth request written, whether or not its caller still waits.
 // - When the link ends, every message that is still waiting is rejected.
 import type { CompiledContract } from '../../contract/compiled-contract.js';
@@ -108,9 +109,11 @@ export class ClientConnection implements LinkOwner {
 
   /** Sends a term unchecked, and gives the reply's term. */
   exchange(request: Term): Promise<Term> {
-    return new Promise((resolve, reject) =>
-      this.submit(new Pending('raw', request, resolve as (reply: unknown) => void, reject)),
-    );
+    return new Promise((resolve, reject) => {
+      const pending = new Pending('raw', request, resolve as (reply: unknown) => void, reject);
+      this.submit(pending);
+      pending.detach();
+    });
   }
 
   /** Rejects the calls under way, and closes. Unless one was still awaited, the events that were written are delivered. */
@@ -152,39 +155,42 @@ export class ClientConnection implements LinkOwner {
   }
 
   private write(): void {
-    const { toWrite, awaiting, link, referee } = this;
+    const { toWrite, awaiting, link } = this;
     for (let pending; this.linkOpen && (pending = toWrite.first);) {
       const inFlight = awaiting.length + this.paired.size;
       const isFull = pending.kind !== 'event' && inFlight >= this.windowFor(pending);
       if (!pending.settled && (isFull || link.congested)) return;
       toWrite.shift();
       if (pending.settled) continue;
-      try {
-        // Behind other calls the state is not known yet, and it is for the server to judge.
-        if (awaiting.length === 0 && pending.kind === 'call') referee.checkRequest(pending.term);
-        if (awaiting.length === 0 && pending.kind === 'event') referee.checkEvent(pending.term);
-        if (pending.kind !== 'event' && eventIn('client', pending.term) !== undefined) {
-          throw new UbfError(
-            'invalid_value',
-            '{event_in, _} is reserved for events, and would get no reply',
-          );
-        }
-        if (link.call && pending.kind !== 'event') {
-          this.follow(pending, link.call(pending.term, referee.contract));
-          continue;
-        }
-        link.send(pending.kind === 'event' ? eventMessage('client', pending.term) : pending.term);
-      } catch (error) {
-        pending.reject(asError(error));
-        continue;
+      if (pending.context) pending.context(this.writeOne.bind(this, pending));
+      else this.writeOne(pending);
+    }
+  }
+
+  private writeOne(pending: Pending): void {
+    const { awaiting, link, referee } = this;
+    try {
+      // Behind other calls the state is not known yet, and it is for the server to judge.
+      if (awaiting.length === 0 && pending.kind === 'call') referee.checkRequest(pending.term);
+      if (awaiting.length === 0 && pending.kind === 'event') referee.checkEvent(pending.term);
+      if (pending.kind !== 'event' && eventIn('client', pending.term) !== undefined) {
+        throw new UbfError(
+          'invalid_value',
+          '{event_in, _} is reserved for events, and would get no reply',
+        );
       }
       pending.isWritten = true;
-      pending.eventsBefore = this.eventsWritten;
-      if (pending.kind === 'event') {
-        this.eventsWritten++;
-        pending.resolve(undefined);
-      } else awaiting.push(pending);
+      if (link.call && pending.kind !== 'event')
+        return this.follow(pending, link.call(pending.term, referee.contract));
+      link.send(pending.kind === 'event' ? eventMessage('client', pending.term) : pending.term);
+    } catch (error) {
+      return pending.reject(asError(error));
     }
+    pending.eventsBefore = this.eventsWritten;
+    if (pending.kind === 'event') {
+      this.eventsWritten++;
+      pending.resolve(undefined);
+    } else awaiting.push(pending);
   }
 
   private follow(pending: Pending, { reply, cancel }: PairedCall): void {

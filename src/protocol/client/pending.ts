@@ -2,6 +2,7 @@ import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { asError, UbfError } from '../../term/error.js';
 import { withOwnBinaries } from '../../term/own-binaries.js';
 import type { Term } from '../../term/term.js';
+import { captureContext, type AsyncContext } from '../async-context.js';
 import { startTimer } from '../limits.js';
 
 /** Options for one call. */
@@ -31,6 +32,8 @@ export class Pending {
   eventsBefore = 0;
   /** Set while the term cannot be made, since the contract is yet to be fetched. */
   makeTerm: ((contract: CompiledContract | undefined) => Term) | undefined;
+  /** Its caller's, if it could not be written at once. */
+  context: AsyncContext | undefined;
   private release: (() => void) | undefined;
 
   constructor(
@@ -68,9 +71,14 @@ export class Pending {
     }
   }
 
-  /** If it has to wait for its turn, it takes its own copy of the caller's binaries, which may be reused meanwhile. */
+  /**
+   * If it has to wait for its turn, it keeps its caller's async context, and takes its own copy of
+   * the caller's binaries, which may be reused meanwhile.
+   */
   detach(): void {
-    if (!this.isWritten && !this.settled) this.term = withOwnBinaries(this.term);
+    if (this.isWritten || this.settled) return;
+    this.term = withOwnBinaries(this.term);
+    this.context = captureContext();
   }
 
   resolve(reply: unknown): void {
