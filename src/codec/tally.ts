@@ -1,12 +1,12 @@
 // What a message costs, in terms, depth, digits and memory.
+import { checkDecimalWork, checkDigits, decimalWork } from '../term/digits.js';
 import { overLimit, type MessageLimits } from '../term/limits.js';
 import { charge, CONTAINER_COST, TERM_COST } from './meter.js';
 
-const DIGITS_PER_NIBBLE = Math.log10(16);
-
-/** Holds one message to the limits on terms and depth. */
+/** Holds one message to the limits on terms, depth and digits. */
 export class Tally {
   terms = 0;
+  private work = 0;
 
   constructor(readonly limits: MessageLimits) {}
 
@@ -17,15 +17,30 @@ export class Tally {
     if (this.terms > this.limits.maxTerms) throw overLimit(this.limits, 'maxTerms', this.terms);
     charge(count * TERM_COST + (depth > 0 ? CONTAINER_COST : 0));
   }
-}
 
-/** Throws if an integer has too many digits. Decimal conversion is slow, so only a near miss pays. */
-export function checkDigits(value: bigint, limits: MessageLimits): void {
-  const magnitude = value < 0n ? -value : value;
-  const atLeast = Math.floor((magnitude.toString(16).length - 1) * DIGITS_PER_NIBBLE) + 1;
-  const near = Math.abs(atLeast - limits.maxIntegerDigits) <= 2;
-  const digits = near ? String(magnitude).length : atLeast;
-  if (digits > limits.maxIntegerDigits) throw overLimit(limits, 'maxIntegerDigits', digits);
+  /** Accounts for an integer that is about to be read from this many decimal digits. */
+  countDigits(digits: number): void {
+    const { limits } = this;
+    if (digits > limits.maxIntegerDigits) throw overLimit(limits, 'maxIntegerDigits', digits);
+    this.countDecimalWork(decimalWork(digits));
+  }
+
+  countDecimalWork(work: number): void {
+    if (work > 0) checkDecimalWork((this.work += work), this.limits);
+  }
+
+  /** An integer's decimal digits, accounted for. */
+  decimal(value: bigint): string {
+    checkDigits(value, this.limits);
+    const text = String(value);
+    this.countDigits(text.length - (value < 0n ? 1 : 0));
+    return text;
+  }
+
+  /** Starts on the next message. */
+  reset(): void {
+    this.terms = this.work = 0;
+  }
 }
 
 /** A grown array keeps spare room, which would outweigh a short one many times over. */

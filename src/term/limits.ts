@@ -9,7 +9,10 @@ export interface MessageLimits {
   readonly maxDepth: number;
   /** Terms; a string or a binary is one. Default: 2,000,000. */
   readonly maxTerms: number;
-  /** Decimal digits in an integer. Default: 10,000. */
+  /**
+   * Decimal digits in an integer. Default: 10,000. In a format that writes them in decimal, a message
+   * may hold 250 integers of this length, or four times as many of half the length, and so on.
+   */
   readonly maxIntegerDigits: number;
 }
 

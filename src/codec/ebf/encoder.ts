@@ -1,10 +1,10 @@
+import { checkDigits } from '../../term/digits.js';
 import { UbfCodecError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
 import type { MessageLimits } from '../../term/limits.js';
 import { atom, integer, isBinary, spell } from '../../term/term.js';
 import { textToBytes } from '../../term/text.js';
 import { ByteWriter } from '../byte-writer.js';
-import { checkDigits } from '../tally.js';
 import type { ErlangTerm } from './erlang-term.js';
 import * as T from './tags.js';
 

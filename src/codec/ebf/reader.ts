@@ -1,10 +1,11 @@
 import { isUtf8 } from 'node:buffer';
+import { checkDigits } from '../../term/digits.js';
 import { UbfCodecError } from '../../term/error.js';
 import type { MessageLimits } from '../../term/limits.js';
 import { atom, float, integer, isAtom, tupleOf, type Atom, type Term } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
 import { atomAt, binaryAt, textAt } from '../short-text.js';
-import { checkDigits, Tally, trimmed } from '../tally.js';
+import { Tally, trimmed } from '../tally.js';
 import { noMeaning, type ErlangTerm } from './erlang-term.js';
 import * as T from './tags.js';
 

@@ -5,6 +5,7 @@ import { overLimit, type MessageLimits } from '../../term/limits.js';
 import { float, integer } from '../../term/term.js';
 import { ByteQueue, ChunkQueue } from '../byte-queue.js';
 import { latin1, NO_BYTES } from '../short-text.js';
+import { Tally } from '../tally.js';
 import type { JsonBuilder, JsonScalar } from './json-sink.js';
 
 const [QUOTE, BACKSLASH, COMMA, COLON, MINUS, ZERO] = [0x22, 0x5c, 0x2c, 0x3a, 0x2d, 0x30];
@@ -31,6 +32,7 @@ export class JsonReader<Result> {
   private offset = 0;
   /** Added to an offset into the chunk, this gives the offset into the message. */
   private origin = 0;
+  private readonly integers: Tally;
   private begun = false;
   private done = false;
 
@@ -48,7 +50,9 @@ export class JsonReader<Result> {
   constructor(
     private readonly builder: JsonBuilder<Result>,
     private readonly limits: MessageLimits,
-  ) {}
+  ) {
+    this.integers = new Tally(limits);
+  }
 
   get midMessage(): boolean {
     return this.begun;
@@ -82,6 +86,7 @@ export class JsonReader<Result> {
   private finish(): Result {
     this.checkSize();
     this.begun = this.done = false;
+    this.integers.reset();
     return this.builder.take();
   }
 
@@ -237,10 +242,7 @@ export class JsonReader<Result> {
       if (Number.isFinite(value)) return float(value);
       throw this.malformed(`${printable(word, 40)} is too large for a float`);
     }
-    const digits = word.length - (word.startsWith('-') ? 1 : 0);
-    if (digits > this.limits.maxIntegerDigits) {
-      throw overLimit(this.limits, 'maxIntegerDigits', digits);
-    }
+    this.integers.countDigits(word.length - (word.startsWith('-') ? 1 : 0));
     return integer(BigInt(word));
   }
 

@@ -2,7 +2,6 @@ import { UbfCodecError } from '../../term/error.js';
 import { floatText, formatTerm } from '../../term/format.js';
 import type { MessageLimits } from '../../term/limits.js';
 import { ByteWriter } from '../byte-writer.js';
-import { checkDigits } from '../tally.js';
 import type { JsonScalar, JsonSink } from './json-sink.js';
 
 const [QUOTE, BACKSLASH, COMMA, COLON] = [0x22, 0x5c, 0x2c, 0x3a];
@@ -24,7 +23,7 @@ export class JsonWriter implements JsonSink {
   scalar(value: JsonScalar): void {
     this.separate(true);
     if (typeof value === 'string') return this.string(value);
-    if (typeof value === 'bigint') checkDigits(value, this.out.limits);
+    if (typeof value === 'bigint') return this.out.latin1(this.out.decimal(value));
     const isFloat = typeof value === 'object' && value !== null;
     const number = isFloat ? value.value : value;
     if (typeof number === 'number' && !Number.isFinite(number)) {

@@ -171,6 +171,7 @@ export class UbfDecoder implements Decoder {
     if (end === chunk.length || partial.length > 0 || count > SAFE_DIGITS) {
       partial.append(chunk, start, end);
       if (end === chunk.length) return end;
+      this.machine.countDigits(count);
       const magnitude = BigInt(partial.take().toString('latin1'));
       term = integer(this.negative ? -magnitude : magnitude);
     }

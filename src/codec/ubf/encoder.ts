@@ -1,6 +1,6 @@
 import { UbfCodecError } from '../../term/error.js';
 import { floatText, formatTerm } from '../../term/format.js';
-import { overLimit, type MessageLimits } from '../../term/limits.js';
+import type { MessageLimits } from '../../term/limits.js';
 import {
   atom,
   isBinary,
@@ -57,7 +57,7 @@ function writeRarer(
   term: Exclude<Term, string | number | Atom | Tuple>,
   depth: number,
 ): void {
-  if (typeof term === 'bigint') writeBigInt(out, term);
+  if (typeof term === 'bigint') out.latin1(out.decimal(term));
   else if (isList(term)) writeList(out, term, depth + 1);
   else if (isBinary(term)) {
     writeNumber(out, term.length);
@@ -104,13 +104,6 @@ function writeNumber(out: ByteWriter, value: number): void {
     rest = (rest / 10) | 0;
   }
   out.length += digits;
-}
-
-function writeBigInt(out: ByteWriter, value: bigint): void {
-  const text = String(value);
-  const digits = text.length - (value < 0 ? 1 : 0);
-  if (digits > out.limits.maxIntegerDigits) throw overLimit(out.limits, 'maxIntegerDigits', digits);
-  out.latin1(text);
 }
 
 function writeFloat(out: ByteWriter, value: number): void {

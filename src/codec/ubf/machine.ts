@@ -1,3 +1,4 @@
+import { checkDecimalWork, decimalWork } from '../../term/digits.js';
 import { UbfCodecError } from '../../term/error.js';
 import { overLimit, type MessageLimits } from '../../term/limits.js';
 import { float, isInteger, isList, tagged, tupleOf, type Term } from '../../term/term.js';
@@ -9,6 +10,7 @@ interface Register {
   readonly depth: number;
   readonly terms: number;
   readonly bytes: number;
+  readonly work: number;
 }
 
 // Each stack entry has these numbers beside it, in `notes`.
@@ -48,6 +50,10 @@ export class Machine {
   private churn = 0;
   /** Bytes that registers added to the message, less those that they took out of it. */
   private expansion = 0;
+  /** The work of converting the message's integers, each as often as it is recalled. */
+  private work = 0;
+  /** For each entry that brought such work: the terms before it, and the work. */
+  private readonly costly: number[] = [];
 
   constructor(private readonly limits: MessageLimits) {}
 
@@ -59,6 +65,11 @@ export class Machine {
   push(term: Term, at: number): void {
     this.place(term, 0, this.terms, at + this.expansion);
     this.count(1);
+  }
+
+  /** Comes before an integer of this many digits is converted and pushed. */
+  countDigits(digits: number): void {
+    this.addWork(decimalWork(digits));
   }
 
   /** `#` */
@@ -152,9 +163,14 @@ export class Machine {
     const terms = this.terms - notes[index * NOTES + TERMS_BEFORE]!;
     const bytes = at + this.expansion - notes[index * NOTES + BYTES_BEFORE]!;
     const depth = notes[index * NOTES + DEPTH]!;
-    (this.registers ??= new Map()).set(name, { term: this.finished(index), depth, terms, bytes });
+    const term = this.finished(index);
     this.size--;
     this.terms -= terms;
+    let work = 0;
+    for (const { costly } = this; costly.length > 0 && costly.at(-2)! >= this.terms; costly.pop()) {
+      work += costly.pop()!;
+    }
+    (this.registers ??= new Map()).set(name, { term, depth, terms, bytes, work });
     this.expansion -= bytes + 2;
     this.spend(terms);
   }
@@ -170,6 +186,7 @@ export class Machine {
     }
     this.place(register.term, register.depth, this.terms, at + this.expansion);
     this.expansion += register.bytes - 1;
+    this.addWork(register.work);
     this.count(register.terms);
     this.checkSize(at + 1);
   }
@@ -186,6 +203,7 @@ export class Machine {
       this.notes = new Int32Array(SMALL_STACK * NOTES);
     } else for (let index = 0; index < this.stack.length; index++) this.stack[index] = 0;
     this.size = this.terms = this.churn = this.expansion = 0;
+    if (this.work > 0) this.work = this.costly.length = 0;
     this.registers = undefined;
     return term;
   }
@@ -236,6 +254,12 @@ export class Machine {
   private count(terms: number): void {
     this.terms += terms;
     if (this.terms > this.limits.maxTerms) throw overLimit(this.limits, 'maxTerms', this.terms);
+  }
+
+  private addWork(work: number): void {
+    if (work === 0) return;
+    checkDecimalWork((this.work += work), this.limits);
+    this.costly.push(this.terms, work);
   }
 
   /** Building a term by doubling stores twice its size in all, so that much is allowed. */

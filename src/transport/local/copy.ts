@@ -1,3 +1,4 @@
+import { checkDigits } from '../../term/digits.js';
 import { overLimit, type MessageLimits } from '../../term/limits.js';
 import { atom, float, isBinary, isList, proplist, tagged, type Term } from '../../term/term.js';
 
@@ -17,7 +18,7 @@ export function copyWithin(
     return items.map((item) => copy(item, depth + 1));
   };
   const copy = (term: Term, depth: number): Term => {
-    if (typeof term === 'bigint') check('maxIntegerDigits', String(term < 0 ? -term : term).length);
+    if (typeof term === 'bigint') for (const limits of ends) checkDigits(term, limits);
     if (typeof term !== 'object') {
       size += typeof term === 'string' ? Buffer.byteLength(term) + 1 : 1;
       return term;
