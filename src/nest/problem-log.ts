@@ -3,15 +3,17 @@ import type { Peer } from '../protocol/link.js';
 import type { Culprit, Reporter } from '../protocol/server/monitor.js';
 import { UbfError } from '../term/error.js';
 import { printable } from '../term/format.js';
+import { redact } from '../term/redact.js';
 
 const WINDOW = 10_000;
 const LINES_A_WINDOW = 20;
 
 /**
  * Writes problems to Nest's logger: a peer's as warnings, ours as errors. Each kind has a budget,
- * so that a flood can neither fill the log nor hide the other kind.
+ * so that a flood can neither fill the log nor hide the other kind. Messages are shown without
+ * their strings and binaries, unless `logPayloads`.
  */
-export function problemLog(logger: LoggerService): Reporter {
+export function problemLog(logger: LoggerService, logPayloads = false): Reporter {
   const windows: Partial<Record<Culprit, { count: number }>> = {};
   const write = (culprit: Culprit, line: string, stack?: string): void => {
     if (culprit === 'peer') logger.warn(line);
@@ -34,10 +36,12 @@ export function problemLog(logger: LoggerService): Reporter {
     const error = describe();
     // Our own messages are escaped already; any other may quote a peer.
     const isOurs = error instanceof UbfError;
+    const quotesTerms = isOurs || error.cause instanceof UbfError;
+    const message = quotesTerms && !logPayloads ? redact(error.message) : error.message;
     const frames = isOurs ? undefined : (framesOf(error.cause) ?? framesOf(error));
     write(
       culprit,
-      `${peer ? `${describePeer(peer)}: ` : ''}${isOurs ? error.message : printable(error.message, 1000)}`,
+      `${peer ? `${describePeer(peer)}: ` : ''}${isOurs ? message : printable(message, 1000)}`,
       frames,
     );
   };

@@ -18,7 +18,7 @@ import type { GroupAdapter } from '../protocol/server/group-adapter.js';
 import { Hub } from '../protocol/server/hub.js';
 import { Monitor } from '../protocol/server/monitor.js';
 import type { TransactionLog } from '../protocol/server/transaction.js';
-import { array, checkOptions, must } from '../term/options.js';
+import { array, checkOptions, flag, must } from '../term/options.js';
 import { UbfGroups, UbfSessions } from './groups.js';
 import { problemLog } from './problem-log.js';
 import { APP_PARTS, forEachServer, type LinkedServer } from './server/app-link.js';
@@ -32,6 +32,8 @@ export interface UbfModuleOptions {
   groupAdapter?: GroupAdapter;
   /** Told of every call and event. A class is taken from the app's providers, or else built by the injector. */
   transactionLogs?: readonly (TransactionLog | Type<TransactionLog>)[];
+  /** Whether logged problems show the strings and binaries of the messages they quote. Default: false. */
+  logPayloads?: boolean;
 }
 
 /** A provider that gives {@link UbfModule} its options. */
@@ -56,8 +58,13 @@ const hasMethod = (value: unknown, name: string): boolean =>
   typeof (value as Record<string, unknown> | null)?.[name] === 'function';
 
 async function createHub(options: UbfModuleOptions): Promise<Hub> {
-  const { services = [], groupAdapter } = checkOptions('UbfModule', options, {
+  const {
+    services = [],
+    groupAdapter,
+    logPayloads,
+  } = checkOptions('UbfModule', options, {
     services: array,
+    logPayloads: flag,
     groupAdapter: must('an object with connect, publish and close methods', (value) =>
       ['connect', 'publish', 'close'].every((name) => hasMethod(value, name)),
     ),
@@ -68,7 +75,8 @@ async function createHub(options: UbfModuleOptions): Promise<Hub> {
         logs.every((log) => typeof log === 'function' || hasMethod(log, 'record')),
     ),
   });
-  const hub = new Hub(new Monitor(problemLog(new Logger('UbfServer'))), groupAdapter);
+  const report = problemLog(new Logger('UbfServer'), logPayloads);
+  const hub = new Hub(new Monitor(report, logPayloads), groupAdapter);
   for (const { contract } of checkServices(services))
     hub.contracts.set(contract.name, compiled(contract));
   await hub.connect();

@@ -177,6 +177,7 @@ describe('either version', () => {
     });
     await ask([call('ping'), call('same', ['x'])]);
     expect(records.filter(({ kind }) => kind === 'call').map(({ status }) => status)).toEqual([
+      'failed',
       'ok',
       'client_broke_contract',
     ]);

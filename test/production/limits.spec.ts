@@ -143,7 +143,7 @@ describe('a server', () => {
   it('logs a few lines of a flood of bad events, and goes on serving', async () => {
     const { port, logs } = await bootLab();
     const peer = await RawPeer.greeted(port);
-    const flood = `{'event_in' "\u001b[2J\n${'x'.repeat(500)}"}$`.repeat(2_000);
+    const flood = `{'event_in' '\u001b[2J\n${'x'.repeat(500)}'}$`.repeat(2_000);
     expect(await peer.ask(`${flood}{'echo' 1}$`)).toEqual(reply(1));
     expect(logs).toHaveLength(20);
     expect(logs[0]).toContain('\\x1b[2J\\n');

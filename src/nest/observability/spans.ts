@@ -2,6 +2,7 @@ import type * as OpenTelemetry from '@opentelemetry/api';
 import type { UbfSession } from '../../protocol/server/session.js';
 import type { Transaction } from '../../protocol/server/transaction.js';
 import { printable } from '../../term/format.js';
+import { fullMessageOf } from '../../term/redact.js';
 import type { UbfContext } from '../server/ubf.context.js';
 import { UNKNOWN } from './metrics.js';
 
@@ -19,7 +20,7 @@ export class Spans {
   /** Runs a handler's pipeline with its span active. */
   around(context: UbfContext, run: () => void): void {
     const { kind, session } = context;
-    // A hook is no transaction, so nothing would end its span.
+    // A hook that succeeds is no transaction, so nothing would end its span.
     if (kind !== 'call' && kind !== 'event') return run();
     const span = this.start(kind === 'call', session, context.getPattern(), context.state);
     this.open.set(context, span);
@@ -39,7 +40,7 @@ export class Spans {
       span.setAttribute('error.type', status === 'failed' && error ? error.name : status);
       span.setStatus({
         code: this.api.SpanStatusCode.ERROR,
-        message: shown ? printable(String(shown.message), 1000) : status,
+        message: shown ? printable(fullMessageOf(shown), 1000) : status,
       });
       if (shown) span.recordException(shown);
     }

@@ -6,6 +6,7 @@ import type {
 } from '../../protocol/server/transaction.js';
 import { formatTerm, printable } from '../../term/format.js';
 import { callback, checkOptions, flag, must, wholeNumber } from '../../term/options.js';
+import { fullMessageOf } from '../../term/redact.js';
 
 /** Options for {@link UbfTransactionLogger}. */
 export interface UbfTransactionLoggerOptions {
@@ -93,6 +94,6 @@ function summaryOf(transaction: Transaction): string {
 function payloadsOf({ kind, request, reply, error }: Transaction, maxLength: number): string {
   const parts = [`${kind === 'call' ? 'request' : 'event'}=${formatTerm(request, maxLength)}`];
   if (reply !== undefined) parts.push(`reply=${formatTerm(reply, maxLength)}`);
-  if (error) parts.push(`message=${formatTerm(String(error.message), maxLength)}`);
+  if (error) parts.push(`message=${formatTerm(fullMessageOf(error), maxLength)}`);
   return parts.join(' ');
 }

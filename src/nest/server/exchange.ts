@@ -5,6 +5,7 @@ import { judge, type Verdict } from '../../protocol/server/judge.js';
 import type { Monitor } from '../../protocol/server/monitor.js';
 import { asError, UbfError } from '../../term/error.js';
 import { asTerm } from '../../term/from-value.js';
+import { redactError } from '../../term/redact.js';
 import type { Term } from '../../term/term.js';
 import { resultOfError } from './failure.js';
 import { UbfContext } from './ubf.context.js';
@@ -65,6 +66,7 @@ export class Exchange implements Observer<unknown> {
 
   noteThrown(error: unknown): void {
     this.thrown = error;
+    this.prepareForLog(error);
     this.forgetReply();
   }
 
@@ -77,6 +79,7 @@ export class Exchange implements Observer<unknown> {
   raiseBreach(): UbfBreachError | undefined {
     if (this.verdict?.status !== 'server_broke_contract') return undefined;
     this.raised = this.verdict.error;
+    this.prepareForLog(this.raised);
     this.forgetReply();
     return this.raised;
   }
@@ -115,6 +118,11 @@ export class Exchange implements Observer<unknown> {
       this.settle({ status: 'server_broke_contract', error: this.raised }, true);
     else if (this.call.kind === 'call') this.fail('completed without a reply');
     else this.settle(judge(this.call, undefined), true);
+  }
+
+  /** Nest logs the errors that no filter takes. */
+  private prepareForLog(error: unknown): void {
+    if (!this.monitor.logsPayloads) redactError(error);
   }
 
   private forgetReply(): void {

@@ -15,6 +15,7 @@ import { problemLog } from '../problem-log.js';
 import { APP_PARTS, type AppParts } from './app-link.js';
 import { UBF_TRANSPORT, type BoundMethod } from './bound-method.js';
 import { Exchange } from './exchange.js';
+import { skippedGuardsWarning, watchGlobalGuards } from './global-guards.js';
 import {
   checkServerOptions,
   checkServices,
@@ -70,6 +71,7 @@ export class UbfServer
 
   constructor(options: UbfServerOptions = {}) {
     super();
+    watchGlobalGuards();
     this.#options = checkServerOptions(options);
     this.#limits = resolveLimits(options.limits);
     this.#only = options.services && checkServices(options.services);
@@ -158,6 +160,8 @@ export class UbfServer
       this.#only,
       (message) => this.logger.warn(message),
     );
+    const warning = skippedGuardsWarning(this);
+    if (warning) this.logger.warn(warning);
     for (const { contract } of services.values()) hub.contracts.set(contract.name, contract);
     await hub.connect();
 

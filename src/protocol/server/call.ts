@@ -39,6 +39,8 @@ export class Call {
   /** The next state, if the handler has named one. */
   next: string | undefined;
   result: Result | undefined;
+  /** How the hook that this meta command ran has ended. Its failure is answered with a plain reply. */
+  hookResult: Result | undefined;
   isWithHandler = false;
   /** Whether the handler has had the session's data. Known only while a handler time-out is set. */
   holdsData = false;

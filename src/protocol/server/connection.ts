@@ -3,25 +3,26 @@
 // - A serial session runs one handler at a time, and `startSession` runs alone in any session.
 // - A message is read only when it can be started, so a flood waits in the peer's own buffers.
 // - Every session that was accepted is stopped once, after its handlers have ended.
-import { AsyncResource } from 'node:async_hooks';
 import { STOP } from '../../contract/syntax/tree.js';
 import { asError, UbfError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
 import { atom, tuple, type Term, type Tuple } from '../../term/term.js';
+import type { AsyncContext } from '../async-context.js';
 import { because, compare, UbfBreachError } from '../breach.js';
 import type { Link, LinkOwner, Peer } from '../link.js';
 import { budgetOf, type MemoryBudget } from '../memory-budget.js';
 import { ERROR, eventIn, helloMessage, OK } from '../messages.js';
 import { metaCommandOf } from '../meta-contract.js';
+import { scopeFor } from './async-scope.js';
 import { Call, type CallKind } from './call.js';
-import type { Endpoint, Host } from './host.js';
+import { reachOf, type Endpoint, type Host } from './host.js';
 import { Intake } from './intake.js';
 import { Lifecycle, reportTimeout, type StopReason } from './lifecycle.js';
 import { answer, HELLO_HELP, META_SERVICE, META_TABLE } from './meta-service.js';
 import { Outbox } from './outbox.js';
 import type { OutgoingEvent } from './outgoing-event.js';
 import { Ramp } from './ramp.js';
-import { recordCall } from './recording.js';
+import { recordCall, recordFailedHook } from './recording.js';
 import { RunningCalls } from './running-calls.js';
 import type { Handler } from './service.js';
 import { ServerSession, type SessionOutlet } from './session.js';
@@ -50,8 +51,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
   private phase: 'serving' | 'stopping' | 'stopped' = 'serving';
   private grace: NodeJS.Timeout | undefined;
   private pumping = false;
-  /** Keeps one call's async context from leaking into the next, which starts as that one settles. */
-  private readonly scope = new AsyncResource('UbfConnection');
+  private readonly scope: AsyncContext;
 
   constructor(
     private readonly link: Link,
@@ -63,7 +63,8 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
     this.budget = budgetOf(host.limits);
     this.intake = new Intake(link, this.budget, () => this.wake());
     this.outbox = new Outbox(link, host, endpoint);
-    this.lifecycle = new Lifecycle(host, this);
+    this.scope = scopeFor(link.peer);
+    this.lifecycle = new Lifecycle(host, this, this.scope);
     this.session = new ServerSession(META_SERVICE, META_TABLE, host.hub, this);
   }
 
@@ -105,15 +106,17 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
         this.enter(admission.session);
         return greet();
       }
+      recordFailedHook(this.host.hub.monitor, admission.hook, 'startSession');
       const message = `${service.contract.name}: the start hook refused a connection: ${formatTerm(admission.reason)}`;
-      this.fail(new UbfError('refused', message));
+      // Not a UbfError, which the log would redact: this hook had no message, so the words are its own.
+      this.fail(new Error(message));
       endpoint.onRefused?.(admission.reason);
       call.settle({ status: 'abandoned' });
     });
   }
 
   wake(): void {
-    if (!this.pumping) this.scope.runInAsyncScope(this.pump);
+    if (!this.pumping) this.scope(this.pump);
   }
 
   closed(reason?: Error): void {
@@ -248,15 +251,17 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
     }
     const command = (call.name = metaCommandOf(request));
     if (command === undefined) return call.settle({ status: 'client_broke_contract' });
+    const reach = reachOf(this.host, this.endpoint);
     if (command !== 'startSession' && command !== 'restartService')
-      return call.settle(answer(command, call, this.host));
+      return call.settle(answer(command, call, this.host, reach));
 
     const [, name, args] = (request as Tuple<[Term, string, Term]>).items;
-    const reply = (term: Term): void => {
+    const reply = (term: Term, hook?: Call): void => {
       this.exclusive = false;
+      call.hookResult = hook?.result;
       call.settle({ status: 'ok', reply: term, next: this.session.table });
     };
-    const service = this.host.services.get(name);
+    const service = reach.includes(name) && this.host.services.get(name);
     if (!service) return reply(tuple(ERROR, atom('noSuchService')));
     this.exclusive = true;
     this.deferred = () => {
@@ -264,7 +269,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
       if (command === 'restartService')
         return this.lifecycle.restart(service, this.session, args, reply);
       this.lifecycle.start(service, args, (admission) => {
-        if (!admission.session) return reply(tuple(ERROR, admission.reason));
+        if (!admission.session) return reply(tuple(ERROR, admission.reason), admission.hook);
         const previous = this.session;
         this.enter(admission.session);
         this.lifecycle.stop(previous, 'replaced', () => reply(tuple(OK, admission.reply)));
@@ -318,7 +323,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
   private run(call: Call, name: string, payload: unknown, handler: Handler): void {
     call.name = name;
     call.payload = payload;
-    call.run(handler, this.host.handlerTimeout);
+    this.scope(() => call.run(handler, this.host.handlerTimeout));
   }
 
   private enter(session: ServerSession): void {

@@ -28,3 +28,8 @@ export interface Endpoint extends Manner {
   onRefused?(reason: Term): void;
   replaceBreach?(breach: Term, request: Term): Term;
 }
+
+/** The services that an endpoint's peers can name. Those who cannot choose a service reach only theirs. */
+export function reachOf({ services }: Host, { native, startService }: Endpoint): string[] {
+  return [...services.keys()].filter((name) => !native || name === startService);
+}

@@ -1,10 +1,12 @@
 import { UbfError } from '../../term/error.js';
 import { atom, tuple, type Term } from '../../term/term.js';
 import { startTimer } from '../limits.js';
+import type { AsyncContext } from '../async-context.js';
 import { ERROR, OK } from '../messages.js';
 import { Call, INTERNAL_ERROR, type CallKind, type Result } from './call.js';
 import type { Host } from './host.js';
-import type { Service } from './service.js';
+import { recordFailedHook } from './recording.js';
+import type { Handler, Service } from './service.js';
 import { ServerSession, type SessionOutlet } from './session.js';
 
 /** Why a session ended. The stop hook gets this as its payload. */
@@ -13,7 +15,7 @@ export type StopReason = 'stop' | 'replaced' | 'disconnected' | 'closed' | 'shut
 /** A session that its service has accepted, or the reason why not. */
 export type Admission =
   | { readonly session: ServerSession; readonly reply: Term }
-  | { readonly session?: undefined; readonly reason: Term };
+  | { readonly session?: undefined; readonly reason: Term; readonly hook: Call };
 
 /** Starts, restarts and stops, by way of a service's hooks. */
 export class Lifecycle {
@@ -23,6 +25,7 @@ export class Lifecycle {
   constructor(
     private readonly host: Host,
     private readonly outlet: SessionOutlet,
+    private readonly scope: AsyncContext,
   ) {}
 
   /** Calls back at once if the service has no start hook, so that no message has to wait. */
@@ -42,7 +45,7 @@ export class Lifecycle {
       }
       session.end();
       if (hasSucceeded) undo();
-      done({ reason: reasonOf(result) });
+      done({ reason: reasonOf(result), hook: call });
     });
     // A hook that succeeded holds what it took, whether or not a session came of it.
     let hasSucceeded = false;
@@ -55,15 +58,21 @@ export class Lifecycle {
       hasSucceeded = true;
       if (call.result && call.result.status !== 'ok') undo();
     };
-    call.run(service.start, this.host.handlerTimeout);
+    this.run(call, service.start, this.host.handlerTimeout);
   }
 
   /** Gives the reply to `restartService`. */
-  restart(service: Service, session: ServerSession, args: Term, done: (reply: Term) => void): void {
+  restart(
+    service: Service,
+    session: ServerSession,
+    args: Term,
+    done: (reply: Term, hook?: Call) => void,
+  ): void {
     if (!service.restart) return done(tuple(ERROR, atom('noRestart')));
-    this.hook('restart', session, args, (result) => {
-      done(result.status === 'ok' ? tuple(OK, OK) : tuple(ERROR, reasonOf(result)));
-    }).run(service.restart, this.host.handlerTimeout);
+    const call = this.hook('restart', session, args, (result) => {
+      done(result.status === 'ok' ? tuple(OK, OK) : tuple(ERROR, reasonOf(result)), call);
+    });
+    this.run(call, service.restart, this.host.handlerTimeout);
   }
 
   /** Ends a session and runs its stop hook. Calls back when that is over, or has had its time. */
@@ -83,6 +92,7 @@ export class Lifecycle {
       atom(reason),
       () => {
         clearTimeout(timer);
+        recordFailedHook(hub.monitor, call, 'stopSession');
         done();
       },
       reason,
@@ -94,9 +104,14 @@ export class Lifecycle {
         `${session.service}: the stop hook took longer than ${limit} ms`,
       );
       hub.monitor.report('us', () => error, session.peer);
-      call.interrupt({ status: 'abandoned' }, error);
+      call.interrupt({ status: 'timeout', reason: INTERNAL_ERROR, error }, error);
     });
-    stop(call);
+    this.run(call, stop, Infinity);
+  }
+
+  private run(call: Call, hook: Handler, timeout: number): void {
+    call.startedAt = performance.now();
+    this.scope(() => call.run(hook, timeout));
   }
 
   private hook(

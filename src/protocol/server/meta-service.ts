@@ -36,7 +36,12 @@ export const META_TABLE: StateTable = new StateTable(META, META_STATE, [], META.
 const contractAnswers = new WeakMap<Service, Term>();
 
 /** Answers a question. Where the contract has a rule for it, the answer obeys that rule. */
-export function answer(question: Question, call: Call, host: Host): Result {
+export function answer(
+  question: Question,
+  call: Call,
+  host: Host,
+  names: Iterable<string> = host.services.keys(),
+): Result {
   const service = call.session.definition;
   if (!host.introspection) return { status: 'client_broke_contract' };
   if (question === 'contract') {
@@ -44,7 +49,7 @@ export function answer(question: Question, call: Call, host: Host): Result {
       contractAnswers.set(service, tuple(atom('contract'), contractToTerm(service.contract.tree)));
     return { status: 'ok', reply: contractAnswers.get(service)! };
   }
-  const forms = formsOfAnswer(question, service, host.services.keys());
+  const forms = formsOfAnswer(question, service, names);
   if (call.rules.length === 0) return { status: 'ok', reply: forms[0]!, next: call.table };
   const reply = forms.find((form) => call.rules.some(({ replyType }) => replyType.matches(form)));
   return reply === undefined ? breach(call, forms[0]!) : judgeReply(call, reply);

@@ -12,7 +12,11 @@ export type Reporter = (culprit: Culprit, describe: () => Error, peer?: Peer) =>
 export class Monitor {
   readonly logs: TransactionLog[] = [];
 
-  constructor(readonly report: Reporter) {}
+  constructor(
+    readonly report: Reporter,
+    /** Whether the errors that others log may quote a message's strings and binaries. */
+    readonly logsPayloads = false,
+  ) {}
 
   /** Whether anyone wants transactions. If not, none need be built. */
   get isRecording(): boolean {

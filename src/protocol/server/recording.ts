@@ -13,7 +13,8 @@ export function recordCall(
   after: ServerSession,
 ): void {
   if (!monitor.isRecording) return;
-  const { session, table, request } = call;
+  const { session, table, request, hookResult } = call;
+  const outcome = hookResult && hookResult.status !== 'ok' ? hookResult : result;
   const isEvent = call.kind === 'event';
   const refused = result.status === 'client_broke_contract' && !isEvent;
   monitor.record({
@@ -28,14 +29,21 @@ export function recordCall(
     context: call.context,
     request,
     reply: result.status === 'ok' && !isEvent ? result.reply : undefined,
-    status: result.status,
+    status: outcome.status,
     error:
-      'error' in result
-        ? result.error
+      'error' in outcome
+        ? outcome.error
         : refused
           ? requestBreach(session.definition.contract, table, request)
           : undefined,
   });
+}
+
+/** Records a hook that no request stands for, if it has failed, as a call of this name. */
+export function recordFailedHook(monitor: Monitor, hook: Call, name: string): void {
+  if (hook.result!.status === 'ok') return;
+  hook.name = name;
+  recordCall(monitor, hook, hook.result!, hook.session);
 }
 
 /** Records an outgoing event. */
