@@ -2,6 +2,12 @@
 const layers = ['term', 'contract', 'codec', 'protocol', 'transport', 'nest'];
 const tools = ['codegen', 'testing', 'cli'];
 
+// What a browser loads. tsconfig.browser.json and eslint.config.js keep Node's globals out of it.
+const portable = {
+  path: '^src/(term|contract|codec)/',
+  pathNot: ['^src/contract/load-contract\\.ts$', '^src/codec/(ebf/|thrift/|json-rpc/|codec\\.ts|formats\\.ts)'],
+};
+
 const inside = (folders) => `^src/(${folders.join('|')})/`;
 const forbid = (name, from, to) => ({ name, severity: 'error', from, to });
 
@@ -28,6 +34,13 @@ export default {
       'no-sockets-below-transport',
       { path: inside(layers.slice(0, -2)) },
       { dependencyTypes: ['core'], path: '^(net|tls|https?|http2|dgram)$' },
+    ),
+    forbid('portable-needs-no-node', portable, { dependencyTypes: ['core'] }),
+    forbid('portable-imports-only-portable', portable, { path: portable.pathNot }),
+    forbid(
+      'ubf-loads-no-other-format',
+      { path: '^src/codec/(ubf/|framing\\.ts)' },
+      { path: '^src/codec/(?!ubf/)[^/]+/', reachable: true },
     ),
     forbid('no-cycles', {}, { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } }),
     forbid('no-unresolved-imports', {}, { couldNotResolve: true }),

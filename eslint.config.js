@@ -32,6 +32,17 @@ export default defineConfig(
     },
   },
   {
+    // What a browser loads: term/bytes.ts stands in for Buffer.
+    files: ['src/{term,contract,codec}/**/*.ts'],
+    ignores: ['**/*.spec.ts', 'src/contract/load-contract.ts', 'src/codec/{ebf,thrift,json-rpc}/**'],
+    rules: {
+      'no-restricted-globals': [
+        'error',
+        ...Object.keys(globals.node).filter((name) => !(name in globals.browser)),
+      ],
+    },
+  },
+  {
     files: ['test/**/*.ts', '**/*.spec.ts'],
     rules: { '@typescript-eslint/no-explicit-any': 'off' },
   },

@@ -1,5 +1,4 @@
-import { asBuffer } from '../term/term.js';
-import { NO_BYTES } from './short-text.js';
+import { allocate, asBuffer, copyInto, joinBytes, NO_BYTES, type Bytes } from '../term/bytes.js';
 
 const FIRST_CAPACITY = 64;
 /** A piece of this size is worth keeping as it is, and small ones are gathered up to it. */
@@ -13,7 +12,7 @@ const BLOCK = 16 * 1024;
 export class ByteQueue {
   private blocks: Uint8Array[] | undefined;
   /** Where small pieces go. It grows by doubling, so a byte at a time costs no more than a chunk. */
-  private tail: Buffer | undefined;
+  private tail: Bytes | undefined;
   private tailLength = 0;
   length = 0;
 
@@ -25,33 +24,32 @@ export class ByteQueue {
     if (count >= BLOCK) (this.blocks ??= []).push(bytes.subarray(start, end));
     else {
       const tail = this.reserve(count, total - this.length);
-      if (count > 16) asBuffer(bytes).copy(tail, this.tailLength, start, end);
-      else for (let i = 0; i < count; i++) tail[this.tailLength + i] = bytes[start + i]!;
+      copyInto(tail, this.tailLength, bytes, start, end);
       this.tailLength += count;
     }
     this.length += count;
   }
 
   /** Gives all that was added, in memory of its own, and starts again. */
-  take(): Buffer {
+  take(): Bytes {
     if (this.blocks) this.closeTail();
-    const bytes = this.blocks ? Buffer.concat(this.blocks, this.length) : this.filledTail();
+    const bytes = this.blocks ? joinBytes(this.blocks) : this.filledTail();
     this.blocks = this.tail = undefined;
     this.length = this.tailLength = 0;
     return bytes;
   }
 
-  private reserve(count: number, atMost: number): Buffer {
+  private reserve(count: number, atMost: number): Bytes {
     const { tail, tailLength } = this;
     const needed = tailLength + count;
     if (tail && needed <= tail.length) return tail;
     const wanted = Math.min(tailLength + atMost, BLOCK, Math.max(needed * 2, FIRST_CAPACITY));
-    const grown = Buffer.allocUnsafe(Math.max(needed, wanted));
-    tail?.copy(grown, 0, 0, tailLength);
+    const grown = allocate(Math.max(needed, wanted));
+    if (tail) copyInto(grown, 0, tail, 0, tailLength);
     return (this.tail = grown);
   }
 
-  private filledTail(): Buffer {
+  private filledTail(): Bytes {
     const { tail = NO_BYTES, tailLength } = this;
     return tail.length === tailLength ? tail : tail.subarray(0, tailLength);
   }
@@ -65,15 +63,15 @@ export class ByteQueue {
 
 /** Chunks that wait to be read. Unlike `Array.shift`, taking one stays cheap however many wait. */
 export class ChunkQueue {
-  private incoming: Buffer[] = [];
+  private incoming: Bytes[] = [];
   /** Last first. */
-  private outgoing: Buffer[] = [];
+  private outgoing: Bytes[] = [];
 
   push(bytes: Uint8Array): void {
     if (bytes.length > 0) this.incoming.push(asBuffer(bytes));
   }
 
-  shift(): Buffer | undefined {
+  shift(): Bytes | undefined {
     if (this.outgoing.length === 0) {
       if (this.incoming.length <= 1) return this.incoming.pop();
       [this.outgoing, this.incoming] = [this.incoming.reverse(), this.outgoing];

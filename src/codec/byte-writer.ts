@@ -1,3 +1,4 @@
+import { allocate, allocateApart, copyInto, viewOf, writeLatin1, type Bytes } from '../term/bytes.js';
 import { overLimit, type MessageLimits } from '../term/limits.js';
 import { borrow, LARGE_BYTES, lend } from './recycling.js';
 import { Tally } from './tally.js';
@@ -5,13 +6,14 @@ import { Tally } from './tally.js';
 const SCRATCH_BYTES = 256 * 1024;
 /** Up to this length a loop over the characters beats a call into Node. */
 const SHORT_TEXT = 128;
+const EIGHT_BYTES = viewOf(new Uint8Array(8));
 
 /** One scratch buffer serves every message, since a message is written without a pause. */
-let spare: Buffer | undefined;
+let spare: Bytes | undefined;
 
 /** Collects the bytes of one message, and holds it to the limits. */
 export class ByteWriter extends Tally {
-  buffer: Buffer = spare ?? Buffer.allocUnsafeSlow(SCRATCH_BYTES);
+  buffer: Bytes = spare ?? allocateApart(SCRATCH_BYTES);
   length = 0;
 
   constructor(limits: MessageLimits) {
@@ -20,7 +22,7 @@ export class ByteWriter extends Tally {
   }
 
   /** Makes room for `count` more bytes, and gives the buffer to write them to. */
-  reserve(count: number): Buffer {
+  reserve(count: number): Bytes {
     if (this.length + count > this.buffer.length) this.grow(this.length + count);
     return this.buffer;
   }
@@ -30,13 +32,30 @@ export class ByteWriter extends Tally {
   }
 
   bytes(values: Uint8Array): void {
-    this.reserve(values.length).set(values, this.length);
-    this.length += values.length;
+    const { length } = values;
+    copyInto(this.reserve(length), this.length, values, 0, length);
+    this.length += length;
+  }
+
+  /** Writes a safe integer in decimal. */
+  digits(value: number): void {
+    if (value < 0 || value > 0x7fffffff) return this.latin1(String(value));
+    let count = 1;
+    for (let bound = 10; value >= bound; bound *= 10) count++;
+    const buffer = this.reserve(count);
+    const start = this.length;
+    this.length += count;
+    for (let at = start + count - 1, rest = value | 0; at >= start; at--) {
+      const next = (rest / 10) | 0;
+      buffer[at] = 0x30 + rest - next * 10;
+      rest = next;
+    }
   }
 
   /** Writes each character as one byte. */
   latin1(text: string): void {
-    this.length += this.reserve(text.length).write(text, this.length, 'latin1');
+    writeLatin1(this.reserve(text.length), this.length, text);
+    this.length += text.length;
   }
 
   /** Writes 16 bits, big-endian. */
@@ -56,7 +75,9 @@ export class ByteWriter extends Tally {
   }
 
   double(value: number): void {
-    this.length = this.reserve(8).writeDoubleBE(value, this.length);
+    EIGHT_BYTES.setFloat64(0, value);
+    this.int32(EIGHT_BYTES.getInt32(0));
+    this.int32(EIGHT_BYTES.getInt32(4));
   }
 
   /** Writes a short text whose characters are all at most `highest`. Else writes nothing. */
@@ -73,15 +94,14 @@ export class ByteWriter extends Tally {
   }
 
   /** The message. The writer is of no use afterwards. */
-  finish(): Buffer {
+  finish(): Bytes {
     this.checkSize(this.length);
     const { buffer, length } = this;
     if (buffer.length > SCRATCH_BYTES) return lend(buffer, length);
     spare = buffer;
     const message =
-      length < LARGE_BYTES ? Buffer.allocUnsafe(length) : lend(borrow(length), length);
-    if (length > 64) buffer.copy(message, 0, 0, length);
-    else for (let i = 0; i < length; i++) message[i] = buffer[i]!;
+      length < LARGE_BYTES ? allocate(length) : lend(borrow(length), length);
+    copyInto(message, 0, buffer, 0, length);
     return message;
   }
 
@@ -89,7 +109,7 @@ export class ByteWriter extends Tally {
     // A caller may reserve a little more than it writes; `finish` has the exact check.
     if (needed > this.limits.maxMessageBytes + SCRATCH_BYTES) this.checkSize(needed);
     const grown = borrow(Math.max(needed + 1024, this.buffer.length * 2));
-    this.buffer.copy(grown, 0, 0, this.length);
+    copyInto(grown, 0, this.buffer, 0, this.length);
     if (this.buffer.length === SCRATCH_BYTES) spare = this.buffer;
     this.buffer = grown;
   }

@@ -2,7 +2,7 @@ import { UbfCodecError } from '../term/error.js';
 import { asTerm } from '../term/from-value.js';
 import { messageLimits, type MessageLimits } from '../term/limits.js';
 import { isBinary, type Term } from '../term/term.js';
-import type { CodecContext, Decoder, Format } from './format.js';
+import { NO_RECORDS, type CodecContext, type Decoder, type Format } from './format.js';
 import { resolveFormat, type FormatName } from './formats.js';
 import { openDecoder } from './framing.js';
 
@@ -15,7 +15,7 @@ export interface CodecOptions {
   from?: CodecContext['from'];
 }
 
-export const NO_RECORDS: CodecContext['records'] = new Map();
+export { NO_RECORDS };
 
 export function codecContext({
   limits,

@@ -10,6 +10,8 @@ export interface CodecContext {
   readonly records: ReadonlyMap<string, readonly string[]>;
 }
 
+export const NO_RECORDS: CodecContext['records'] = new Map();
+
 /** Turns a stream of bytes into messages, with the same result however the stream is cut. */
 export interface Decoder {
   /** Takes more bytes. The decoder may keep them, so the caller must not change them. */

@@ -1,10 +1,11 @@
+import { allocate, utf8Bytes, type Bytes } from '../term/bytes.js';
 import { overLimit } from '../term/limits.js';
 import type { Term } from '../term/term.js';
 import { ByteQueue, ChunkQueue } from './byte-queue.js';
 import type { CodecContext, Decoder, Format, FramedFormat } from './format.js';
 
 const HEADER_BYTES = 4;
-const NEWLINE = Buffer.from('\n');
+const NEWLINE = utf8Bytes('\n');
 
 /** A decoder for a format's messages as they travel on a stream. */
 export function openDecoder(format: Format, context: CodecContext): Decoder {
@@ -17,8 +18,8 @@ export function openDecoder(format: Format, context: CodecContext): Decoder {
 export function frame(format: Format, message: Uint8Array, pieces: Uint8Array[]): number {
   switch (format.framing) {
     case 'length': {
-      const header = Buffer.allocUnsafe(HEADER_BYTES);
-      header.writeUInt32BE(message.length);
+      const header = allocate(HEADER_BYTES);
+      for (let i = 0; i < HEADER_BYTES; i++) header[i] = message.length >>> (24 - 8 * i);
       pieces.push(header, message);
       return HEADER_BYTES + message.length;
     }
@@ -33,7 +34,7 @@ export function frame(format: Format, message: Uint8Array, pieces: Uint8Array[])
 
 class FrameDecoder implements Decoder {
   private readonly chunks = new ChunkQueue();
-  private chunk: Buffer | undefined;
+  private chunk: Bytes | undefined;
   private offset = 0;
   private readonly partial = new ByteQueue();
   /** The size of the frame being read, once its header is complete. */
@@ -54,8 +55,9 @@ class FrameDecoder implements Decoder {
 
   next(): Term | undefined {
     if (this.size === undefined) {
-      this.size = this.read(HEADER_BYTES)?.readUInt32BE();
-      if (this.size === undefined) return undefined;
+      const header = this.read(HEADER_BYTES);
+      if (header === undefined) return undefined;
+      this.size = ((header[0]! << 24) | (header[1]! << 16) | (header[2]! << 8) | header[3]!) >>> 0;
       const { limits } = this.context;
       if (this.size > limits.maxMessageBytes) throw overLimit(limits, 'maxMessageBytes', this.size);
     }
@@ -65,7 +67,7 @@ class FrameDecoder implements Decoder {
     return this.format.decode(body, this.context);
   }
 
-  private read(count: number): Buffer | undefined {
+  private read(count: number): Bytes | undefined {
     while (this.partial.length < count) {
       const chunk = (this.chunk ??= this.chunks.shift());
       if (chunk === undefined) return undefined;

@@ -1,23 +1,12 @@
+import { copyOf, NO_BYTES, readLatin1, type Bytes } from '../term/bytes.js';
 import { atom, type Atom } from '../term/term.js';
 import { bytesToText } from '../term/text.js';
 import { BINARY_COST, charge } from './meter.js';
 
-/** Up to this length, building a string here beats a call into Node. */
+export { NO_BYTES };
+
+/** Up to this length, looking for ASCII first pays. */
 const SHORT = 12;
-
-export const NO_BYTES: Buffer = Buffer.alloc(0);
-
-/** Reads bytes as one character each. */
-export function latin1(bytes: Buffer, start: number, end: number): string {
-  if (end - start > SHORT) return bytes.toString('latin1', start, end);
-  let text = '';
-  let at = start;
-  for (; at + 4 <= end; at += 4) {
-    text += String.fromCharCode(bytes[at]!, bytes[at + 1]!, bytes[at + 2]!, bytes[at + 3]!);
-  }
-  for (; at < end; at++) text += String.fromCharCode(bytes[at]!);
-  return text;
-}
 
 /** A string cut from another keeps all of it alive, so this is the most that a short string can cost. */
 const WINDOW = 512;
@@ -28,10 +17,10 @@ export class TextWindow {
   private start = 0;
 
   /** Reads on in the same bytes as last time, unless {@link clear} was called in between. */
-  read(bytes: Buffer, start: number, end: number): string {
+  read(bytes: Bytes, start: number, end: number): string {
     if (end > this.start + this.text.length) {
-      if (end - start > WINDOW / 2) return bytes.toString('latin1', start, end);
-      this.text = bytes.toString('latin1', start, Math.min(bytes.length, start + WINDOW));
+      if (end - start > WINDOW / 2) return readLatin1(bytes, start, end);
+      this.text = readLatin1(bytes, start, Math.min(bytes.length, start + WINDOW));
       this.start = start;
     }
     return this.text.slice(start - this.start, end - this.start);
@@ -44,20 +33,17 @@ export class TextWindow {
 }
 
 /** Reads bytes as a string term. */
-export function textAt(bytes: Buffer, start: number, end: number): string {
+export function textAt(bytes: Bytes, start: number, end: number): string {
   let ascii = end - start <= SHORT;
   for (let at = start; ascii && at < end; at++) ascii = bytes[at]! < 0x80;
-  return ascii ? latin1(bytes, start, end) : bytesToText(bytes, start, end);
+  return ascii ? readLatin1(bytes, start, end) : bytesToText(bytes, start, end);
 }
 
 /** Reads bytes as a binary term: a copy, so that it does not keep the whole input alive. */
-export function binaryAt(bytes: Buffer, start: number, end: number): Buffer {
+export function binaryAt(bytes: Bytes, start: number, end: number): Bytes {
   if (start === end) return NO_BYTES;
   charge(BINARY_COST);
-  const copy = Buffer.allocUnsafe(end - start);
-  if (end - start > 64) bytes.copy(copy, 0, start, end);
-  else for (let at = start; at < end; at++) copy[at - start] = bytes[at]!;
-  return copy;
+  return copyOf(bytes, start, end);
 }
 
 /** A fixed table: a new atom pushes out an old one, so peers cannot make it grow. */
@@ -65,14 +51,14 @@ const recent = new Array<Atom>(1024).fill(atom(''));
 const LONGEST_RECENT = 32;
 
 /** The atom with these bytes as its name. Protocols repeat a few atoms, so recent ones are reused. */
-export function atomAt(bytes: Buffer, start: number, end: number): Atom {
+export function atomAt(bytes: Bytes, start: number, end: number): Atom {
   const length = end - start;
-  if (length > LONGEST_RECENT) return atom(bytes.toString('latin1', start, end));
+  if (length > LONGEST_RECENT) return atom(readLatin1(bytes, start, end));
   let hash = length;
   for (let at = start; at < end; at++) hash = (hash * 31 + bytes[at]!) | 0;
   const slot = hash & (recent.length - 1);
   const known = recent[slot]!;
   let same = known.name.length === length;
   for (let i = 0; same && i < length; i++) same = known.name.charCodeAt(i) === bytes[start + i];
-  return same ? known : (recent[slot] = atom(bytes.toString('latin1', start, end)));
+  return same ? known : (recent[slot] = atom(readLatin1(bytes, start, end)));
 }

@@ -1,6 +1,7 @@
 // How two request types relate. Both answers err on the side of silence: a common term is one that
 // both matchers have accepted, and `covers` holds only where it has been shown alternative by
 // alternative.
+import { allocate } from '../term/bytes.js';
 import { atom, binary, float, integer, tupleOf, type Term } from '../term/term.js';
 import { bytesToText } from '../term/text.js';
 import type { CompiledType } from './types/compiled-type.js';
@@ -87,7 +88,7 @@ function scalars(shape: Shape, other: Shape): Term[] {
     case 'binary': {
       const length = Math.max(shape.min, 'allowed' in other ? other.min : 0, 1);
       const bytes = [0x78, ...(shape.allowed ?? []).map(([low]) => low)];
-      const runs = length > LONGEST_SAMPLE ? [] : bytes.map((byte) => Buffer.alloc(length, byte));
+      const runs = length > LONGEST_SAMPLE ? [] : bytes.map((byte) => allocate(length).fill(byte));
       const texts =
         shape.text === undefined ? [...runs.map((run) => bytesToText(run)), ''] : [shape.text];
       return shape.kind === 'string' ? texts : texts.map(binary);

@@ -1,4 +1,5 @@
 // Reads the notation that formatTerm writes, and what else a person who knows contracts would type.
+import { joinBytes } from './bytes.js';
 import { UbfCodecError } from './error.js';
 import { printable } from './format.js';
 import { DEFAULT_MESSAGE_LIMITS, overLimit, type MessageLimits } from './limits.js';
@@ -92,7 +93,7 @@ export class NotationReader {
   private untagged(depth: number): Term {
     if (this.accept('{')) return tupleOf(this.items('}', () => this.term(depth + 1)));
     if (this.accept('[')) return this.items(']', () => this.term(depth + 1));
-    if (this.accept('<<')) return Buffer.concat(this.items('>>', () => this.segment()));
+    if (this.accept('<<')) return joinBytes(this.items('>>', () => this.segment()));
     if (this.accept('"')) return this.string('"');
     // An atom's characters are its bytes.
     if (this.accept("'")) return atom(this.quoted("'", 0));

@@ -1,3 +1,4 @@
+import { copyOf } from './bytes.js';
 import { isBinary, isList, proplist, tagged, tupleOf, type Term } from './term.js';
 
 /** The term with copies of its binaries, which their owner may reuse. One with none is not copied. */
@@ -24,7 +25,7 @@ function hasBinary(term: Term): boolean {
 
 function copy(term: Term): Term {
   if (typeof term !== 'object') return term;
-  if (isBinary(term)) return Buffer.from(term);
+  if (isBinary(term)) return copyOf(term);
   if (isList(term)) return term.map(copy);
   switch (term.$kind) {
     case 'tuple':

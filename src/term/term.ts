@@ -1,3 +1,4 @@
+import { asBuffer, joinBytes } from './bytes.js';
 import { bytesToText, textToBytes } from './text.js';
 
 /**
@@ -117,13 +118,13 @@ export function tupleOf(items: readonly Term[]): Term {
 
 function unspell(marker: string, list: readonly Term[], items: readonly Term[]): Term | undefined {
   if (marker === '#S' && items.length === 2 && list.every(isByte)) {
-    return bytesToText(Buffer.from(list));
+    return bytesToText(joinBytes([list]));
   }
   if (marker === '#P' && items.length === 2 && list.every(isPair)) {
     return proplist(list.map((pair) => pair.items));
   }
   if (marker === '$TYPE' && items.length === 3 && list.every(isByte)) {
-    return tagged(bytesToText(Buffer.from(list)), items[2]!);
+    return tagged(bytesToText(joinBytes([list])), items[2]!);
   }
   return undefined;
 }
@@ -203,10 +204,7 @@ export function itemsOf(term: Term, head: string, size: number): readonly Term[]
     : undefined;
 }
 
-/** The same memory as a Buffer, which is what every decoder gives for a binary. */
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-}
+export { asBuffer };
 
 /** The terms directly inside a term. */
 export function childrenOf(term: Term): readonly Term[] {

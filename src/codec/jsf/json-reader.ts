@@ -1,10 +1,10 @@
-import { isUtf8 } from 'node:buffer';
+import { NO_BYTES, readLatin1, type Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import { overLimit, type MessageLimits } from '../../term/limits.js';
 import { float, integer } from '../../term/term.js';
+import { bytesToText } from '../../term/text.js';
 import { ByteQueue, ChunkQueue } from '../byte-queue.js';
-import { latin1, NO_BYTES } from '../short-text.js';
 import { Tally } from '../tally.js';
 import type { JsonBuilder, JsonScalar } from './json-sink.js';
 
@@ -187,8 +187,8 @@ export class JsonReader<Result> {
     return i + 1;
   }
 
-  private finishString(bytes: Buffer, start: number, end: number): void {
-    const text = this.plain ? latin1(bytes, start, end) : this.unescape(bytes.subarray(start, end));
+  private finishString(bytes: Bytes, start: number, end: number): void {
+    const text = this.plain ? readLatin1(bytes, start, end) : this.unescape(bytesToText(bytes, start, end));
     this.token = undefined;
     if (this.expected === 'a key' || this.expected === "a key or '}'") {
       this.builder.key(text);
@@ -199,10 +199,9 @@ export class JsonReader<Result> {
     }
   }
 
-  private unescape(bytes: Buffer): string {
-    if (!isUtf8(bytes)) throw this.malformed('a string is not valid UTF-8');
-    let text = bytes.toString('utf8');
-    if (!bytes.includes(BACKSLASH)) return text;
+  private unescape(text: string): string {
+    if (!text.isWellFormed()) throw this.malformed('a string is not valid UTF-8');
+    if (!text.includes('\\')) return text;
     try {
       text = JSON.parse(`"${text}"`) as string;
     } catch {
@@ -226,9 +225,9 @@ export class JsonReader<Result> {
     return i;
   }
 
-  private finishWord(bytes: Buffer, start: number, end: number): void {
+  private finishWord(bytes: Bytes, start: number, end: number): void {
     this.token = undefined;
-    this.builder.scalar(smallInteger(bytes, start, end) ?? this.meaning(latin1(bytes, start, end)));
+    this.builder.scalar(smallInteger(bytes, start, end) ?? this.meaning(readLatin1(bytes, start, end)));
     this.afterValue();
   }
 
@@ -256,7 +255,7 @@ function isSpace(byte: number): boolean {
 }
 
 /** The common case of a word, or `undefined` for any other. */
-function smallInteger(bytes: Buffer, start: number, end: number): number | undefined {
+function smallInteger(bytes: Bytes, start: number, end: number): number | undefined {
   const first = bytes[start] === MINUS ? start + 1 : start;
   const digits = end - first;
   if (digits === 0 || digits > SAFE_DIGITS || (digits > 1 && bytes[first] === ZERO)) {

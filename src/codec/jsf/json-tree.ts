@@ -1,3 +1,4 @@
+import type { Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import type { MessageLimits } from '../../term/limits.js';
 import { Tally, trimmed } from '../tally.js';
@@ -46,7 +47,7 @@ export function readJson(bytes: Uint8Array, limits: MessageLimits): Json {
 }
 
 /** Writes one JSON value, under the limits of {@link readJson}. */
-export function writeJson(json: Json, limits: MessageLimits): Buffer {
+export function writeJson(json: Json, limits: MessageLimits): Bytes {
   const writer = new JsonWriter(limits);
   pourJson(json, writer, new Tally(limits));
   return writer.finish();

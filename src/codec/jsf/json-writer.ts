@@ -1,3 +1,4 @@
+import { writeUtf8, type Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import { floatText, formatTerm } from '../../term/format.js';
 import type { MessageLimits } from '../../term/limits.js';
@@ -60,7 +61,7 @@ export class JsonWriter implements JsonSink {
   }
 
   /** The text. The writer is of no use afterwards. */
-  finish(): Buffer {
+  finish(): Bytes {
     return this.out.finish();
   }
 
@@ -83,7 +84,7 @@ export class JsonWriter implements JsonSink {
       end = start + PIECE;
       if ((text.codePointAt(end - 1) ?? 0) > 0xffff) end++;
       const piece = JSON.stringify(text.slice(start, end)).slice(1, -1);
-      out.length += out.reserve(piece.length * 3).write(piece, out.length);
+      out.length += writeUtf8(out.reserve(piece.length * 3), out.length, piece);
     }
     out.byte(QUOTE);
   }

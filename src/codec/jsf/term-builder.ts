@@ -1,3 +1,4 @@
+import { NO_BYTES, utf8Bytes, type Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import { overLimit } from '../../term/limits.js';
@@ -6,7 +7,6 @@ import { wireName } from '../../term/text.js';
 import type { CodecContext } from '../format.js';
 import { BINARY_COST, charge } from '../meter.js';
 import { recordOf } from '../record.js';
-import { NO_BYTES } from '../short-text.js';
 import { Tally, trimmed } from '../tally.js';
 import type { JsonBuilder, JsonScalar } from './json-sink.js';
 
@@ -140,10 +140,10 @@ function termOf(value: Term | Text): Term {
   return value instanceof Text ? bytesOf(value.text) : value;
 }
 
-function bytesOf(text: string): Buffer {
+function bytesOf(text: string): Bytes {
   if (text === '') return NO_BYTES;
   charge(BINARY_COST);
-  return Buffer.from(text);
+  return utf8Bytes(text);
 }
 
 function nameOf(text: string): string {

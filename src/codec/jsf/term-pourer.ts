@@ -1,9 +1,10 @@
-import { isUtf8 } from 'node:buffer';
+import { asBuffer } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
 import { overLimit } from '../../term/limits.js';
-import { asBuffer, atom, isAtom, isBinary, isList, spell } from '../../term/term.js';
+import { atom, isAtom, isBinary, isList, spell } from '../../term/term.js';
 import type { Proplist, Term } from '../../term/term.js';
+import { bytesToText, nameFromWire } from '../../term/text.js';
 import type { CodecContext } from '../format.js';
 import { Tally } from '../tally.js';
 import type { JsonSink } from './json-sink.js';
@@ -109,8 +110,9 @@ class TermPourer {
     if (bytes.length > limits.maxMessageBytes) {
       throw overLimit(limits, 'maxMessageBytes', bytes.length);
     }
-    if (!isUtf8(bytes)) throw unencodable('the binary', bytes, NOT_UTF8);
-    return asBuffer(bytes).toString('utf8');
+    const text = bytesToText(asBuffer(bytes));
+    if (!text.isWellFormed()) throw unencodable('the binary', bytes, NOT_UTF8);
+    return text;
   }
 }
 
@@ -119,8 +121,8 @@ const NOT_UTF8 = 'is not UTF-8, and JSF carries nothing else';
 /** Each character of an atom is one byte, and JSON needs those bytes to spell UTF-8. */
 function textOfName(name: string): string {
   if (!/[\u0080-\uffff]/.test(name)) return name;
-  const bytes = Buffer.from(name, 'latin1');
-  if (isUtf8(bytes) && !/[\u0100-\uffff]/.test(name)) return bytes.toString('utf8');
+  const text = nameFromWire(name);
+  if (text !== name && text.isWellFormed()) return text;
   throw unencodable('the atom', atom(name), 'does not spell UTF-8 in bytes, as JSF needs');
 }
 

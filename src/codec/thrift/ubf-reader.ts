@@ -1,8 +1,9 @@
+import { readLatin1 } from '../../term/bytes.js';
 import { printable } from '../../term/format.js';
 import { atom, float, isAtom, proplist, tupleOf, type Term } from '../../term/term.js';
 import type { CodecContext } from '../format.js';
 import { recordOf } from '../record.js';
-import { atomAt, binaryAt, latin1, textAt } from '../short-text.js';
+import { atomAt, binaryAt, textAt } from '../short-text.js';
 import { trimmed } from '../tally.js';
 import type { Input } from './input.js';
 import * as W from './wire.js';
@@ -105,7 +106,7 @@ export class UbfReader {
     const length = input.sized(0, 0);
     if (length < 0) return undefined;
     input.offset += 4 + length;
-    return latin1(input.bytes, input.offset - length, input.offset);
+    return readLatin1(input.bytes, input.offset - length, input.offset);
   }
 
   private close({ letter, items }: Container): Term | undefined {
@@ -138,7 +139,7 @@ export class UbfReader {
 
   private unknown(): Error {
     const { input } = this;
-    const name = printable(latin1(input.bytes, input.offset + 4, input.offset + 6));
+    const name = printable(readLatin1(input.bytes, input.offset + 4, input.offset + 6));
     return input.malformed(
       `no UBF value is a struct '${name}' with a field ${input.int16(7)} of type ${input.uint8(6)}`,
     );

@@ -1,3 +1,4 @@
+import { NO_BYTES, readLatin1, type Bytes } from '../../term/bytes.js';
 import { overLimit, type MessageLimits } from '../../term/limits.js';
 import { integer, type Term } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
@@ -33,7 +34,6 @@ const {
 
 /** No token is under way. Otherwise `token` is the byte that opened it; MINUS for any integer. */
 const NONE = -1;
-const EMPTY = Buffer.alloc(0);
 /** Any integer of this many digits is exact as a number. */
 const SAFE_DIGITS = 15;
 
@@ -44,7 +44,7 @@ const SAFE_DIGITS = 15;
 export class UbfDecoder implements Decoder {
   private readonly machine: Machine;
   private readonly waiting = new ChunkQueue();
-  private chunk: Buffer = EMPTY;
+  private chunk: Bytes = NO_BYTES;
   private offset = 0;
   private readonly window = new TextWindow();
   /** Added to an offset into the chunk, this gives the offset into the message. */
@@ -75,10 +75,10 @@ export class UbfDecoder implements Decoder {
       if (term !== undefined) return term;
       this.origin += this.chunk.length;
       this.machine.checkSize(this.origin);
-      this.chunk = this.waiting.shift() ?? EMPTY;
+      this.chunk = this.waiting.shift() ?? NO_BYTES;
       this.offset = 0;
       this.window.clear();
-      if (this.chunk === EMPTY) return undefined;
+      if (this.chunk === NO_BYTES) return undefined;
     }
   }
 
@@ -172,7 +172,7 @@ export class UbfDecoder implements Decoder {
       partial.append(chunk, start, end);
       if (end === chunk.length) return end;
       this.machine.countDigits(count);
-      const magnitude = BigInt(partial.take().toString('latin1'));
+      const magnitude = BigInt(readLatin1(partial.take(), 0, count));
       term = integer(this.negative ? -magnitude : magnitude);
     }
     if (count === 0) throw malformed("'-' needs digits after it", this.tokenAt);
@@ -218,7 +218,7 @@ export class UbfDecoder implements Decoder {
     return offset + 1;
   }
 
-  private finishQuoted(bytes: Buffer, start: number, end: number, ascii: boolean): void {
+  private finishQuoted(bytes: Bytes, start: number, end: number, ascii: boolean): void {
     const { token, tokenAt } = this;
     this.token = NONE;
     if (token === ATOM) this.machine.push(atomAt(bytes, start, end), tokenAt);

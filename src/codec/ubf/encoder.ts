@@ -1,3 +1,4 @@
+import { latin1Bytes, type Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import { floatText, formatTerm } from '../../term/format.js';
 import type { MessageLimits } from '../../term/limits.js';
@@ -28,7 +29,6 @@ const {
   OPEN,
   STRING,
   TAG,
-  ZERO,
 } = syntax;
 
 /** Up to this length a loop over the characters beats a call into Node. */
@@ -45,7 +45,7 @@ export function encodeUbf(term: Term, limits: MessageLimits): Uint8Array {
 
 function write(out: ByteWriter, term: Term, depth: number): void {
   if (typeof term === 'string') writeText(out, term, STRING);
-  else if (typeof term === 'number') writeNumber(out, term);
+  else if (typeof term === 'number') out.digits(term);
   else if ((term as Atom).$kind === 'atom') writeAtom(out, (term as Atom).name);
   else if ((term as Tuple).$kind === 'tuple') writeTuple(out, (term as Tuple).items, depth + 1);
   else writeRarer(out, term as Exclude<Term, string | number | Atom | Tuple>, depth);
@@ -60,7 +60,7 @@ function writeRarer(
   if (typeof term === 'bigint') out.latin1(out.decimal(term));
   else if (isList(term)) writeList(out, term, depth + 1);
   else if (isBinary(term)) {
-    writeNumber(out, term.length);
+    out.digits(term.length);
     out.byte(BINARY);
     out.bytes(term);
     out.byte(BINARY);
@@ -94,18 +94,6 @@ function writeList(out: ByteWriter, items: readonly Term[], depth: number): void
   }
 }
 
-function writeNumber(out: ByteWriter, value: number): void {
-  if (value < 0 || value > 0x7fffffff) return out.latin1(String(value));
-  let digits = 1;
-  for (let rest = value; rest >= 10; rest = (rest / 10) | 0) digits++;
-  const buffer = out.reserve(digits);
-  for (let at = out.length + digits - 1, rest = value; at >= out.length; at--) {
-    buffer[at] = ZERO + (rest % 10);
-    rest = (rest / 10) | 0;
-  }
-  out.length += digits;
-}
-
 function writeFloat(out: ByteWriter, value: number): void {
   if (!Number.isFinite(value))
     throw new UbfCodecError('unencodable', `UBF(a) has no form for ${value}`);
@@ -121,7 +109,7 @@ function writeAtom(out: ByteWriter, name: string): void {
       `the atom ${formatTerm(atom(name))} has a character past U+00FF, and UBF(a) has one byte for each`,
     );
   }
-  writeQuoted(out, Buffer.from(name, 'latin1'), ATOM);
+  writeQuoted(out, latin1Bytes(name), ATOM);
 }
 
 function writeText(out: ByteWriter, text: string, quote: number): void {
@@ -145,7 +133,7 @@ function writeShortAscii(out: ByteWriter, text: string, quote: number): boolean 
   return true;
 }
 
-function writeQuoted(out: ByteWriter, bytes: Buffer, quote: number): void {
+function writeQuoted(out: ByteWriter, bytes: Bytes, quote: number): void {
   out.byte(quote);
   if (bytes.includes(quote) || bytes.includes(BACKSLASH)) {
     for (const byte of bytes) {

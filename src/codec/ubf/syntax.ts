@@ -22,10 +22,11 @@ export const BINARY = 0x7e; // ~
 /** Not reserved: it has a meaning only between quotes. */
 export const BACKSLASH = 0x5c;
 
-const RESERVED = Buffer.from('\t\n\r "#$%&\',-0123456789>`{}~');
+const RESERVED = new Uint8Array(256);
+for (const sign of '\t\n\r "#$%&\',-0123456789>`{}~') RESERVED[sign.charCodeAt(0)] = 1;
 
 export function isReserved(byte: number): boolean {
-  return RESERVED.includes(byte);
+  return RESERVED[byte] === 1;
 }
 
 /** UBF(a) has no floats, so one travels as a string of digits with this tag. */

@@ -1,4 +1,4 @@
-import { asBuffer } from '../../term/term.js';
+import { allocate, asBuffer, fromCodeUnits, viewOf, type Bytes } from '../../term/bytes.js';
 import { bytesToText, textToBytes } from '../../term/text.js';
 
 /**
@@ -11,14 +11,18 @@ export function sourceText(source: string | Uint8Array): string {
 }
 
 /** The bytes of a new text for a file, with the encoding, mark and line ends of its old bytes. */
-export function savedLike(old: Uint8Array, text: string): Buffer {
+export function savedLike(old: Uint8Array, text: string): Bytes {
   const before = decodeBytes(asBuffer(old));
   const lines = /^[^\n]*\r\n/.test(before) ? text.replaceAll('\n', '\r\n') : text;
   const marked = before.startsWith('\ufeff') ? `\ufeff${lines}` : lines;
   const encoding = encodingOf(old);
   if (encoding === 'utf8') return textToBytes(marked);
-  const units = Buffer.from(marked, 'utf16le');
-  return encoding === 'utf16be' ? units.swap16() : units;
+  const bytes = allocate(marked.length * 2);
+  const view = viewOf(bytes);
+  for (let i = 0; i < marked.length; i++) {
+    view.setUint16(i * 2, marked.charCodeAt(i), encoding === 'utf16le');
+  }
+  return bytes;
 }
 
 function encodingOf([first, second]: Uint8Array): 'utf8' | 'utf16le' | 'utf16be' {
@@ -27,9 +31,12 @@ function encodingOf([first, second]: Uint8Array): 'utf8' | 'utf16le' | 'utf16be'
   return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0) ? 'utf16be' : 'utf8';
 }
 
-function decodeBytes(bytes: Buffer): string {
+function decodeBytes(bytes: Bytes): string {
   const encoding = encodingOf(bytes);
   if (encoding === 'utf8') return bytesToText(bytes);
-  const units = Buffer.from(bytes.subarray(0, bytes.length & ~1));
-  return (encoding === 'utf16be' ? units.swap16() : units).toString('utf16le');
+  const view = viewOf(bytes);
+  const units = new Uint16Array(bytes.length >> 1).map((_, i) =>
+    view.getUint16(i * 2, encoding === 'utf16le'),
+  );
+  return fromCodeUnits(units, 0, units.length);
 }

@@ -1,3 +1,4 @@
+import { allocate, utf8Bytes } from '../../term/bytes.js';
 import { isBareAtom } from '../../term/format.js';
 import { DEEPEST, DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
 import {
@@ -123,10 +124,10 @@ class Example {
     if (min > DEFAULT_MESSAGE_LIMITS.maxMessageBytes) return this.giveUp();
     const fitting = words.find(shapeMatcher({ ...characters, kind: 'string' }));
     if (fitting !== undefined) return fitting;
-    const byte = [...Buffer.from('aA0'), ...allowed.flat()].find((code) =>
+    const byte = [...utf8Bytes('aA0'), ...allowed.flat()].find((code) =>
       allowed.some(([low, high]) => code >= low && code <= high),
     );
-    return byte === undefined ? '' : bytesToText(Buffer.alloc(Math.min(min || 1, max), byte));
+    return byte === undefined ? '' : bytesToText(allocate(Math.min(min || 1, max)).fill(byte));
   }
 
   private giveUp(): string {

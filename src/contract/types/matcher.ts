@@ -1,3 +1,4 @@
+import { bytesEqual, utf8Bytes } from '../../term/bytes.js';
 import {
   binary,
   integer,
@@ -76,7 +77,7 @@ export function shapeMatcher(shape: Shape): Matcher {
     case 'binary': {
       const constant = shape.text === undefined ? undefined : binary(shape.text);
       return (term) =>
-        isBinary(term) && (constant ? Buffer.compare(term, constant) === 0 : fits(shape, term));
+        isBinary(term) && (constant ? bytesEqual(term, constant) : fits(shape, term));
     }
     case 'tuple':
     case 'record': {
@@ -143,7 +144,7 @@ function fitsText(characters: Characters, text: string): boolean {
 
 /** An atom's attributes allow only ASCII, and any other character has a UTF-8 byte beyond it. */
 function fitsName(characters: Characters, name: string): boolean {
-  return characters.allowed ? fits(characters, Buffer.from(name)) : name.length >= characters.min;
+  return characters.allowed ? fits(characters, utf8Bytes(name)) : name.length >= characters.min;
 }
 
 function isEmpty(term: Term): boolean {
