@@ -5,7 +5,10 @@ const tools = ['codegen', 'testing', 'cli'];
 // What a browser loads. tsconfig.browser.json and eslint.config.js keep Node's globals out of it.
 const portable = {
   path: '^src/(term|contract|codec)/',
-  pathNot: ['^src/contract/load-contract\\.ts$', '^src/codec/(ebf/|thrift/|json-rpc/|codec\\.ts|formats\\.ts)'],
+  pathNot: [
+    '^src/contract/load-contract\\.ts$',
+    '^src/codec/(ebf/|thrift/|json-rpc/|codec\\.ts|formats\\.ts)',
+  ],
 };
 
 const inside = (folders) => `^src/(${folders.join('|')})/`;

@@ -34,7 +34,11 @@ export default defineConfig(
   {
     // What a browser loads: term/bytes.ts stands in for Buffer.
     files: ['src/{term,contract,codec}/**/*.ts'],
-    ignores: ['**/*.spec.ts', 'src/contract/load-contract.ts', 'src/codec/{ebf,thrift,json-rpc}/**'],
+    ignores: [
+      '**/*.spec.ts',
+      'src/contract/load-contract.ts',
+      'src/codec/{ebf,thrift,json-rpc}/**',
+    ],
     rules: {
       'no-restricted-globals': [
         'error',

@@ -1,4 +1,11 @@
-import { allocate, allocateApart, copyInto, viewOf, writeLatin1, type Bytes } from '../term/bytes.js';
+import {
+  allocate,
+  allocateApart,
+  copyInto,
+  viewOf,
+  writeLatin1,
+  type Bytes,
+} from '../term/bytes.js';
 import { overLimit, type MessageLimits } from '../term/limits.js';
 import { borrow, LARGE_BYTES, lend } from './recycling.js';
 import { Tally } from './tally.js';
@@ -99,8 +106,7 @@ export class ByteWriter extends Tally {
     const { buffer, length } = this;
     if (buffer.length > SCRATCH_BYTES) return lend(buffer, length);
     spare = buffer;
-    const message =
-      length < LARGE_BYTES ? allocate(length) : lend(borrow(length), length);
+    const message = length < LARGE_BYTES ? allocate(length) : lend(borrow(length), length);
     copyInto(message, 0, buffer, 0, length);
     return message;
   }

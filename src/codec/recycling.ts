@@ -12,8 +12,7 @@ let returned: Bytes | undefined;
 /** A buffer of at least this size, and at most twice that. */
 export function borrow(size: number): Bytes {
   const buffer = returned;
-  if (!buffer || buffer.length < size || buffer.length > 2 * size)
-    return allocateApart(size);
+  if (!buffer || buffer.length < size || buffer.length > 2 * size) return allocateApart(size);
   returned = undefined;
   return buffer;
 }

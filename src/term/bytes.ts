@@ -2,7 +2,9 @@
 // are Buffers, which are pooled and convert faster. Without it they are plain Uint8Arrays.
 
 /** A `Buffer` under Node's types, and else a `Uint8Array`. */
-export type Bytes = typeof globalThis extends { Buffer: { isBuffer(value: unknown): value is infer B } }
+export type Bytes = typeof globalThis extends {
+  Buffer: { isBuffer(value: unknown): value is infer B };
+}
   ? B
   : Uint8Array;
 

@@ -1,5 +1,5 @@
-import { inspect } from 'node:util';
 import { UbfError } from './error.js';
+import { printable } from './format.js';
 import { didYouMean } from './near-miss.js';
 
 /** Says what a value must be if it is not that, and nothing if it is fine. */
@@ -7,6 +7,14 @@ export type OptionCheck = (value: unknown) => string | undefined;
 
 /** Node's timers fire at once when given more than this. */
 const LONGEST_TIMER = 2 ** 31 - 1;
+
+function describe(value: unknown): string {
+  if (typeof value === 'string') return `'${printable(value)}'`;
+  if (typeof value === 'function') return 'a function';
+  if (typeof value === 'object' && value !== null)
+    return Array.isArray(value) ? 'an array' : 'an object';
+  return typeof value === 'bigint' ? `${value}n` : String(value);
+}
 
 export function must(wanted: string, holds: (value: unknown) => boolean): OptionCheck {
   return (value) => (holds(value) ? undefined : wanted);
@@ -26,7 +34,7 @@ export function portFrom(min: 0 | 1): OptionCheck {
 }
 
 export function oneOf(...choices: readonly unknown[]): OptionCheck {
-  const wanted = choices.map((choice) => inspect(choice)).join(' or ');
+  const wanted = choices.map(describe).join(' or ');
   return must(wanted, (value) => choices.includes(value));
 }
 
@@ -68,7 +76,7 @@ export function checkOptions<Options extends object>(
       return `there is no option '${name}'.${didYouMean(name, Object.keys(checks))}`;
     }
     const wanted = checks[name as keyof Options](value);
-    return wanted ? `'${name}' must be ${wanted}, not ${inspect(value, { depth: 0 })}.` : [];
+    return wanted ? `'${name}' must be ${wanted}, not ${describe(value)}.` : [];
   });
   if (faults.length > 0) throw new UbfError('invalid_setup', `${owner}: ${faults.join('\n  ')}`);
   return Object.fromEntries(given) as Options;

@@ -26,7 +26,7 @@ export function bytesToText(bytes: Bytes, start = 0, end: number = bytes.length)
   }
   let text = '';
   let size = 0;
-  for (let at = start; at < end; ) {
+  for (let at = start; at < end;) {
     const lead = bytes[at]!;
     const length = sequenceLength(bytes, at, end);
     let point = length === 0 ? ESCAPE_BASE + lead : length === 1 ? lead : lead & (0x7f >> length);

@@ -188,7 +188,9 @@ export class JsonReader<Result> {
   }
 
   private finishString(bytes: Bytes, start: number, end: number): void {
-    const text = this.plain ? readLatin1(bytes, start, end) : this.unescape(bytesToText(bytes, start, end));
+    const text = this.plain
+      ? readLatin1(bytes, start, end)
+      : this.unescape(bytesToText(bytes, start, end));
     this.token = undefined;
     if (this.expected === 'a key' || this.expected === "a key or '}'") {
       this.builder.key(text);
@@ -227,7 +229,9 @@ export class JsonReader<Result> {
 
   private finishWord(bytes: Bytes, start: number, end: number): void {
     this.token = undefined;
-    this.builder.scalar(smallInteger(bytes, start, end) ?? this.meaning(readLatin1(bytes, start, end)));
+    this.builder.scalar(
+      smallInteger(bytes, start, end) ?? this.meaning(readLatin1(bytes, start, end)),
+    );
     this.afterValue();
   }
 

@@ -16,20 +16,8 @@ import { ByteWriter } from '../byte-writer.js';
 import * as syntax from './syntax.js';
 
 // V8 folds a module's own constants into its loops, but loads an imported one at every use.
-const {
-  ATOM,
-  BACKSLASH,
-  BINARY,
-  CLOSE,
-  COMMA,
-  CONS,
-  END,
-  FLOAT_TAG,
-  NIL,
-  OPEN,
-  STRING,
-  TAG,
-} = syntax;
+const { ATOM, BACKSLASH, BINARY, CLOSE, COMMA, CONS, END, FLOAT_TAG, NIL, OPEN, STRING, TAG } =
+  syntax;
 
 /** Up to this length a loop over the characters beats a call into Node. */
 const SHORT_TEXT = 128;
