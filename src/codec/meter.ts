@@ -33,6 +33,17 @@ export function nextMetered(decoder: Decoder, pay: (bytes: number) => void): Ter
   }
 }
 
+/** The same for any other work that builds terms or JSON in one go. */
+export function metered<Result>(work: () => Result, pay: (bytes: number) => void): Result {
+  payer = pay;
+  unpaid = 0;
+  try {
+    return work();
+  } finally {
+    payer = undefined;
+  }
+}
+
 function collect(): void {
   const due = unpaid;
   unpaid = 0;

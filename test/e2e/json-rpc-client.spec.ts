@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import type { ServerResponse } from 'node:http';
 import { jsonRpc, type JsonRpcOptions } from 'nestjs-ubf';
 import { atom, float, parseContract, tuple } from 'nestjs-ubf/core';
@@ -100,6 +101,67 @@ describe.each(['1.1', '2.0'] as const)('a JSON-RPC %s client', (version) => {
     response.end(
       JSON.stringify({ [version === '1.1' ? 'version' : 'jsonrpc']: version, ...members }),
     );
+
+  it.each([
+    [-32003, 'Transaction rejected', 'server_broke_contract'],
+    [-32003, 'Service unavailable', 'server_broke_contract'],
+    [-32002, 'Resource unavailable', 'server_broke_contract'],
+    [-32001, 'Resource not found', 'server_broke_contract'],
+    [-32000, 'Nonce too low', 'server_broke_contract'],
+    [106, 'Service unavailable', 'server_broke_contract'],
+    [105, 'Out of paper', 'server_broke_contract'],
+    [104, 'Out of ink', 'server_broke_contract'],
+    ...(version === '2.0'
+      ? ([
+          [-32603, 'Internal error', 'server_broke_contract'],
+          [-32602, 'Invalid params', 'client_broke_contract'],
+          [-32601, 'No such thing', 'client_broke_contract'],
+          [-32600, 'Too old', 'protocol_violation'],
+        ] as const)
+      : ([[102, 'No such thing', 'client_broke_contract']] as const)),
+  ])("passes on another server's error %i, %s, as it is", async (code, message, ours) => {
+    const said = {
+      code,
+      message,
+      data: { detail: 'see the ledger', reply: [1.5, { $A: null }], line: 7 },
+    };
+    for (const status of [200, 503]) {
+      const url = await httpServer((_body, response) =>
+        answer({ id: 1, error: said })(response.writeHead(status)),
+      );
+      const error = await rejectionOf(connect(url).call('ping'));
+      expect([error.code, error.cause]).toEqual([ours, said]);
+      expect(error.message).toContain(`${message} (code ${code}), { detail: 'see the ledger'`);
+    }
+  });
+
+  it('knows from our own server that a call was not run', async () => {
+    for (const setup of [{ start: 'never' }, { server: { maxConnections: 0 } }] as const) {
+      const error = await rejectionOf(connect((await bootDesk(setup)).url).call('ping'));
+      expect([error.code, error.message]).toEqual([
+        'connection_failed',
+        expect.stringContaining('not run'),
+      ]);
+    }
+  });
+
+  it('holds replies to its own memory limit, and gives the memory back', async () => {
+    const results = [
+      'x'.repeat(600_000),
+      Array(10_000).fill({}),
+      ...Array(5).fill('x'.repeat(200_000)),
+    ];
+    let id = 0;
+    const url = await httpServer((_body, response) =>
+      answer({ result: results[id], id: ++id })(response),
+    );
+    const client = connect(url, {}, { limits: { maxMemory: 1024 * 1024 } });
+    const next = () => client.call(['bytes', 1, 1]);
+    expect((await rejectionOf(next())).option).toBe('limits.maxMemory');
+    expect((await rejectionOf(next())).option).toBe('limits.maxMemory');
+    while (id < results.length) expect(await next()).toHaveLength(200_000);
+  });
+
   it.each<[string, (response: ServerResponse) => unknown, string]>([
     ['a reply of another type', answer({ id: 1, result: 5 }), 'server_broke_contract'],
     ["another call's reply", answer({ id: 2, result: { $A: 'ok' } }), 'protocol_violation'],
@@ -131,6 +193,34 @@ describe.each(['1.1', '2.0'] as const)('a JSON-RPC %s client', (version) => {
 });
 
 describe('a JSON-RPC client', () => {
+  it.each<[string, object]>([
+    ['side by side', {}],
+    ['one at a time', { pipelining: false }],
+    ['behind a limit', { limits: { maxCallsInFlight: 2 } }],
+    ['behind the fetching of the contract', { contract: 'remote' }],
+  ])("asks for headers in each caller's own context, for calls %s", async (_name, options) => {
+    const [caller, served] = [new AsyncLocalStorage<string>(), new AsyncLocalStorage<string>()];
+    const { url } = await bootDesk({
+      prepare: (app) =>
+        app.use((request: any, _response: unknown, next: () => void) =>
+          served.run(request.headers.authorization, next),
+        ),
+      endpoint: { authInfo: () => served.getStore() },
+    });
+    const headers = () => ({ authorization: caller.getStore() ?? 'nobody' });
+    const transport = jsonRpc({ url, headers, authInfo: true });
+    const client = clientOf({ contract: desk, transport, ...options });
+    const names = ['ann', 'bob', 'nobody', 'eve', 'joe', 'nobody'];
+    const whoami = (i: number) =>
+      i % 2 ? client.call(['whoami', '']) : firstValueFrom(client.send('whoami', ['whoami', '']));
+    for (const state of ['cold', 'warm']) {
+      const calls = names.map((name, i) =>
+        name === 'nobody' ? whoami(i) : caller.run(name, whoami, i),
+      );
+      expect([state, await Promise.all(calls)]).toEqual([state, names]);
+    }
+  });
+
   it("fetches the server's contract in 2.0, and cannot do without one", async () => {
     const transport = jsonRpc({ url: (await bootDesk()).url });
     expect(await clientOf({ transport, contract: 'remote' }).call(['whoami', 'a'])).toBe('a');

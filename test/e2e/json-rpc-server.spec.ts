@@ -2,10 +2,11 @@ import { Body, Controller, Module, Post, RequestMethod, type NestModule } from '
 import type { MiddlewareConsumer } from '@nestjs/common';
 import { once } from 'node:events';
 import { request } from 'node:http';
+import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { jsonRpcEndpoint, UbfModule, type Transaction } from 'nestjs-ubf';
-import { eventually } from '../support/apps.js';
-import { bootHttp, PLATFORMS, post, type HttpSetup } from '../support/http-apps.js';
+import { eventually, onCleanup } from '../support/apps.js';
+import { bootHttp, PLATFORMS, post, rawPost, type HttpSetup } from '../support/http-apps.js';
 import { CalcController, pluginContract } from '../support/plugins.js';
 import { desk, DeskController } from './fixtures/desk.js';
 
@@ -78,6 +79,15 @@ describe('JSON-RPC 2.0', () => {
       [call('ping', null), 1, -32600],
       [call('ping', [], {}), null, -32600],
       [[], null, -32600],
+      [{}, null, -32600],
+      [{ id: 7, method: 'ping' }, 7, -32600],
+      [{ method: 'ping' }, null, -32600],
+      [{ version: '2.0' }, null, -32600],
+      ['null', null, -32600],
+      ['"ping"', null, -32600],
+      ['', null, -32700],
+      ['[{', null, -32700],
+      ['method=ping', null, -32700],
       [call('pign', [], 'x'), 'x', -32601],
       [call('__proto__', [], null), null, -32601],
       [call('fail', ['crash']), 1, -32603],
@@ -211,6 +221,174 @@ class PagesModule implements NestModule {
       .forRoutes({ path: 'rpc', method: RequestMethod.POST });
   }
 }
+
+const refuse = (_request: unknown, response: any) => response.writeHead(401).end();
+
+/** Middleware that refuses every request to these routes, but for those of the health checks. */
+function closedModule(routes: string) {
+  @Module({})
+  class ClosedModule implements NestModule {
+    configure(consumer: MiddlewareConsumer) {
+      consumer.apply(refuse).exclude(':area/health', '*area/public/*rest').forRoutes(routes);
+    }
+  }
+  return ClosedModule;
+}
+
+/** Writes to a new connection, and gathers what comes back. */
+function sendRaw(url: string, ...pieces: Buffer[]) {
+  const socket = connect(Number(new URL(url).port), '127.0.0.1').on('error', () => undefined);
+  onCleanup(() => socket.destroy());
+  const peer = {
+    socket,
+    heard: '',
+    status: () => eventually(() => Number(/^\S+ (\d+)/.exec(peer.heard)![1])),
+  };
+  socket.on('data', (chunk) => (peer.heard += chunk)).write(Buffer.concat(pieces));
+  return peer;
+}
+
+const raw = (body: unknown, target?: string) => rawPost(JSON.stringify(body), target);
+
+describe.each(PLATFORMS)('middleware on %s', (platform) => {
+  const BELOW = [
+    '/rpc/health',
+    '/rpc/health/',
+    '/rpc/HEALTH?x=/health',
+    '/rpc/%68ealth',
+    '/rpc/a/public/b',
+    '/rpc//health',
+    '/rpc/../a/public/b',
+    '/rpc/health;x',
+    '/rpc/health#x',
+    'http://localhost/rpc/health',
+    `http://localhost/rpc/x?${'a'.repeat('http://localhost'.length - 1)}/health`,
+  ];
+  const statuses = (url: string, targets: string[]) =>
+    Promise.all(targets.map((target) => sendRaw(url, raw(call('ping'), target)).status()));
+
+  it.each(['rpc', '{*all}'])(
+    'for %s runs whatever path below the endpoint is asked',
+    async (routes) => {
+      const prepare = (app: any) => app.use('/rpc', (_q: any, _r: any, next: () => void) => next());
+      const { url, controller } = await bootDesk({ platform, prepare }, [closedModule(routes)]);
+      expect(await statuses(url, ['/rpc', ...BELOW])).toEqual(Array(BELOW.length + 1).fill(401));
+      await statuses(url, [
+        '/RPC/health',
+        '/%72pc/health',
+        '//rpc/health',
+        '/rpc%2Fhealth',
+        '/rpc\\health#',
+      ]);
+      expect(controller.seen).toEqual([]);
+    },
+  );
+
+  it("sees the endpoint's own path, once, for a call that is posted below it", async () => {
+    const seen: string[] = [];
+    const note = (request: any, _response: unknown, next: () => void) => {
+      seen.push(
+        request.routeOptions?.url ?? request.originalUrl.replace(/^http:..localhost|\?.*/g, ''),
+      );
+      next();
+    };
+    const prepare = (app: any) => {
+      app.use(note);
+      app.getHttpAdapter().getInstance().addHook?.('onRequest', note);
+    };
+    const { url } = await bootDesk({ platform, prepare });
+    expect(await statuses(url, BELOW)).toEqual(BELOW.map(() => 200));
+    expect(seen).toEqual(Array(BELOW.length * (platform === 'fastify' ? 2 : 1)).fill('/rpc'));
+  });
+});
+
+describe.each(PLATFORMS)('memory and slots on %s', (platform) => {
+  const MiB = 1024 * 1024;
+  const bootSmall = (setup: HttpSetup = {}) =>
+    bootDesk({ platform, server: { limits: { maxMemory: MiB } }, ...setup });
+  const large = call('find', ['x'.repeat(MiB / 8)]);
+  const waitWithId = (size: number) => raw({ ...older('wait', []), id: Array(size).fill({}) });
+
+  it('refuses a body whose bytes, tree or terms can never fit', async () => {
+    const { url, controller } = await bootSmall();
+    for (const body of [
+      call('ping', [], 'x'.repeat(MiB / 2)),
+      Array(10_000).fill({}),
+      call('order', ['ann', Array(1_300).fill({ sku: '', count: 1 })]),
+    ]) {
+      const { status, text } = await post(url, body);
+      expect([status, text]).toEqual([413, expect.stringContaining('limits.maxMemory')]);
+    }
+    expect(controller.seen).toEqual([]);
+  });
+
+  it('turns away the largest unfinished body to serve a smaller one', async () => {
+    const { url, ask } = await bootSmall();
+    const hog = sendRaw(url, rawPost(' '.repeat(MiB * 0.4)).subarray(0, -1));
+    await eventually(async () => {
+      expect((await ask(large)).result).toHaveLength(MiB / 8);
+      expect(hog.heard).toMatch(/^HTTP.1.1 503.*"code":-32003.*not run.*limits.maxMemory/s);
+    });
+  });
+
+  it('counts the id of a call that waits', async () => {
+    const { url, ask, controller, logs } = await bootSmall();
+    const hog = sendRaw(url, waitWithId(5_000));
+    await eventually(() => expect(controller.seen).toContain('wait'));
+    expect((await ask(large)).result).toHaveLength(MiB / 8);
+    await eventually(() => expect(hog.socket.closed).toBe(true));
+    expect(logs.join()).toContain('limits.maxMemory');
+  });
+
+  it('fails only the calls whose replies do not fit', async () => {
+    const { ask } = await bootSmall();
+    const answers = await ask([600_000, 600_000, 1].map((size) => call('bytes', [97, size])));
+    expect(answers.map((each: any) => each.result?.length ?? each.error.data.detail)).toEqual([
+      600_000,
+      expect.stringContaining('limits.maxMemory'),
+      1,
+    ]);
+  });
+
+  it('counts a reply until it has left', async () => {
+    const { url, ask, controller } = await bootSmall();
+    const hog = sendRaw(url, raw(call('wait')), raw(call('bytes', [97, 800_000])));
+    await eventually(() => expect(controller.seen).toEqual(['wait', 'stop']));
+    expect((await ask(large)).result).toHaveLength(MiB / 8);
+    await eventually(() => expect(hog.socket.closed).toBe(true));
+  });
+
+  it('gives back all that a request held, however it ends', async () => {
+    const prepare = (app: any) =>
+      app.use((request: any, response: any, next: () => void) =>
+        request.headers['x-stranger'] ? refuse(request, response) : next(),
+      );
+    const { url, ask, logs } = await bootSmall({ prepare });
+    const id = 'x'.repeat(MiB / 16);
+    for (let i = 0; i < 10; i++) {
+      expect((await post(url, call('ping', [], id), { 'x-stranger': 1 })).status).toBe(401);
+      expect((await ask(call('find', [id]), { 'x-banned': 1 })).error.code).toBe(-32002);
+      expect((await ask(call('pign', [], id))).error.code).toBe(-32601);
+      expect((await ask(large)).result).toHaveLength(MiB / 8);
+    }
+    expect(logs.join()).not.toContain('limits.maxMemory');
+  });
+
+  it('gives back the slots of requests that are pipelined and then abandoned', async () => {
+    const { url, controller, logs } = await bootDesk({ platform, server: { maxConnections: 20 } });
+    const count = (what: string) => controller.seen.filter((each) => each === what).length;
+    for (const round of [1, 2]) {
+      const pings = Array(18).fill(raw(call('ping')));
+      const { socket } = sendRaw(url, raw(call('wait')), ...pings, raw(call('wait')));
+      await eventually(() =>
+        expect([count('ping'), count('wait')]).toEqual([18 * round, 2 * round]),
+      );
+      socket.destroy();
+      await eventually(() => expect(count('stop')).toBe(20 * round));
+    }
+    expect(logs.join()).not.toContain('maxConnections');
+  });
+});
 
 describe.each(PLATFORMS)('on %s', (platform) => {
   it.each<[string, HttpSetup]>([

@@ -50,10 +50,12 @@ export async function bootHttp(metadata: ModuleMetadata, setup: HttpSetup = {}) 
   let closing: Promise<void> | undefined;
   const close = () => (closing ??= app.close());
   onCleanup(close);
+  // As NestFactory.create does. On Fastify it adds the hook that runs middleware.
+  await adapter.init();
   await setup.prepare?.(app);
   const listeners = [setup.endpoint].flat().map((options) => jsonRpcEndpoint(app, options));
   const server = new UbfServer({ ...setup.server, listeners });
-  app.connectMicroservice({ strategy: server });
+  app.connectMicroservice({ strategy: server }, { inheritAppConfig: true });
   if (start === 'before init') await app.startAllMicroservices();
   await app.listen(0, '127.0.0.1');
   if (start === 'after listen') await app.startAllMicroservices();
@@ -82,6 +84,13 @@ export function post(url: string, body: unknown, headers: object = {}, method = 
       },
     };
   });
+}
+
+/** A POST as it travels, for a test that writes to the socket itself. */
+export function rawPost(body: string, target = '/rpc') {
+  const length = Buffer.byteLength(body);
+  const head = `POST ${target} HTTP/1.1\r\nhost: localhost\r\ncontent-length: ${length}`;
+  return Buffer.from(`${head}\r\ncontent-type: application/json\r\n\r\n${body}`);
 }
 
 /** An HTTP server that the test scripts. Gives its URL. */

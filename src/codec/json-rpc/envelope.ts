@@ -1,16 +1,18 @@
 // The requests and responses of both versions, with their parameters and results still JSON.
 import { asError, UbfError, UbfLimitError } from '../../term/error.js';
-import type { MessageLimits } from '../../term/limits.js';
+import { printable } from '../../term/format.js';
+import { DEFAULT_MESSAGE_LIMITS, type MessageLimits } from '../../term/limits.js';
 import {
   isJsonArray,
   isJsonObject,
   jsonObject,
   memberOf,
   readJson,
+  writeJson,
   type Json,
   type JsonObject,
 } from '../jsf/json-tree.js';
-import { errorOf, faultOf, type Fault, type JsonRpcVersion } from './fault.js';
+import { errorOf, faultOf, type Fault, type HeardFault, type JsonRpcVersion } from './fault.js';
 
 export interface Invocation {
   readonly method: string;
@@ -20,7 +22,7 @@ export interface Invocation {
 /** One request. A notification has no id. */
 export type Request = { readonly id: Json | undefined } & (Invocation | { readonly fault: Fault });
 
-export type Outcome = { readonly result: Json } | { readonly fault: Fault };
+export type Outcome<Why = Fault> = { readonly result: Json } | { readonly fault: Why };
 
 /** All that one HTTP request asks. */
 export interface Requests {
@@ -51,11 +53,10 @@ export function readRequests(
     json = readJson(body, limits);
   } catch (error) {
     const kind = error instanceof UbfLimitError ? 'invalidRequest' : 'unparsable';
-    const version = only ?? (body.includes('"jsonrpc"') ? '2.0' : '1.1');
+    const version = only ?? (mayBeOlder(body) ? '1.1' : '2.0');
     return refusal(version, { kind, detail: asError(error).message });
   }
-  const isNewer = isJsonArray(json) || memberOf(json, 'jsonrpc') !== undefined;
-  const version = only ?? (isNewer ? '2.0' : '1.1');
+  const version = only ?? (isOlder(json) ? '1.1' : '2.0');
   if (version === '1.1' || !isJsonArray(json))
     return { version, isBatch: false, requests: [requestOf(version, json)] };
   if (json.length === 0) return refusal(version, invalid('the batch is empty'));
@@ -64,6 +65,18 @@ export function readRequests(
     return refusal(version, invalid(error.message));
   }
   return { version, isBatch: true, requests: json.map((each) => requestOf(version, each)) };
+}
+
+/** Whether a body says that it is 1.1, or lacks only that. Whoever else sends it expects 2.0. */
+function isOlder(json: Json): boolean {
+  const has = (name: string): boolean => memberOf(json, name) !== undefined;
+  if (has('jsonrpc')) return false;
+  return memberOf(json, 'version') === '1.1' || ['id', 'method', 'params'].every(has);
+}
+
+/** The same for a body that cannot be parsed. The reference answers a broken object in 1.1. */
+function mayBeOlder(body: Buffer): boolean {
+  return /^\s*\{/.test(body.toString('latin1', 0, 256)) && !body.includes('"jsonrpc"');
 }
 
 /** A body that is refused as a whole. */
@@ -119,7 +132,7 @@ function envelope(version: JsonRpcVersion, id: Json, ...members: JsonObject['mem
 }
 
 /** What the response to the request with this id says. Throws if it is no such response. */
-export function outcomeOf(version: JsonRpcVersion, id: number, json: Json): Outcome {
+export function outcomeOf(version: JsonRpcVersion, id: number, json: Json): Outcome<HeardFault> {
   const violation = (problem: string): UbfError =>
     new UbfError('protocol_violation', `the answer is not JSON-RPC ${version}: ${problem}`);
   const marker = version === '1.1' ? 'version' : 'jsonrpc';
@@ -132,6 +145,9 @@ export function outcomeOf(version: JsonRpcVersion, id: number, json: Json): Outc
     return { result };
   }
   const fault = faultOf(version, error);
-  if (!fault) throw violation('its error has no code and message');
+  if (!fault)
+    throw violation(
+      `its error has no code and message: ${printable(String(writeJson(error, DEFAULT_MESSAGE_LIMITS)), 400)}`,
+    );
   return { fault };
 }

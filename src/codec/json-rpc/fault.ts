@@ -34,6 +34,20 @@ export interface Fault {
   readonly reply?: Json;
 }
 
+/** A fault as a client hears it. */
+export interface HeardFault extends Fault {
+  /** The error object's own members. */
+  readonly said: { readonly code: number | bigint; readonly message: string; readonly data?: Json };
+  /** Neither our server nor the reference writes an error in this way. */
+  readonly isForeign: boolean;
+}
+
+/** How the detail of every `unavailable` begins. A caller may send such a call again. */
+export const NOT_RUN = 'the call was not run';
+
+/** The kinds whose codes each server gives its own meaning. */
+const PRIVATE: readonly FaultKind[] = ['needsSession', 'refused', 'unavailable'];
+
 /** The `error` member of a response. */
 export function errorOf(version: JsonRpcVersion, fault: Fault): Json {
   const [code, message] = SPELLINGS[fault.kind][version];
@@ -55,24 +69,48 @@ export function errorOf(version: JsonRpcVersion, fault: Fault): Json {
   ]);
 }
 
-/** What an `error` member says. A code of some other server's is a failure, with its message. */
-export function faultOf(version: JsonRpcVersion, error: Json): Fault | undefined {
+/**
+ * What an `error` member says. A code that no standard defines is believed only with our own words
+ * for it. Otherwise it is a failure, after which the call may have run.
+ */
+export function faultOf(version: JsonRpcVersion, error: Json): HeardFault | undefined {
   const object = isJsonArray(error) ? jsonObject(error.flatMap(pairOf)) : error;
   if (!isJsonObject(object)) return undefined;
   const [code, message] = [memberOf(object, 'code'), memberOf(object, 'message')];
   if (!isInteger(code) || typeof message !== 'string') return undefined;
+  const data = memberOf(object, 'data') ?? memberOf(object, 'error') ?? undefined;
+  const said = { code, message, data };
   const kind = (Object.keys(SPELLINGS) as FaultKind[]).find(
     (each) => SPELLINGS[each][version][0] === code,
   );
-  if (kind === undefined) return { kind: 'failed', detail: `${message} (code ${code})` };
-  if (kind === 'failed') return { kind, detail: message };
-  const data = memberOf(object, 'data');
-  const detail = version === '1.1' ? memberOf(object, 'error') : memberOf(data, 'detail');
-  return {
-    kind,
-    detail: typeof detail === 'string' ? detail : message,
-    reply: memberOf(data, 'reply'),
-  };
+  if (kind === 'failed') return { kind, detail: message, said, isForeign: data !== undefined };
+  const given = version === '1.1' ? data : memberOf(data, 'detail');
+  const detail = typeof given === 'string' ? given : undefined;
+  const isOurs =
+    kind !== undefined &&
+    message === SPELLINGS[kind][version][1] &&
+    (version === '1.1' ? isJsonArray(error) : isOurData(data)) &&
+    (!PRIVATE.includes(kind) || detail?.startsWith(kind === 'unavailable' ? NOT_RUN : '') === true);
+  if (isOurs)
+    return {
+      kind,
+      detail: detail ?? message,
+      reply: memberOf(data, 'reply'),
+      said,
+      isForeign: false,
+    };
+  if (kind === undefined || PRIVATE.includes(kind))
+    return { kind: 'failed', detail: `${message} (code ${code})`, said, isForeign: true };
+  return { kind, detail: message, said, isForeign: true };
+}
+
+function isOurData(data: Json | undefined): boolean {
+  if (data === undefined) return true;
+  return (
+    isJsonObject(data) &&
+    typeof memberOf(data, 'detail') === 'string' &&
+    data.members.every(([key]) => key === 'detail' || key === 'reply')
+  );
 }
 
 function pairOf(json: Json): [string, Json][] {

@@ -20,6 +20,7 @@ import {
 import { wireName } from '../../term/text.js';
 import { isJsonArray, isJsonObject, type Json, type JsonObject } from '../jsf/json-tree.js';
 import { termOfJsf, type JsfContext } from '../jsf/mapping.js';
+import { charge, CONTAINER_COST, TERM_COST } from '../meter.js';
 import { Tally } from '../tally.js';
 import { choiceOf, explicitJsf, isCodePoints, type Choice, type Option } from './choice.js';
 
@@ -49,11 +50,15 @@ export class PlainReader {
     if (!choice.mayBacktrack || typeof json !== 'object') return this.firstFit(choice, json);
     let known = this.memory.get(choice);
     if (!known) this.memory.set(choice, (known = new Map<Json, Reading | undefined>()));
-    if (!known.has(json)) known.set(json, this.firstFit(choice, json));
+    if (!known.has(json)) {
+      charge(TERM_COST);
+      known.set(json, this.firstFit(choice, json));
+    }
     return known.get(json);
   }
 
   private firstFit(choice: Choice, json: Json): Reading | undefined {
+    charge(typeof json === 'object' ? TERM_COST + CONTAINER_COST : TERM_COST);
     const explicit = choice.isUntyped ? undefined : explicitJsf(json);
     if (explicit !== undefined) {
       const term = this.jsf(explicit);

@@ -1,8 +1,17 @@
+import type { IncomingMessage } from 'node:http';
+
 /**
- * A request's URL with the endpoint's own path. The reference serves the paths below its own too,
- * and a caller must not be able to use one of those to get round middleware on the exact path.
+ * Gives a request the endpoint's own path. The reference serves the paths below its own too, and a
+ * caller must not be able to choose one that middleware passes over. Routers match on `url`, and
+ * Nest's `exclude` on `originalUrl`.
  */
-export function endpointUrl(path: string, url = ''): string {
-  const query = url.indexOf('?');
-  return query < 0 ? path : path + url.slice(query);
+export function moveToPath(
+  request: IncomingMessage & { originalUrl?: string },
+  path: string,
+): void {
+  const { url = '' } = request;
+  const own = path + (/^[^?#]*(\?[^#]*)/.exec(url)?.[1] ?? '');
+  // Express has measured the origin of an absolute URL, and cuts that much off at each mount point.
+  request.url = (/^[^/?#]*:\/\/[^/?#]*/.exec(url)?.[0] ?? '') + own;
+  request.originalUrl = own;
 }

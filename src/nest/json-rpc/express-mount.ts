@@ -4,8 +4,8 @@
 import type { HttpServer } from '@nestjs/common';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HttpAnswer } from '../../transport/http/answers.js';
-import type { JsonRpcListener } from '../../transport/http/json-rpc-listener.js';
-import { endpointUrl } from './endpoint-url.js';
+import type { JsonRpcListener, Received } from '../../transport/http/json-rpc-listener.js';
+import { moveToPath } from './endpoint-url.js';
 
 type Middleware = (
   request: IncomingMessage & { readonly path: string },
@@ -36,14 +36,14 @@ export function mountOnExpress(adapter: HttpServer, listener: JsonRpcListener): 
 function addLayers(adapter: HttpServer, listeners: readonly JsonRpcListener[]): void {
   const express = adapter.getInstance() as Express;
   const { stack } = express.router;
-  const bodies = new WeakMap<IncomingMessage, Buffer>();
+  const bodies = new WeakMap<IncomingMessage, Received>();
 
   const listenerFor = ({
     method,
     path,
   }: Parameters<Middleware>[0]): JsonRpcListener | undefined => {
     if (method !== 'POST') return undefined;
-    const asked = path.replace(/(?<=.)\/$/, '');
+    const asked = withoutEndSlash(path);
     // A route for all methods is how Nest adds middleware.
     const isAppRoute = (layer: Layer): boolean =>
       layer.route?.methods.post === true && !layer.route.methods.get && layer.match(path);
@@ -56,10 +56,10 @@ function addLayers(adapter: HttpServer, listeners: readonly JsonRpcListener[]): 
   express.use((request, response, next) => {
     const listener = listenerFor(request);
     if (!listener) return next();
-    listener.receive({ request, response, carrier: request }).then((body) => {
-      if (!Buffer.isBuffer(body)) return send(response, body);
-      bodies.set(request, body);
-      request.url = endpointUrl(listener.settings.path, request.url);
+    listener.receive({ request, response, carrier: request }).then((received) => {
+      if ('status' in received) return send(response, received);
+      bodies.set(request, received);
+      moveToPath(request, listener.settings.path);
       next();
     }, next);
   });
@@ -67,7 +67,8 @@ function addLayers(adapter: HttpServer, listeners: readonly JsonRpcListener[]): 
 
   const answer: Middleware = (request, response, next) => {
     const listener = listenerFor(request);
-    if (!listener) return next();
+    // A path below the endpoint's is one that middleware has made, and later middleware may have passed over.
+    if (!listener || withoutEndSlash(request.path) !== listener.settings.path) return next();
     const exchange = { request, response, carrier: request };
     const taken = bodies.get(request);
     // Middleware may have rewritten the URL to this one, after the first layer had let it pass.
@@ -76,7 +77,7 @@ function addLayers(adapter: HttpServer, listeners: readonly JsonRpcListener[]): 
         new Error('the body of a JSON-RPC request was read before its URL was rewritten'),
       );
     Promise.resolve(taken ?? listener.receive(exchange))
-      .then((body) => (Buffer.isBuffer(body) ? listener.answer(exchange, body) : body))
+      .then((received) => ('status' in received ? received : listener.answer(exchange, received)))
       .then((answered) => send(response, answered))
       .catch(next);
   };
@@ -86,6 +87,10 @@ function addLayers(adapter: HttpServer, listeners: readonly JsonRpcListener[]): 
     express.use(answer);
     return setNotFoundHandler(...args);
   };
+}
+
+function withoutEndSlash(path: string): string {
+  return path.replace(/(?<=.)\/$/, '');
 }
 
 function send(response: ServerResponse, { status, headers, body }: HttpAnswer): void {

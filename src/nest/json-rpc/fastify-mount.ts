@@ -1,10 +1,10 @@
 import type { HttpServer } from '@nestjs/common';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { JsonRpcListener } from '../../transport/http/json-rpc-listener.js';
-import { endpointUrl } from './endpoint-url.js';
+import { moveToPath } from './endpoint-url.js';
 
 interface Request {
-  readonly routeOptions: { readonly config?: { listener?: unknown } };
+  readonly routeOptions: { readonly config: { url: string } };
   readonly raw: IncomingMessage;
 }
 
@@ -15,6 +15,8 @@ interface Reply {
   send(body?: Buffer): Reply;
 }
 
+type Hook = (request: Request, reply: Reply, done: () => void) => void;
+
 /** The little that is needed of Fastify, which is no dependency of this package. */
 interface Fastify {
   register(plugin: (scope: Fastify, options: unknown, done: () => void) => void): unknown;
@@ -23,15 +25,8 @@ interface Fastify {
     type: string,
     parse: (request: Request, body: unknown, done: (error: null) => void) => void,
   ): void;
-  addHook(
-    name: 'onRequest',
-    hook: (request: Request, reply: Reply, done: () => void) => void,
-  ): void;
-  post(
-    path: string,
-    options: { config: object },
-    handler: (request: Request, reply: Reply) => Promise<Reply>,
-  ): void;
+  addHook(name: 'onRequest', hook: Hook): void;
+  post(path: string, handler: (request: Request, reply: Reply) => Promise<Reply>): void;
 }
 
 /** Adds ordinary routes, in a plugin of their own so that the app's body parsers stay as they are. */
@@ -39,24 +34,38 @@ export function mountOnFastify(adapter: HttpServer, listener: JsonRpcListener): 
   const handle = async (request: Request, reply: Reply): Promise<Reply> => {
     const exchange = { request: request.raw, response: reply.raw, carrier: request };
     const received = await listener.receive(exchange);
-    const answer = Buffer.isBuffer(received) ? await listener.answer(exchange, received) : received;
+    const answer = 'status' in received ? received : await listener.answer(exchange, received);
     return reply.code(answer.status).headers(answer.headers).send(answer.body);
   };
   const { path } = listener.settings;
-  const fastify = adapter.getInstance() as Fastify;
-  // On the root, so that it runs before the hook by which Nest runs middleware.
-  fastify.addHook('onRequest', ({ raw, routeOptions }, _reply, next) => {
-    if (routeOptions.config?.listener !== listener) return next();
-    raw.url = endpointUrl(path, raw.url);
+  const enter: Hook = ({ raw, routeOptions }, _reply, next) => {
+    moveToPath(raw, path);
+    // Fastify's own hooks tell routes apart by this.
+    routeOptions.config.url = path;
     // The Erlang client sends an empty content type, which Fastify refuses; it accepts none at all.
     if (raw.headers['content-type'] === '') delete raw.headers['content-type'];
     next();
-  });
-  fastify.register((scope, _options, done) => {
+  };
+  (adapter.getInstance() as Fastify).register((scope, _options, done) => {
     scope.removeAllContentTypeParsers();
     scope.addContentTypeParser('*', (_request, _body, leaveUnread) => leaveUnread(null));
-    for (const route of path === '/' ? [path] : [path, `${path}/*`])
-      scope.post(route, { config: { listener } }, handle);
+    scope.post(path, handle);
+    const hooks = requestHooksOf(scope);
+    if (hooks) hooks.unshift(enter);
+    else scope.addHook('onRequest', enter);
+    // The paths below are safe to serve only if no hook sees them.
+    if (hooks && path !== '/') scope.post(`${path}/*`, handle);
     done();
   });
+}
+
+/**
+ * A plugin's own list of `onRequest` hooks. `NestFactory.create` has added the one that runs
+ * middleware before an endpoint can add any, and Fastify has no public way to get ahead of it.
+ */
+function requestHooksOf(scope: Fastify): Hook[] | undefined {
+  const key = Object.getOwnPropertySymbols(scope).find(
+    ({ description }) => description === 'fastify.hooks',
+  );
+  return key && (Reflect.get(scope, key) as { onRequest?: Hook[] }).onRequest;
 }

@@ -39,12 +39,13 @@ export interface JsonRpcEndpointOptions<Request = IncomingMessage> {
 
 /**
  * Serves a service's stateless calls as JSON-RPC 1.1 and 2.0, on a hybrid app's own HTTP server.
- * Call it before `app.init()` or `app.listen()`. The app's middleware runs before it.
+ * Call it before `app.init()` or `app.listen()`. The app's middleware runs before it. Global
+ * guards, pipes, interceptors and filters apply only with `inheritAppConfig`.
  *
  * @example
  * ```ts
  * const listeners = [{ port: 2000 }, jsonRpcEndpoint(app, { path: '/rpc' })];
- * app.connectMicroservice({ strategy: new UbfServer({ listeners }) });
+ * app.connectMicroservice({ strategy: new UbfServer({ listeners }) }, { inheritAppConfig: true });
  * ```
  */
 export function jsonRpcEndpoint<Request = IncomingMessage>(

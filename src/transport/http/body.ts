@@ -4,30 +4,38 @@ import { UbfError } from '../../term/error.js';
 import { overLimit } from '../../term/limits.js';
 import { ByteQueue } from '../../codec/byte-queue.js';
 import { MessageClock } from '../socket/message-clock.js';
+import type { Allowance } from './allowance.js';
 
-/** The bytes of a request or a response, within the limits on a message's size and time. */
+/** The bytes of a request or a response, within the limits on size, time and memory. */
 export function readBody(
   message: IncomingMessage,
   limits: Limits,
+  allowance: Allowance,
   signal?: AbortSignal,
 ): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     // One growing buffer, since a body in one-byte chunks would cost far more as a list of them.
-    const bytes = new ByteQueue();
+    let bytes = new ByteQueue();
     const clock = new MessageClock(limits, (error) => fail(error));
     const release = (): void => {
       clock.stop();
+      allowance.onEvict = undefined;
       message.off('data', take).off('end', end).off('close', cut);
       signal?.removeEventListener('abort', abort);
     };
     const fail = (error: Error): void => {
       release();
       message.pause();
+      // An error's stack trace keeps these closures, and so would keep the bytes.
+      bytes = new ByteQueue();
       reject(error);
     };
     const take = (chunk: Buffer): void => {
       const size = bytes.length + chunk.length;
       if (size > limits.maxMessageBytes) return fail(overLimit(limits, 'maxMessageBytes', size));
+      // Bytes count twice: they are joined at the end, and text may take two for each.
+      const refusal = allowance.hold(2 * size);
+      if (refusal) return allowance.evict(refusal);
       bytes.append(chunk, 0, chunk.length);
       clock.heard();
       clock.waiting();
@@ -45,6 +53,7 @@ export function readBody(
       return fail(overLimit(limits, 'maxMessageBytes', announced));
     if (message.destroyed) return cut();
     if (signal?.aborted) return abort();
+    allowance.onEvict = fail;
     signal?.addEventListener('abort', abort);
     message.on('data', take).on('end', end).on('close', cut).resume();
     clock.waiting();

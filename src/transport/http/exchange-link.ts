@@ -1,17 +1,11 @@
-import type { ServerResponse } from 'node:http';
 import { NO_RECORDS } from '../../codec/codec.js';
 import { Fifo } from '../../protocol/fifo.js';
 import { startTimer } from '../../protocol/limits.js';
 import type { Link, LinkOwner, Peer } from '../../protocol/link.js';
 import { UbfError } from '../../term/error.js';
 import type { Term } from '../../term/term.js';
-
-/** A request for the session, and where its reply goes. */
-export interface LinkedCall {
-  readonly request: Term;
-  /** Throws, with nothing kept, if the reply cannot be carried. */
-  take(reply: Term): void;
-}
+import type { HttpCall } from './http-call.js';
+import { hangUp, onceOver, type HttpExchange } from './http-exchange.js';
 
 /**
  * The server's link for one HTTP exchange: it gives the calls in the body, and then ends. It counts
@@ -22,7 +16,7 @@ export class ExchangeLink implements Link {
   readonly congested = false;
   /** Resolves when no more replies will come. */
   readonly done: Promise<void>;
-  private readonly owed = new Fifo<LinkedCall>();
+  private readonly owed = new Fifo<HttpCall>();
   private started = 0;
   private owner: LinkOwner | undefined;
   private finish!: () => void;
@@ -32,17 +26,12 @@ export class ExchangeLink implements Link {
 
   constructor(
     readonly peer: Peer,
-    private readonly calls: readonly LinkedCall[],
-    private readonly response: ServerResponse,
+    private readonly calls: readonly HttpCall[],
+    private readonly exchange: HttpExchange,
     /** How long the peer has to take the response. */
     private readonly sendTimeout: number,
   ) {
     this.done = new Promise((resolve) => (this.finish = resolve));
-  }
-
-  /** The calls that the session never took. */
-  get unstarted(): readonly LinkedCall[] {
-    return this.calls.slice(this.started);
   }
 
   get exhausted(): boolean {
@@ -51,8 +40,7 @@ export class ExchangeLink implements Link {
 
   attach(owner: LinkOwner): void {
     this.owner = owner;
-    if (this.response.destroyed) this.end();
-    else this.response.once('close', () => this.end());
+    onceOver(this.exchange, () => this.end());
   }
 
   receive(): Term | undefined {
@@ -60,7 +48,7 @@ export class ExchangeLink implements Link {
     if (!call) return undefined;
     this.started++;
     this.owed.push(call);
-    return call.request;
+    return call.start();
   }
 
   send(reply: Term): void {
@@ -77,12 +65,12 @@ export class ExchangeLink implements Link {
     if (!this.open) return;
     this.open = false;
     this.finish();
-    this.timer = startTimer(this.sendTimeout, () => this.response.destroy());
+    this.timer = startTimer(this.sendTimeout, () => hangUp(this.exchange));
   }
 
   abort(reason?: Error): void {
     // Before the link has closed there is still a response to give, which says what happened.
-    if (!this.open) this.response.destroy();
+    if (!this.open) hangUp(this.exchange);
     this.end(reason);
   }
 

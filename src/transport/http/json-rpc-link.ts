@@ -1,19 +1,21 @@
 import { STATUS_CODES } from 'node:http';
 import { NO_RECORDS } from '../../codec/codec.js';
 import { readJson, writeJson } from '../../codec/jsf/json-tree.js';
-import { termOfJsf, type JsfContext } from '../../codec/jsf/mapping.js';
+import { termOfJsf } from '../../codec/jsf/mapping.js';
 import { outcomeOf, requestJson, type Outcome } from '../../codec/json-rpc/envelope.js';
-import type { Fault, JsonRpcVersion } from '../../codec/json-rpc/fault.js';
+import type { HeardFault, JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import { PlainReader } from '../../codec/json-rpc/plain-reader.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { UbfRefusedError } from '../../protocol/client/meta-commands.js';
 import type { Link, LinkOwner, PairedCall, Peer } from '../../protocol/link.js';
+import { budgetOf } from '../../protocol/memory-budget.js';
 import { breachReply, ERROR } from '../../protocol/messages.js';
 import { META, metaCommandOf } from '../../protocol/meta-contract.js';
 import { INTERNAL_ERROR } from '../../protocol/server/call.js';
 import { UbfError } from '../../term/error.js';
-import { printable } from '../../term/format.js';
-import { atom, tuple, type Term } from '../../term/term.js';
+import { tuple, type Term } from '../../term/term.js';
+import { Allowance } from './allowance.js';
+import { breachOf, quote } from './fault-error.js';
 import { JSON_RPC_MANNER } from './manner.js';
 import { methodsOf } from './methods.js';
 import { Poster, type Posted, type PostSettings } from './poster.js';
@@ -56,7 +58,7 @@ export class JsonRpcLink implements Link {
   }
 
   call(request: Term, contract: CompiledContract | undefined): PairedCall {
-    const { version, limits, authInfo } = this.settings;
+    const { version, limits, authInfo, label } = this.settings;
     if (version === '2.0' && !contract && !metaCommandOf(request)) {
       throw new UbfError(
         'invalid_setup',
@@ -70,17 +72,31 @@ export class JsonRpcLink implements Link {
     const body = writeJson(requestJson(version, id, invocation), limits);
     const controller = new AbortController();
     let isOver = false;
-    const reply = this.poster.post(body, controller.signal).then((posted) => {
-      isOver = true;
+    const allowance = new Allowance(budgetOf(limits));
+    const read = (posted: Posted): Term => {
       const outcome = this.outcome(id, posted);
-      if ('fault' in outcome) return this.breachOf(outcome.fault, request, context);
+      if (!outcome) return breachReply('server', tuple(ERROR, INTERNAL_ERROR), []);
+      if ('fault' in outcome)
+        return breachOf(outcome.fault, {
+          request,
+          service: contract?.name ?? label,
+          label,
+          context,
+        });
       const typed =
         version === '2.0'
           ? new PlainReader(context).read(methods.replyShapes(request), outcome.result)
           : undefined;
       // What does not fit is read as JSF, for the client to report as a breach.
       return typed ?? termOfJsf(outcome.result, context);
-    });
+    };
+    const reply = this.poster
+      .post(body, allowance, controller.signal)
+      .then((posted) => {
+        isOver = true;
+        return allowance.pay(() => read(posted));
+      })
+      .finally(() => allowance.release());
     return { reply, cancel: () => (isOver ? undefined : controller.abort()) };
   }
 
@@ -95,57 +111,31 @@ export class JsonRpcLink implements Link {
     setImmediate(() => owner?.closed(reason));
   }
 
-  private outcome(id: number, { status, body }: Posted): Outcome {
+  /** Gives nothing for a crash of which only the status tells. */
+  private outcome(id: number, { status, body }: Posted): Outcome<HeardFault> | undefined {
     const { version, limits, label } = this.settings;
     if (status === 200) return outcomeOf(version, id, readJson(body, limits));
     const answered = `${label} answered HTTP ${status} ${STATUS_CODES[status] ?? ''}`.trimEnd();
     // A request that is turned away unread is answered in 2.0, whatever it was.
     const outcome = tryOutcome(version) ?? tryOutcome('2.0');
     const fault = outcome && 'fault' in outcome ? outcome.fault : undefined;
-    const message = fault?.detail ? `${answered}: ${printable(fault.detail, 400)}` : answered;
-    if (status === 408 || status === 413) throw new UbfError('limit_exceeded', message);
+    const { text, cause } = fault ? quote(fault) : {};
+    const message = text ? `${answered}: ${text}` : answered;
+    if (status === 408 || status === 413)
+      throw new UbfError('limit_exceeded', message, cause && { cause });
     if (fault) return { fault };
-    if (status === 500) return { fault: { kind: 'internal', detail: INTERNAL_ERROR } };
+    if (status === 500) return undefined;
     if (status === 401 || status === 403 || status === 429)
       throw new UbfRefusedError('take the call', answered);
     if (status === 503) throw new UbfError('connection_failed', message);
     throw new UbfError(status > 501 ? 'connection_lost' : 'protocol_violation', message);
 
-    function tryOutcome(as: JsonRpcVersion): Outcome | undefined {
+    function tryOutcome(as: JsonRpcVersion): Outcome<HeardFault> | undefined {
       try {
         return outcomeOf(as, id, readJson(body, limits));
       } catch {
         return undefined;
       }
-    }
-  }
-
-  /** The breach that a socket would have carried. Throws for a fault that is none. */
-  private breachOf({ kind, detail = '', reply }: Fault, request: Term, context: JsfContext): Term {
-    switch (kind) {
-      case 'unknownMethod':
-      case 'invalidParams':
-        return breachReply('client', request, []);
-      case 'internal':
-      case 'failed': {
-        const got = reply === undefined ? tuple(ERROR, detail) : termOfJsf(reply, context);
-        return breachReply('server', got, []);
-      }
-      case 'needsSession':
-        throw new UbfRefusedError(
-          'take a call that needs a session, since JSON-RPC over HTTP has none',
-          atom('needsSession'),
-        );
-      case 'refused':
-        throw new UbfRefusedError('take the call', detail);
-      case 'unavailable':
-        throw new UbfError('connection_failed', `${this.settings.label}: ${printable(detail)}`);
-      case 'unparsable':
-      case 'invalidRequest':
-        throw new UbfError(
-          'protocol_violation',
-          `the server could not read the request: ${printable(detail, 400)}`,
-        );
     }
   }
 }

@@ -1,24 +1,28 @@
 import { setMaxListeners } from 'node:events';
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import type { TLSSocket } from 'node:tls';
 import { NO_RECORDS } from '../../codec/codec.js';
-import { readRequests, refusal, type Requests } from '../../codec/json-rpc/envelope.js';
-import type { Fault, JsonRpcVersion } from '../../codec/json-rpc/fault.js';
+import { readRequests, refusal } from '../../codec/json-rpc/envelope.js';
+import { NOT_RUN, type Fault, type JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import { DEFAULT_LIMITS } from '../../protocol/limits.js';
 import type { Peer } from '../../protocol/link.js';
+import { budgetOf } from '../../protocol/memory-budget.js';
 import { INTERNAL_ERROR } from '../../protocol/server/call.js';
 import type { Endpoint } from '../../protocol/server/host.js';
-import { asError, UbfError, UbfLimitError } from '../../term/error.js';
+import { asError, isError, UbfError, UbfLimitError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
 import { asTerm } from '../../term/from-value.js';
 import type { Term } from '../../term/term.js';
 import type { Acceptor, ListenerAddress, ServerTransport } from '../transport.js';
+import { Allowance } from './allowance.js';
 import { Answers, type HttpAnswer } from './answers.js';
 import { readBody } from './body.js';
-import { ExchangeLink, type LinkedCall } from './exchange-link.js';
+import { HttpCall } from './http-call.js';
+import { ExchangeLink } from './exchange-link.js';
+import { hangUp, isOver, onceOver, type HttpExchange } from './http-exchange.js';
 import { JSON_RPC_MANNER } from './manner.js';
 import { methodsOf } from './methods.js';
-import { planCall } from './plan.js';
+import { planCall, type Plan } from './plan.js';
 import { RequestReader } from './request-reader.js';
 
 export interface JsonRpcSettings {
@@ -29,11 +33,16 @@ export interface JsonRpcSettings {
   readonly authInfo?: (request: never) => unknown;
 }
 
-/** One HTTP request. `carrier` is the framework's own object for it. */
-export interface HttpExchange {
-  readonly request: IncomingMessage;
-  readonly response: ServerResponse;
-  readonly carrier: unknown;
+/** A body that has arrived. It is gone once it has been read, or if memory ran short meanwhile. */
+export interface Received {
+  body: Buffer | undefined;
+  readonly allowance: Allowance;
+}
+
+/** All that is kept of a body while its calls run. */
+interface Work {
+  readonly answers: Answers;
+  readonly calls: readonly HttpCall[];
 }
 
 interface Serving {
@@ -44,12 +53,13 @@ interface Serving {
 
 const NOT_SERVING: Fault = {
   kind: 'unavailable',
-  detail: 'the call was not run: the server is full, not started or shutting down',
+  detail: `${NOT_RUN}: the server is full, not started or shutting down`,
 };
 const CUT_SHORT: Fault = {
   kind: 'internal',
   detail: 'the server closed before the call had ended',
 };
+const CRASHED: Fault = { kind: 'internal', detail: INTERNAL_ERROR };
 const HANG_UP = { connection: 'close' };
 
 /** Answers JSON-RPC for whichever HTTP server hands it requests. Each request is a short session. */
@@ -78,75 +88,99 @@ export class JsonRpcListener implements ServerTransport {
   }
 
   /** Reads a request's body, or gives the answer that refuses it. */
-  async receive(exchange: HttpExchange): Promise<Buffer | HttpAnswer> {
+  async receive(exchange: HttpExchange): Promise<Received | HttpAnswer> {
     const { serving } = this;
     if (!serving) return this.turnAway(503, NOT_SERVING);
-    const { hub, limits } = serving.acceptor.host;
+    const { limits } = serving.acceptor.host;
     const unsupported = unsupportedBody(exchange.request);
     if (unsupported) return this.turnAway(415, { kind: 'invalidRequest', detail: unsupported });
+    const allowance = new Allowance(budgetOf(limits));
+    const received: Received = { body: undefined, allowance };
+    onceOver(exchange, () => {
+      received.body = undefined;
+      allowance.release();
+    });
     try {
-      return await readBody(exchange.request, limits, serving.stopping.signal);
+      const body = await readBody(exchange.request, limits, allowance, serving.stopping.signal);
+      if (!allowance.refusal && !isOver(exchange)) received.body = body;
+      allowance.onEvict = () => (received.body = undefined);
+      return received;
     } catch (error) {
-      if (!(error instanceof UbfLimitError)) return this.turnAway(503, NOT_SERVING);
-      hub.monitor.report('peer', () => error, peerOf(exchange));
-      const status = error.option === 'limits.maxMessageBytes' ? 413 : 408;
-      return this.turnAway(status, { kind: 'invalidRequest', detail: error.message });
+      return this.refuse(serving, exchange, allowance, error);
     }
   }
 
   /** Runs the calls in a body. */
-  async answer(exchange: HttpExchange, body: Buffer): Promise<HttpAnswer> {
+  async answer(exchange: HttpExchange, received: Received): Promise<HttpAnswer> {
     const { serving } = this;
     if (!serving) return this.turnAway(503, NOT_SERVING);
-    const { hub, limits, services } = serving.acceptor.host;
-    const { records } = services.get(serving.endpoint.startService!)!.contract;
-    const asked = readRequests(body, limits, this.settings);
-    const answers = new Answers(asked, { limits, records });
+    const { allowance } = received;
+    const authInfo = await this.authInfo(exchange).catch(asError);
+    let work: Work;
     try {
-      await this.run(serving, exchange, asked, answers);
+      work = this.read(serving, exchange, received, authInfo);
     } catch (error) {
+      return this.refuse(serving, exchange, allowance, error);
+    }
+    if (work.calls.length > 0) await this.run(serving, exchange, work);
+    // A connection that is kept alive would hold up the closing of the HTTP server.
+    return work.answers.finish(serving.stopping.signal.aborted ? HANG_UP : {});
+  }
+
+  /** Makes calls of a body, and answers what is none. It never waits, so the JSON's tree ends with it. */
+  private read(
+    { acceptor, endpoint }: Serving,
+    exchange: HttpExchange,
+    received: Received,
+    authInfo: Term | undefined | Error,
+  ): Work {
+    const { hub, limits, services, introspection } = acceptor.host;
+    const { contract } = services.get(endpoint.startService!)!;
+    const { body, allowance } = received;
+    received.body = undefined;
+    if (!body) throw allowance.refusal ?? new UbfError('connection_lost', 'the caller has gone');
+    const asked = allowance.pay(() => readRequests(body, limits, this.settings));
+    const { version, requests } = asked;
+    const methods = methodsOf(contract);
+    const context = { limits, records: contract.records };
+    const answers = new Answers(asked, context, allowance);
+
+    let plans: Plan[];
+    try {
+      if (isError(authInfo)) throw authInfo;
+      const reader = new RequestReader(version, methods, context, authInfo);
+      const planning = { version, methods, reader, introspection };
+      plans = allowance.pay(() =>
+        requests.map((each) => ('fault' in each ? each : planCall(each, planning))),
+      );
+    } catch (error) {
+      if (allowance.refusal) throw error;
       hub.monitor.report('us', () => asError(error), peerOf(exchange));
       answers.status = 500;
-      asked.requests.forEach((request, index) => {
-        const internal: Fault = { kind: 'internal', detail: INTERNAL_ERROR };
-        answers.fault(index, 'fault' in request ? request.fault : internal);
-      });
+      plans = requests.map((each) => ('fault' in each ? each : { fault: CRASHED }));
     }
-    // A connection that is kept alive would hold up the closing of the HTTP server.
-    return answers.finish(serving.stopping.signal.aborted ? HANG_UP : {});
+    const calls = plans.flatMap(({ request, fault: clientFault }, index) => {
+      if (request === undefined) return [];
+      const shapes = version === '2.0' ? methods.replyShapes(request) : [];
+      return new HttpCall(request, { answers, index, shapes, clientFault }, allowance);
+    });
+    allowance.require(calls.reduce((sum, { weight }) => sum + weight, answers.weight));
+    allowance.onEvict = evictionOf(acceptor, exchange, answers);
+    plans.forEach(({ request, fault }, index) => {
+      if (request !== undefined) return;
+      const describe = (): Error =>
+        new UbfError('refused', `a JSON-RPC request was refused: ${fault.detail ?? fault.kind}`);
+      if (fault !== CRASHED) hub.monitor.report('peer', describe, peerOf(exchange));
+      answers.fault(index, fault);
+    });
+    return { answers, calls };
   }
 
   private async run(
     { acceptor, endpoint }: Serving,
     exchange: HttpExchange,
-    { version, requests }: Requests,
-    answers: Answers,
+    { answers, calls }: Work,
   ): Promise<void> {
-    const { hub, limits, services, introspection } = acceptor.host;
-    const { contract } = services.get(endpoint.startService!)!;
-    const methods = methodsOf(contract);
-    const context = { limits, records: contract.records };
-    const reader = new RequestReader(version, methods, context, await this.authInfo(exchange));
-    const peer = peerOf(exchange);
-
-    const calls: (LinkedCall & { readonly index: number })[] = [];
-    requests.forEach((each, index) => {
-      const { request, fault } =
-        'fault' in each
-          ? { request: undefined, fault: each.fault }
-          : planCall(each, { version, methods, reader, introspection });
-      if (request === undefined) {
-        const describe = (): Error =>
-          new UbfError('refused', `a JSON-RPC request was refused: ${fault.detail ?? fault.kind}`);
-        hub.monitor.report('peer', describe, peer);
-        return answers.fault(index, fault);
-      }
-      const take = (reply: Term): void =>
-        answers.reply(index, reply, () => methods.replyShapes(request), fault);
-      calls.push({ index, request, take });
-    });
-    if (calls.length === 0) return;
-
     let notRun = NOT_SERVING;
     const onRefused = (reason: Term): void => {
       notRun = {
@@ -154,14 +188,30 @@ export class JsonRpcListener implements ServerTransport {
         detail: typeof reason === 'string' ? reason : formatTerm(reason),
       };
     };
-    const link = new ExchangeLink(peer, calls, exchange.response, limits.messageTimeout);
+    const { messageTimeout } = acceptor.host.limits;
+    const link = new ExchangeLink(peerOf(exchange), calls, exchange, messageTimeout);
     acceptor.accept(link, { ...endpoint, onRefused });
     await link.done;
-    const unstarted = new Set(link.unstarted);
-    if (unstarted.size === calls.length && notRun === NOT_SERVING) answers.status = 503;
-    for (const call of calls)
-      if (!answers.has(call.index))
-        answers.fault(call.index, unstarted.has(call) ? notRun : CUT_SHORT);
+    if (isOver(exchange)) answers.discard();
+    if (!calls[0]!.isStarted && notRun === NOT_SERVING) answers.status = 503;
+    for (const call of calls) call.end(notRun, CUT_SHORT);
+  }
+
+  /** The answer to a body that could not be read, of which no call has run. */
+  private refuse(
+    { acceptor }: Serving,
+    exchange: HttpExchange,
+    allowance: Allowance,
+    error: unknown,
+  ): HttpAnswer {
+    allowance.release();
+    if (!(error instanceof UbfError)) throw error;
+    if (!(error instanceof UbfLimitError)) return this.turnAway(503, NOT_SERVING);
+    acceptor.host.hub.monitor.report('peer', () => error, peerOf(exchange));
+    if (allowance.refusal && !allowance.isExcessive)
+      return this.turnAway(503, { kind: 'unavailable', detail: `${NOT_RUN}: ${error.message}` });
+    const isTooLarge = allowance.refusal !== undefined || error.option === 'limits.maxMessageBytes';
+    return this.turnAway(isTooLarge ? 413 : 408, { kind: 'invalidRequest', detail: error.message });
   }
 
   private async authInfo({ carrier }: HttpExchange): Promise<Term | undefined> {
@@ -180,6 +230,19 @@ export class JsonRpcListener implements ServerTransport {
     answers.fault(0, fault);
     return answers.finish(HANG_UP);
   }
+}
+
+/** Made apart from the reading of a body, since a closure there would keep the whole tree. */
+function evictionOf(
+  acceptor: Acceptor,
+  exchange: HttpExchange,
+  answers: Answers,
+): (reason: Error) => void {
+  return (reason) => {
+    acceptor.host.hub.monitor.report('peer', () => reason, peerOf(exchange));
+    answers.discard();
+    hangUp(exchange);
+  };
 }
 
 function unsupportedBody({ headers }: IncomingMessage): string | undefined {

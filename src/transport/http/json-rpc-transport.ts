@@ -12,7 +12,7 @@ export interface JsonRpcOptions {
   url: string | URL;
   /** `'1.1'` is what the Erlang server speaks. `'2.0'` needs the client to have a contract. Default: `'2.0'`. */
   version?: '1.1' | '2.0';
-  /** Sent with every call. A function is asked before each one. */
+  /** Sent with every call. A function is asked before each one, in its caller's async context. */
   headers?:
     | Readonly<Record<string, string>>
     | (() => Readonly<Record<string, string>> | Promise<Readonly<Record<string, string>>>);

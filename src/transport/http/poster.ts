@@ -3,6 +3,7 @@ import * as https from 'node:https';
 import type { ConnectionOptions } from 'node:tls';
 import type { Limits } from '../../protocol/limits.js';
 import { UbfError } from '../../term/error.js';
+import type { Allowance } from './allowance.js';
 import { readBody } from './body.js';
 
 export interface PostSettings {
@@ -38,7 +39,7 @@ export class Poster {
     });
   }
 
-  async post(body: Buffer, signal: AbortSignal): Promise<Posted> {
+  async post(body: Buffer, allowance: Allowance, signal: AbortSignal): Promise<Posted> {
     const { url, label, limits } = this.settings;
     const headers = {
       'content-type': 'application/json',
@@ -65,7 +66,7 @@ export class Poster {
         );
       });
       request.on('response', (response) => {
-        readBody(response, limits).then(
+        readBody(response, limits, allowance).then(
           (bytes) => resolve({ status: response.statusCode!, body: bytes }),
           (error: Error) => {
             reject(error);

@@ -1,0 +1,77 @@
+// What a JSON-RPC error becomes for the client's caller.
+import { inspect } from 'node:util';
+import { isJsonArray, isJsonObject, type Json } from '../../codec/jsf/json-tree.js';
+import { termOfJsf, type JsfContext } from '../../codec/jsf/mapping.js';
+import type { HeardFault } from '../../codec/json-rpc/fault.js';
+import { because, UbfBreachError } from '../../protocol/breach.js';
+import { UbfRefusedError } from '../../protocol/client/meta-commands.js';
+import { breachReply, ERROR } from '../../protocol/messages.js';
+import { UbfError } from '../../term/error.js';
+import { printable } from '../../term/format.js';
+import { atom, isFloat, tuple, type Term } from '../../term/term.js';
+
+/** The call that failed. */
+export interface FailedCall {
+  readonly request: Term;
+  readonly service: string;
+  /** The address, for messages. */
+  readonly label: string;
+  readonly context: JsfContext;
+}
+
+/** The breach that a socket would have carried. Throws for a fault that is none, or that says more. */
+export function breachOf(
+  fault: HeardFault,
+  { request, service, label, context }: FailedCall,
+): Term {
+  const { kind, detail = '', reply, said, isForeign } = fault;
+  const breach = (blame: 'client' | 'server', got: Term): UbfBreachError => {
+    const { text, cause } = quote(fault);
+    const mismatch = because(`the server said: ${text}`);
+    return new UbfBreachError({ blame, service, got, expected: [], mismatch }, { cause });
+  };
+  switch (kind) {
+    case 'unknownMethod':
+    case 'invalidParams':
+      if (isForeign || said.data !== undefined) throw breach('client', request);
+      return breachReply('client', request, []);
+    case 'internal':
+    case 'failed': {
+      const got = reply === undefined ? tuple(ERROR, detail) : termOfJsf(reply, context);
+      if (isForeign) throw breach('server', got);
+      return breachReply('server', got, []);
+    }
+    case 'needsSession':
+      throw new UbfRefusedError(
+        'take a call that needs a session, since JSON-RPC over HTTP has none',
+        atom('needsSession'),
+      );
+    case 'refused':
+      throw new UbfRefusedError('take the call', detail);
+    case 'unavailable':
+      throw new UbfError('connection_failed', `${label}: ${printable(detail, 400)}`);
+    case 'unparsable':
+    case 'invalidRequest': {
+      const { text, cause } = quote(fault);
+      const message = `the server could not read the request: ${text}`;
+      throw new UbfError('protocol_violation', message, { cause });
+    }
+  }
+}
+
+/** The server's error object, in short for a message, and whole as the cause of our error. */
+export function quote({ said, detail, isForeign }: HeardFault): { text: string; cause: object } {
+  const { code, message } = said;
+  const data = said.data === undefined ? undefined : plainValue(said.data);
+  const shown = data === undefined ? '' : `, ${inspect(data, { breakLength: Infinity })}`;
+  const text = isForeign ? `${message} (code ${code})${shown}` : (detail ?? message);
+  return { text: printable(text, 400), cause: { code, message, data } };
+}
+
+/** As `JSON.parse` would give it, but that a large integer is a `bigint`. */
+function plainValue(json: Json): unknown {
+  if (isJsonArray(json)) return json.map(plainValue);
+  if (isJsonObject(json))
+    return Object.fromEntries(json.members.map(([key, value]) => [key, plainValue(value)]));
+  return isFloat(json) ? json.value : json;
+}
