@@ -3,6 +3,11 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
+const message = 'Use src/protocol/scheduling.ts.';
+const fakeable = ['setImmediate', 'queueMicrotask', 'clearTimeout', 'clearInterval'].map(
+  (name) => ({ name, message }),
+);
+
 export default defineConfig(
   { ignores: ['dist', 'build', '**/*.contract.ts'] },
   js.configs.recommended,
@@ -32,6 +37,16 @@ export default defineConfig(
     },
   },
   {
+    // What runs inside a user's tests must go on under fake timers.
+    files: ['src/**/*.ts'],
+    ignores: ['**/*.spec.ts', 'src/cli/**', 'src/protocol/scheduling.ts'],
+    rules: {
+      'no-restricted-globals': ['error', ...fakeable],
+      'no-restricted-properties': ['error', { object: 'process', property: 'nextTick', message }],
+      'no-restricted-imports': ['error', { patterns: [{ regex: '^(node:)?timers', message }] }],
+    },
+  },
+  {
     // What a browser loads: term/bytes.ts stands in for Buffer.
     files: ['src/{term,contract,codec}/**/*.ts'],
     ignores: [
@@ -42,6 +57,7 @@ export default defineConfig(
     rules: {
       'no-restricted-globals': [
         'error',
+        ...fakeable,
         ...Object.keys(globals.node).filter((name) => !(name in globals.browser)),
       ],
     },

@@ -45,7 +45,4 @@ export function resolveLimits(limits: Partial<Limits> = {}): Limits {
   };
 }
 
-/** A timer, or none for a time without end. */
-export function startTimer(milliseconds: number, expire: () => void): NodeJS.Timeout | undefined {
-  return milliseconds === Infinity ? undefined : setTimeout(expire, milliseconds);
-}
+export { startTimer } from './scheduling.js';

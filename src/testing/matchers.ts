@@ -2,6 +2,7 @@ import { isObservable, lastValueFrom } from 'rxjs';
 import { STOP } from '../contract/syntax/tree.js';
 import type { UbfCaller } from '../nest/client/client-session.js';
 import { UbfBreachError } from '../protocol/breach.js';
+import { startRealTimer, stopTimer } from '../protocol/scheduling.js';
 import { asError, isError, UbfError } from '../term/error.js';
 import { printable } from '../term/format.js';
 import { checkOptions, duration, either, must, oneOf, text } from '../term/options.js';
@@ -162,10 +163,10 @@ async function catchUp(subject: unknown, timeout: number): Promise<void> {
   if (!meta || ended || stopped) return;
   let isBack = false;
   await new Promise<void>((resolve) => {
-    const timer = timeout === Infinity ? undefined : setTimeout(resolve, timeout);
+    const timer = startRealTimer(timeout, resolve);
     const back = (): void => {
       isBack = true;
-      clearTimeout(timer);
+      stopTimer(timer);
       resolve();
     };
     // A refusal has made the round trip too, and a closed session has had all that it will.

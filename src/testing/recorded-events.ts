@@ -3,6 +3,7 @@ import type { ContractTypes } from '../contract/contract.js';
 import type { OpenSessionOptions, UbfClientOptions } from '../nest/client/client-options.js';
 import type { UbfClientSession } from '../nest/client/client-session.js';
 import { UbfClient } from '../nest/client/ubf.client.js';
+import { waitAtMost } from '../protocol/scheduling.js';
 
 /** The events that a client or a session has had since it was first recorded. */
 export class EventRecord {
@@ -29,14 +30,12 @@ export class EventRecord {
   /** Resolves when the condition holds, when no more can come, or when the time is over. */
   async until(holds: () => boolean, timeout: number): Promise<void> {
     let look!: () => void;
-    let timer: NodeJS.Timeout | undefined;
-    await new Promise<void>((resolve) => {
+    const over = new Promise<void>((resolve) => {
       look = () => (this.ended || holds() ? resolve() : undefined);
-      if (timeout !== Infinity) timer = setTimeout(resolve, timeout);
       this.watchers.add(look);
       look();
     });
-    clearTimeout(timer);
+    await waitAtMost(timeout, over);
     this.watchers.delete(look);
   }
 }

@@ -1,5 +1,5 @@
 import type { Link } from '../protocol/link.js';
-import { startTimer } from '../protocol/limits.js';
+import { startTimer, stopTimer, type startRealTimer } from '../protocol/scheduling.js';
 import { ServerConnection } from '../protocol/server/connection.js';
 import type { Endpoint, Host } from '../protocol/server/host.js';
 import { UbfError, UbfLimitError } from '../term/error.js';
@@ -73,12 +73,12 @@ export class Connections implements Acceptor {
   }
 
   /** Lets the calls under way finish, and resolves when every session has stopped. */
-  async drain(): Promise<void> {
+  async drain(startDeadline: typeof startRealTimer = startTimer): Promise<void> {
     this.draining = true;
     if (this.live.size === 0) return;
     const empty = new Promise<void>((resolve) => (this.onEmpty = resolve));
     const { drainTimeout } = this.host;
-    const timer = startTimer(drainTimeout, () => {
+    const timer = startDeadline(drainTimeout, () => {
       const error = new UbfError(
         'timeout',
         `closed at shutdown, with work left after ${drainTimeout} ms (option drainTimeout)`,
@@ -87,7 +87,7 @@ export class Connections implements Acceptor {
     });
     for (const connection of this.live) connection.finish('shutdown');
     await empty;
-    clearTimeout(timer);
+    stopTimer(timer);
   }
 
   private readonly forget = (connection: ServerConnection): void => {

@@ -1,6 +1,7 @@
 import { ClientConnection, type ClientListener } from '../protocol/client/connection.js';
 import { enterService, type Destination } from '../protocol/client/handshake.js';
-import { startTimer, type Limits } from '../protocol/limits.js';
+import type { Limits } from '../protocol/limits.js';
+import { startTimer, stopTimer } from '../protocol/scheduling.js';
 import { asError, UbfError } from '../term/error.js';
 import type { Term } from '../term/term.js';
 import type { ClientTransport } from './transport.js';
@@ -103,7 +104,7 @@ async function attempt(
     void connection?.close();
     throw controller.signal.aborted ? controller.signal.reason : error;
   } finally {
-    clearTimeout(timer);
+    stopTimer(timer);
     outer?.removeEventListener('abort', abort);
   }
 }

@@ -1,3 +1,5 @@
+import { nextTurn } from '../protocol/scheduling.js';
+
 /** How much one connection may do before the others, and the timers, get a turn. */
 const MESSAGES_A_TURN = 1_024;
 const MILLISECONDS_A_TURN = 10;
@@ -24,7 +26,7 @@ export class Turn {
     if (++this.messages < MESSAGES_A_TURN && performance.now() - this.began < MILLISECONDS_A_TURN)
       return true;
     this.yielding = true;
-    setImmediate(() => {
+    nextTurn(() => {
       this.yielding = false;
       this.messages = 0;
       this.begin();

@@ -1,7 +1,7 @@
 // What `ubf call` and `ubf shell` have in common: their options, and how they begin and end.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { InvalidArgumentError, type Command } from 'commander';
-import { startTimer } from '../../protocol/limits.js';
+import { startTimer } from '../../protocol/scheduling.js';
 import { parseAddress } from './address.js';
 import {
   addContractOptions,

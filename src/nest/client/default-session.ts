@@ -1,6 +1,6 @@
 import { captureContext } from '../../protocol/async-context.js';
 import type { Pending } from '../../protocol/client/pending.js';
-import { startTimer } from '../../protocol/limits.js';
+import { soon, startTimer, stopTimer } from '../../protocol/scheduling.js';
 import type { Reporter } from '../../protocol/server/monitor.js';
 import { asError, UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
@@ -102,7 +102,7 @@ export class DefaultSession implements Outlet {
 
   async close(): Promise<void> {
     const { current, opening } = this;
-    clearTimeout(this.retry);
+    stopTimer(this.retry);
     this.retry = this.lost = this.opening = undefined;
     this.attempts = 0;
     const reason = new UbfError('closed', 'the client was closed');
@@ -165,12 +165,12 @@ export class DefaultSession implements Outlet {
       // Async, so that the race also takes a hook that throws at once.
       await Promise.race([overdue, (async () => await this.settings.onSession?.(session))()]);
     } finally {
-      clearTimeout(timer);
+      stopTimer(timer);
     }
   }
 
   private adopt(session: Session): void {
-    clearTimeout(this.retry);
+    stopTimer(this.retry);
     this.retry = undefined;
     this.current = session;
     this.connectedAt = performance.now();
@@ -235,7 +235,7 @@ export class DefaultSession implements Outlet {
     if (pending.kind === 'call') {
       if (allows(lost.state) === false && allows(session.state ?? contract?.firstState.name))
         return (this.lost = undefined);
-      queueMicrotask(() => {
+      soon(() => {
         if (this.lost === lost) this.lost = undefined;
       });
     }

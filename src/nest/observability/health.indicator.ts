@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { ContractTypes } from '../../contract/contract.js';
 import { UbfBreachError } from '../../protocol/breach.js';
 import { UbfRefusedError } from '../../protocol/client/meta-commands.js';
-import { startTimer } from '../../protocol/limits.js';
+import { startTimer, stopTimer } from '../../protocol/scheduling.js';
 import { asError, UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import { callback, checkOptions, duration, object } from '../../term/options.js';
@@ -69,7 +69,7 @@ export class UbfHealthIndicator {
     } catch (error) {
       result = { status: 'down', message: summaryOf(asError(error)) };
     }
-    clearTimeout(timer);
+    stopTimer(timer);
     // Not awaited: a server that hangs must not hold up the answer.
     const closed = client === target ? opened.then((session) => session.close()) : client.close();
     closed.catch(() => undefined);

@@ -12,6 +12,7 @@ import { nameFromWire } from '../../term/text.js';
 import { Fifo } from '../fifo.js';
 import type { Link, LinkOwner, Manner, PairedCall } from '../link.js';
 import { eventIn, eventMessage, helloName } from '../messages.js';
+import { startRealTimer, stopTimer, type Timer } from '../scheduling.js';
 import { withFirstState } from './first-state.js';
 import { Pending } from './pending.js';
 import { Referee } from './referee.js';
@@ -57,7 +58,7 @@ export class ClientConnection implements LinkOwner {
   private eventsTaken = 0;
   /** Set once nothing more is taken from the server, which at `stop` is later than {@link ended}. */
   private isOver = false;
-  private lastEvents: NodeJS.Timeout | undefined;
+  private lastEvents: Timer | undefined;
   private reading = false;
   private linkOpen = true;
   private linkFailure: Error | undefined;
@@ -305,7 +306,7 @@ export class ClientConnection implements LinkOwner {
     // A link that pairs its calls carries no events.
     if (this.link.call) return void this.close(reason);
     this.ended = reason;
-    this.lastEvents = setTimeout(() => void this.close(), LAST_EVENTS);
+    this.lastEvents = startRealTimer(LAST_EVENTS, () => void this.close());
     const waiting = [...this.awaiting.takeAll(), ...this.toWrite.takeAll()];
     this.listener.stopped?.(reason);
     for (const pending of waiting) pending.reject(reason);
@@ -314,7 +315,7 @@ export class ClientConnection implements LinkOwner {
   private end(cause: UbfError, calls = this.awaiting.takeAll()): void {
     if (this.isOver) return;
     this.isOver = true;
-    clearTimeout(this.lastEvents);
+    stopTimer(this.lastEvents);
     const reason = (this.ended ??= cause);
     const waiting = [...this.paired, ...calls, ...this.toWrite.takeAll()];
     this.listener.closed(reason);

@@ -3,7 +3,7 @@ import { asError, UbfError } from '../../term/error.js';
 import { withOwnBinaries } from '../../term/own-binaries.js';
 import type { Term } from '../../term/term.js';
 import { captureContext, type AsyncContext } from '../async-context.js';
-import { startTimer } from '../limits.js';
+import { startTimer, stopTimer } from '../scheduling.js';
 
 /** Options for one call. */
 export interface CallOptions {
@@ -54,7 +54,7 @@ export class Pending {
     );
     signal?.addEventListener('abort', abort);
     this.release = () => {
-      clearTimeout(timer);
+      stopTimer(timer);
       signal?.removeEventListener('abort', abort);
     };
   }

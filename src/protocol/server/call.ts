@@ -2,7 +2,7 @@ import type { CompiledRule, StateTable } from '../../contract/rules.js';
 import { UbfError } from '../../term/error.js';
 import type { Term } from '../../term/term.js';
 import type { UbfBreachError } from '../breach.js';
-import { startTimer } from '../limits.js';
+import { startTimer, stopTimer } from '../scheduling.js';
 import type { OutgoingEvent } from './outgoing-event.js';
 import type { Handler } from './service.js';
 import { runningCall, type ServerSession } from './session.js';
@@ -105,7 +105,7 @@ export class Call {
   settle(result: Result): void {
     if (this.result) return;
     this.result = result;
-    if (this.timer) clearTimeout(this.timer);
+    if (this.timer) stopTimer(this.timer);
     this.onSettled(this);
   }
 

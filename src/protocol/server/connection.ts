@@ -13,6 +13,7 @@ import type { Link, LinkOwner, Peer } from '../link.js';
 import { budgetOf, type MemoryBudget } from '../memory-budget.js';
 import { ERROR, eventIn, helloMessage, OK } from '../messages.js';
 import { metaCommandOf } from '../meta-contract.js';
+import { startRealTimer, stopTimer, type Timer } from '../scheduling.js';
 import { scopeFor } from './async-scope.js';
 import { Call, type CallKind } from './call.js';
 import { reachOf, type Endpoint, type Host } from './host.js';
@@ -49,7 +50,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
   private ending: StopReason | undefined;
   private linkOpen = true;
   private phase: 'serving' | 'stopping' | 'stopped' = 'serving';
-  private grace: NodeJS.Timeout | undefined;
+  private grace: Timer | undefined;
   private pumping = false;
   private readonly scope: AsyncContext;
 
@@ -128,9 +129,9 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
     const gone = new UbfError('connection_lost', 'the peer has gone', { cause: reason });
     for (const call of this.handlers()) call.abort(gone);
     if (this.busy) {
-      this.grace = setTimeout(() => {
+      this.grace = startRealTimer(GRACE, () => {
         for (const call of this.handlers()) call.interrupt({ status: 'abandoned' }, gone);
-      }, GRACE);
+      });
     }
     if (this.phase === 'stopped') this.onDone(this);
     else this.wake();
@@ -351,7 +352,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
 
   private stop(reason: StopReason): void {
     this.phase = 'stopping';
-    clearTimeout(this.grace);
+    stopTimer(this.grace);
     this.closeIntake();
     this.link.close();
     this.lifecycle.stop(this.session, reason, () => {

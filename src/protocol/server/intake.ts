@@ -3,6 +3,7 @@ import type { Term } from '../../term/term.js';
 import { Fifo } from '../fifo.js';
 import type { Link } from '../link.js';
 import type { MemoryBudget } from '../memory-budget.js';
+import { nextTurn } from '../scheduling.js';
 import { footprint } from './footprint.js';
 
 /** What a call takes on its way through Nest, besides its message. */
@@ -24,7 +25,7 @@ class HeavyLane {
       this.waiting.push(proceed);
       return false;
     }
-    setImmediate(this.next);
+    nextTurn(this.next);
     return (this.isTaken = true);
   }
 
@@ -32,7 +33,7 @@ class HeavyLane {
     const proceed = this.waiting.shift();
     this.isTaken = proceed !== undefined;
     if (!proceed) return;
-    setImmediate(this.next);
+    nextTurn(this.next);
     proceed();
   };
 }

@@ -1,8 +1,8 @@
 import { UbfError } from '../../term/error.js';
 import { atom, tuple, type Term } from '../../term/term.js';
-import { startTimer } from '../limits.js';
 import type { AsyncContext } from '../async-context.js';
 import { ERROR, OK } from '../messages.js';
+import { startTimer, stopTimer } from '../scheduling.js';
 import { Call, INTERNAL_ERROR, type CallKind, type Result } from './call.js';
 import type { Host } from './host.js';
 import { recordFailedHook } from './recording.js';
@@ -91,7 +91,7 @@ export class Lifecycle {
       session,
       atom(reason),
       () => {
-        clearTimeout(timer);
+        stopTimer(timer);
         recordFailedHook(hub.monitor, call, 'stopSession');
         done();
       },

@@ -1,3 +1,5 @@
+import { nextTurn } from '../scheduling.js';
+
 const FIRST_WIDTH = 4;
 
 /**
@@ -16,7 +18,7 @@ export class Ramp {
   /** Whether another call may start. If not, `wake` is called soon. */
   allowsMore(): boolean {
     if (this.fresh < this.width) return true;
-    if (!this.isTurnDue) setImmediate(this.turn);
+    if (!this.isTurnDue) nextTurn(this.turn);
     this.isTurnDue = true;
     return false;
   }

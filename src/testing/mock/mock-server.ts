@@ -5,6 +5,7 @@ import { allRules, STOP } from '../../contract/syntax/tree.js';
 import { formatPath } from '../../contract/types/explain.js';
 import { explainValue } from '../../contract/types/misfit.js';
 import { DEFAULT_LIMITS } from '../../protocol/limits.js';
+import { startRealTimer } from '../../protocol/scheduling.js';
 import type { Host } from '../../protocol/server/host.js';
 import { Hub } from '../../protocol/server/hub.js';
 import { Monitor } from '../../protocol/server/monitor.js';
@@ -171,7 +172,7 @@ export class MockServer<Types extends ContractTypes = ContractTypes> {
   close(): Promise<void> {
     return (this.#closed ??= (async () => {
       for (const listener of this.#listeners) listener.stopAccepting();
-      await this.connections.drain();
+      await this.connections.drain(startRealTimer);
       await Promise.all(this.#listeners.map((listener) => listener.close()));
     })());
   }

@@ -1,4 +1,3 @@
-import { setTimeout as pause } from 'node:timers/promises';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { replyTypes, statesAfter, type StateTable } from '../../contract/rules.js';
 import { STOP } from '../../contract/syntax/tree.js';
@@ -6,6 +5,7 @@ import { UbfBreachError } from '../../protocol/breach.js';
 import type { ClientConnection } from '../../protocol/client/connection.js';
 import { Pending, type PendingKind } from '../../protocol/client/pending.js';
 import { requestBreach } from '../../protocol/request-breach.js';
+import { startRealTimer } from '../../protocol/scheduling.js';
 import { UbfError } from '../../term/error.js';
 import { formatTerm, printable } from '../../term/format.js';
 import { asTerm } from '../../term/from-value.js';
@@ -105,7 +105,8 @@ export class Conversation {
     }
     const turn: Turn = { step, state: table.name, sent };
     this.turns.push(turn);
-    if (step.kind === 'event' && !this.route.pipelining) await pause(AFTER_EVENT);
+    if (step.kind === 'event' && !this.route.pipelining)
+      await new Promise<void>((resolve) => startRealTimer(AFTER_EVENT, resolve));
     if (isSilence || step.kind === 'event') return turn;
     turn.next = this.contract.isStateless ? table.name : connection.referee.state;
     const fault =

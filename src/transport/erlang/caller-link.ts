@@ -2,9 +2,10 @@ import { NO_RECORDS } from '../../codec/codec.js';
 import { encodeEbf } from '../../codec/ebf/encoder.js';
 import type { Pid } from '../../codec/ebf/erlang-term.js';
 import { Fifo } from '../../protocol/fifo.js';
-import { startTimer, type Limits } from '../../protocol/limits.js';
+import type { Limits } from '../../protocol/limits.js';
 import type { Link, LinkOwner, Peer, SharedMessage } from '../../protocol/link.js';
 import { eventIn, eventMessage } from '../../protocol/messages.js';
+import { nextTurn, startTimer, stopTimer } from '../../protocol/scheduling.js';
 import { asError, UbfError } from '../../term/error.js';
 import type { Term } from '../../term/term.js';
 import { Turn } from '../turn.js';
@@ -166,10 +167,10 @@ export class CallerLink implements Link {
   private end(failed: boolean, reason?: Error): void {
     if (!this.open) return;
     this.open = false;
-    clearTimeout(this.idle);
-    clearTimeout(this.deadline);
+    stopTimer(this.idle);
+    stopTimer(this.deadline);
     for (const { weight } of this.inbox.takeAll()) this.settings.connection.channel.hold(-weight);
     this.settings.ended(this, failed);
-    setImmediate(() => this.owner?.closed(reason));
+    nextTurn(() => this.owner?.closed(reason));
   }
 }

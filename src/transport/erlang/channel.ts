@@ -1,7 +1,14 @@
 import type { Socket } from 'node:net';
 import type { ErlangTuple } from '../../codec/ebf/erlang-term.js';
-import { startTimer, type Limits } from '../../protocol/limits.js';
+import type { Limits } from '../../protocol/limits.js';
 import { budgetOf, type Holder, type MemoryBudget } from '../../protocol/memory-budget.js';
+import {
+  nextTurn,
+  startRealTimer,
+  startTimer,
+  stopTimer,
+  type Timer,
+} from '../../protocol/scheduling.js';
 import { asError, UbfError, UbfLimitError } from '../../term/error.js';
 import { MessageClock } from '../socket/message-clock.js';
 import { SocketWriter } from '../socket/socket-writer.js';
@@ -42,7 +49,7 @@ export class Channel implements Holder {
   private readonly reader: PacketReader;
   private readonly clock: MessageClock;
   private failure: Error | undefined;
-  private deadline: NodeJS.Timeout | undefined;
+  private deadline: Timer | undefined;
   /** The bytes of the messages that wait for their sessions. */
   private backlog = 0;
   private silentTicks = 0;
@@ -62,12 +69,12 @@ export class Channel implements Holder {
     const closed = (): void => {
       this.closing = true;
       this.clock.stop();
-      clearInterval(ticker);
-      clearTimeout(this.deadline);
+      stopTimer(ticker);
+      stopTimer(this.deadline);
       owner.closed(this.failure);
       this.account();
     };
-    if (socket.closed) setImmediate(closed);
+    if (socket.closed) nextTurn(closed);
     else socket.on('close', closed);
     socket.setNoDelay(true);
     socket.on('error', (error) => (this.failure ??= error));
@@ -121,8 +128,8 @@ export class Channel implements Holder {
     this.writer.flushAll();
     this.deadline = startTimer(this.settings.drainTimeout, () => socket.destroy());
     socket.resume().end(() => {
-      clearTimeout(this.deadline);
-      if (!socket.destroyed) this.deadline = setTimeout(() => socket.destroy(), LINGER);
+      stopTimer(this.deadline);
+      if (!socket.destroyed) this.deadline = startRealTimer(LINGER, () => socket.destroy());
     });
   }
 

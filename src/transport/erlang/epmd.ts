@@ -1,5 +1,6 @@
 // The client's side of epmd, which maps the names of a machine's nodes to their ports.
 import { connect, type Socket } from 'node:net';
+import { stopTimer } from '../../protocol/scheduling.js';
 import { asError, UbfError } from '../../term/error.js';
 import { sized, uint16 } from './fields.js';
 import { readExactly } from './read-exactly.js';
@@ -81,7 +82,7 @@ export class Registration {
       const message = `cannot register '${name}' with epmd at ${LOCAL_HOST}:${port}: ${problem}`;
       throw new UbfError('invalid_setup', message, { cause });
     } finally {
-      clearTimeout(timer);
+      stopTimer(timer);
     }
     socket.resume().on('close', () => {
       if (this.withdrawn) return;
@@ -93,7 +94,7 @@ export class Registration {
 
   withdraw(): void {
     this.withdrawn = true;
-    clearTimeout(this.retry);
+    stopTimer(this.retry);
     this.socket?.destroy();
   }
 

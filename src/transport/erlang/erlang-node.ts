@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import type { Contract } from '../../contract/contract.js';
+import { stopTimer } from '../../protocol/scheduling.js';
 import type { Endpoint } from '../../protocol/server/host.js';
 import { asError, UbfError, UbfLimitError } from '../../term/error.js';
 import { checkOptions, flag } from '../../term/options.js';
@@ -176,7 +177,7 @@ class NodeListener implements ServerTransport {
       const message = `an Erlang handshake failed: ${asError(cause).message}`;
       hub.monitor.report('peer', () => new UbfError('refused', message, { cause }), stranger);
     } finally {
-      clearTimeout(timer);
+      stopTimer(timer);
       this.strangers.delete(socket);
     }
   }

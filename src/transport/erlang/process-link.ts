@@ -13,6 +13,7 @@ import type {
   SharedMessage,
 } from '../../protocol/link.js';
 import { breachReply, eventIn, eventMessage, helloMessage } from '../../protocol/messages.js';
+import { soon } from '../../protocol/scheduling.js';
 import { asError, UbfError, UbfLimitError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
 import { DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
@@ -92,7 +93,7 @@ export class ProcessLink implements Link, Mailbox {
 
   attach(owner: LinkOwner): void {
     this.owner = owner;
-    queueMicrotask(() => owner.wake());
+    soon(() => owner.wake());
     void this.ended?.then((reason) => owner.closed(reason));
   }
 

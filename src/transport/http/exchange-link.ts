@@ -1,7 +1,7 @@
 import { NO_RECORDS } from '../../codec/codec.js';
 import { Fifo } from '../../protocol/fifo.js';
-import { startTimer } from '../../protocol/limits.js';
 import type { Link, LinkOwner, Peer } from '../../protocol/link.js';
+import { nextTurn, startTimer, stopTimer } from '../../protocol/scheduling.js';
 import { UbfError } from '../../term/error.js';
 import type { Term } from '../../term/term.js';
 import type { HttpCall } from './http-call.js';
@@ -77,9 +77,9 @@ export class ExchangeLink implements Link {
   private end(reason?: Error): void {
     this.open = false;
     this.finish();
-    clearTimeout(this.timer);
+    stopTimer(this.timer);
     if (this.reported) return;
     this.reported = true;
-    setImmediate(() => this.owner?.closed(reason));
+    nextTurn(() => this.owner?.closed(reason));
   }
 }

@@ -11,6 +11,7 @@ import type { Link, LinkOwner, PairedCall, Peer } from '../../protocol/link.js';
 import { budgetOf } from '../../protocol/memory-budget.js';
 import { breachReply, ERROR } from '../../protocol/messages.js';
 import { META, metaCommandOf } from '../../protocol/meta-contract.js';
+import { nextTurn } from '../../protocol/scheduling.js';
 import { INTERNAL_ERROR } from '../../protocol/server/call.js';
 import { UbfError } from '../../term/error.js';
 import { tuple, type Term } from '../../term/term.js';
@@ -108,7 +109,7 @@ export class JsonRpcLink implements Link {
     const { owner } = this;
     this.owner = undefined;
     this.poster.close();
-    setImmediate(() => owner?.closed(reason));
+    nextTurn(() => owner?.closed(reason));
   }
 
   /** Gives nothing for a crash of which only the status tells. */

@@ -2,6 +2,7 @@ import { NO_RECORDS } from '../../codec/codec.js';
 import { Fifo } from '../../protocol/fifo.js';
 import type { Limits } from '../../protocol/limits.js';
 import type { Link, LinkOwner, Peer, SharedMessage } from '../../protocol/link.js';
+import { nextTurn, soon } from '../../protocol/scheduling.js';
 import { UbfLimitError } from '../../term/error.js';
 import type { Term } from '../../term/term.js';
 import { Turn } from '../turn.js';
@@ -93,13 +94,13 @@ export class LocalLink implements Link {
   private end(reason?: Error): void {
     if (!this.open) return;
     this.open = false;
-    setImmediate(() => this.owner?.closed(reason));
+    nextTurn(() => this.owner?.closed(reason));
   }
 
   private wakeSoon(): void {
     if (this.wakeDue) return;
     this.wakeDue = true;
-    queueMicrotask(() => {
+    soon(() => {
       this.wakeDue = false;
       this.owner?.wake();
     });

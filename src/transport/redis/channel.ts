@@ -1,5 +1,5 @@
 import type { Redis, RedisOptions } from 'ioredis';
-import { startTimer } from '../../protocol/limits.js';
+import { startTimer, stopTimer } from '../../protocol/scheduling.js';
 import { asError, UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 
@@ -83,7 +83,7 @@ export class Channel {
         for (const client of [publisher, subscriber]) client.connect().catch(() => undefined);
       });
     } finally {
-      clearTimeout(timer);
+      stopTimer(timer);
       this.opening = undefined;
     }
     // A connection that is cut without a word shows only when something is asked of it.
@@ -105,7 +105,7 @@ export class Channel {
   close(): void {
     this.isUp = this.isSubscribed = false;
     this.opening?.(new UbfError('closed', 'the group adapter was closed'));
-    clearInterval(this.heartbeat);
+    stopTimer(this.heartbeat);
     this.publisher.disconnect();
     this.subscriber.disconnect();
   }

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Redis } from 'ioredis';
+import { stopTimer } from '../../protocol/scheduling.js';
 import type { Broadcast, GroupAdapter } from '../../protocol/server/group-adapter.js';
 import { asError, UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
@@ -75,7 +76,7 @@ export class RedisGroupAdapter implements GroupAdapter {
       },
       down: (problem) => {
         wasDown = true;
-        clearTimeout(this.#headStart);
+        stopTimer(this.#headStart);
         backlog.pause();
         report(problem);
       },
@@ -108,9 +109,9 @@ export class RedisGroupAdapter implements GroupAdapter {
       let timer: NodeJS.Timeout | undefined;
       const late = new Promise((resolve) => (timer = setTimeout(resolve, this.#settings.timeout)));
       await Promise.race([backlog.emptied(), late]);
-      clearTimeout(timer);
+      stopTimer(timer);
     }
-    clearTimeout(this.#headStart);
+    stopTimer(this.#headStart);
     backlog.discard(new UbfError('closed', 'the app closed before Redis could take it'));
     channel.close();
   }

@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Format } from '../../codec/format.js';
 import type { Link, LinkOwner } from '../../protocol/link.js';
+import { stopTimer } from '../../protocol/scheduling.js';
 import { UbfError } from '../../term/error.js';
 
 const INTERVAL = 50;
@@ -23,7 +24,7 @@ export function watchHalfClosed(
   let probed = format.framing !== 'newline';
   const timer = setInterval(() => {
     waited += INTERVAL;
-    if (!socket.writable) return clearInterval(timer);
+    if (!socket.writable) return stopTimer(timer);
     if (waited >= drainTimeout) {
       return link.abort(
         new UbfError(
@@ -37,5 +38,5 @@ export function watchHalfClosed(
     probed ||= probe;
     socket.write(probe ? '\n' : NOTHING);
   }, INTERVAL);
-  socket.once('close', () => clearInterval(timer));
+  socket.once('close', () => stopTimer(timer));
 }

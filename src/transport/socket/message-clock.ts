@@ -1,4 +1,5 @@
-import { startTimer, type Limits } from '../../protocol/limits.js';
+import type { Limits } from '../../protocol/limits.js';
+import { startTimer, stopTimer } from '../../protocol/scheduling.js';
 import { UbfLimitError } from '../../term/error.js';
 
 /** Times a message that has begun to arrive, so that a peer cannot hold its bytes here for ever. */
@@ -42,7 +43,7 @@ export class MessageClock {
   /** More bytes have come. */
   heard(): void {
     if (!this.timer) return;
-    clearTimeout(this.timer);
+    stopTimer(this.timer);
     this.timer = undefined;
   }
 

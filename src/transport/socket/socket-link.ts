@@ -3,9 +3,10 @@ import type { TLSSocket } from 'node:tls';
 import { NO_RECORDS } from '../../codec/codec.js';
 import type { CodecContext, Format } from '../../codec/format.js';
 import { frame, openDecoder } from '../../codec/framing.js';
-import { startTimer, type Limits } from '../../protocol/limits.js';
+import type { Limits } from '../../protocol/limits.js';
 import type { Link, LinkOwner, Peer, SharedMessage } from '../../protocol/link.js';
 import { budgetOf, type Holder, type MemoryBudget } from '../../protocol/memory-budget.js';
+import { startRealTimer, startTimer, stopTimer, type Timer } from '../../protocol/scheduling.js';
 import { UbfCodecError, UbfError, UbfLimitError } from '../../term/error.js';
 import type { Term } from '../../term/term.js';
 import { Turn } from '../turn.js';
@@ -51,7 +52,7 @@ export class SocketLink implements Link, Holder {
   private closing = false;
   private failure: Error | undefined;
   private idle: NodeJS.Timeout | undefined;
-  private deadline: NodeJS.Timeout | undefined;
+  private deadline: Timer | undefined;
 
   constructor(
     private readonly socket: Socket,
@@ -114,8 +115,8 @@ export class SocketLink implements Link, Holder {
     socket.on('close', () => {
       this.inputEnded = this.closing = true;
       this.clock.stop();
-      clearTimeout(this.idle);
-      clearTimeout(this.deadline);
+      stopTimer(this.idle);
+      stopTimer(this.deadline);
       owner.closed(this.failure);
       this.reader.discard();
       this.account();
@@ -190,8 +191,8 @@ export class SocketLink implements Link, Holder {
     socket.end(() => {
       // The server closes once it has worked through what was sent, and a reset would cut that short.
       if (this.settings.role === 'client') return;
-      clearTimeout(this.deadline);
-      if (!socket.destroyed) this.deadline = setTimeout(() => socket.destroy(), LINGER);
+      stopTimer(this.deadline);
+      if (!socket.destroyed) this.deadline = startRealTimer(LINGER, () => socket.destroy());
     });
   }
 

@@ -4,6 +4,7 @@ import type { Format } from '../../codec/format.js';
 import { isBuiltIn } from '../../codec/formats.js';
 import { frame } from '../../codec/framing.js';
 import { LARGE_BYTES, recycle } from '../../codec/recycling.js';
+import { atEndOfTick } from '../../protocol/scheduling.js';
 
 /** Pieces up to this size on average are joined, since copying them costs less than writing them apart. */
 const SMALL_PIECE = 2_048;
@@ -117,7 +118,7 @@ export class SocketWriter {
   private prepare(): void {
     if (this.pieces.length >= MOST_PIECES) this.flush();
     if (this.pieces.length === 0 && SocketWriter.due.push(this) === 1)
-      process.nextTick(SocketWriter.flushDue);
+      atEndOfTick(SocketWriter.flushDue);
   }
 
   private static readonly flushDue = (): void => {

@@ -1,0 +1,61 @@
+// All scheduling goes through here, since a user's test may fake the globals, before or after this
+// module loads. A time that the user chose follows their clock; what the package needs merely to
+// make progress never does.
+
+/** A timer's handle, on the real clock or a fake one. */
+export type Timer = ReturnType<typeof setTimeout> | { close(): void };
+
+/**
+ * Fake timers replace the globals and the exports of `node:timers`, but not this. It is not
+ * imported, so that this module loads in a browser.
+ */
+const scheduler = globalThis.process?.getBuiltinModule?.('node:timers/promises').scheduler;
+const RESOLVED = Promise.resolve();
+
+/** Runs the task as a microtask. */
+export function soon(task: () => void): void {
+  void RESOLVED.then(task);
+}
+
+/** Runs the task before any I/O. If asked for in a microtask, it lets all the others go first where it can. */
+export function atEndOfTick(task: () => void): void {
+  // A fake `nextTick` carries its clock.
+  if (globalThis.process?.nextTick && !('clock' in process.nextTick)) process.nextTick(task);
+  else soon(task);
+}
+
+/** Runs the task once the event loop has served I/O. */
+export function nextTurn(task: () => void): void {
+  if (scheduler) void scheduler.yield().then(task);
+  else setTimeout(task, 0);
+}
+
+/** A timer that fake timers can drive, or none for a time without end. */
+export function startTimer(
+  milliseconds: number,
+  expire: () => void,
+): ReturnType<typeof setTimeout> | undefined {
+  return milliseconds === Infinity ? undefined : setTimeout(expire, milliseconds);
+}
+
+/** Stops a timer or an interval, even if the clock was faked or restored since it began. */
+export function stopTimer(timer: Timer | undefined): void {
+  if (timer?.close) timer.close();
+  else clearTimeout(timer as undefined | number);
+}
+
+/** A timer on the real clock, for a wait of the package's own that no test would know to drive. */
+export function startRealTimer(milliseconds: number, expire: () => void): Timer | undefined {
+  if (!scheduler || milliseconds === Infinity) return startTimer(milliseconds, expire);
+  const controller = new AbortController();
+  scheduler.wait(milliseconds, { signal: controller.signal }).then(expire, () => undefined);
+  // With a reason, no DOMException is made.
+  return { close: () => controller.abort(null) };
+}
+
+/** Waits for the work, but no longer than this on the real clock. */
+export async function waitAtMost(milliseconds: number, work: Promise<unknown>): Promise<void> {
+  let timer: Timer | undefined;
+  const overdue = new Promise<void>((resolve) => (timer = startRealTimer(milliseconds, resolve)));
+  await Promise.race([work, overdue]).finally(() => stopTimer(timer));
+}
