@@ -19,6 +19,7 @@ import { UbfError } from '../term/error.js';
 import { callback, checkOptions, must, object } from '../term/options.js';
 import { inProcess } from '../transport/local/local-transport.js';
 import { monitorOf, withInsider } from './insider.js';
+import { lastCallsOf } from './last-calls.js';
 import { RecordingClient } from './recorded-events.js';
 import { TestLogger } from './test-logger.js';
 import type { VerifyOptions } from './verifier/verify-options.js';
@@ -118,7 +119,8 @@ export async function bootUbf<Types extends ContractTypes>(
     await (client = new RecordingClient(target)).connect();
     const verify = async (how: VerifyOptions<Types> = {}): Promise<VerifyReport> =>
       withInsider(await monitor(), (insider) => verifyOrThrow(target, how, insider));
-    return { app, server, client, verify, close, [Symbol.asyncDispose]: close };
+    const dispose = (): Promise<void> => lastCallsOf([client!]).then(close);
+    return { app, server, client, verify, close, [Symbol.asyncDispose]: dispose };
   } catch (error) {
     // What went wrong first is what the test must show.
     await close().catch(() => undefined);

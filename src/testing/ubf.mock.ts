@@ -2,6 +2,7 @@ import type { Contract, ContractTypes } from '../contract/contract.js';
 import type { UbfClientOptions } from '../nest/client/client-options.js';
 import type { UbfClient } from '../nest/client/ubf.client.js';
 import { inProcess, openLocalDoor } from '../transport/local/local-transport.js';
+import { lastCallsOf } from './last-calls.js';
 import { MockServer } from './mock/mock-server.js';
 import type { MockOptions } from './mock/mock-types.js';
 import { RecordingClient } from './recorded-events.js';
@@ -38,9 +39,15 @@ export class UbfMock<Types extends ContractTypes = ContractTypes> extends MockSe
     return client;
   }
 
-  override async close(): Promise<void> {
+  override async [Symbol.asyncDispose](): Promise<void> {
+    await lastCallsOf(this.#clients);
+    await this.close();
+  }
+
+  /** @internal */
+  protected override async closeClients(): Promise<void> {
     const closing = this.#clients.splice(0).map((client) => client.close());
     this.#closeDoor?.();
-    await Promise.all([...closing, super.close()]);
+    await Promise.all(closing);
   }
 }

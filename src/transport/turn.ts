@@ -1,5 +1,6 @@
 import { nextTurn } from '../protocol/scheduling.js';
 
+
 /** How much one connection may do before the others, and the timers, get a turn. */
 const MESSAGES_A_TURN = 1_024;
 const MILLISECONDS_A_TURN = 10;

@@ -6,6 +6,7 @@ import { termToSend } from '../../protocol/client/requests.js';
 import { asError } from '../../term/error.js';
 import { checkOptions, duration, must } from '../../term/options.js';
 import type { Term } from '../../term/term.js';
+import { UnderWay } from './under-way.js';
 
 /** Where a caller's messages go. */
 export interface Outlet {
@@ -24,6 +25,7 @@ const CALL_CHECKS = {
 
 /** Turns the calls and events of a client or a session into messages, as promises or Observables. */
 export class Caller {
+  readonly underWay = new UnderWay();
   readonly meta: MetaCommands = metaCommands(
     (request) => this.call(undefined, request, undefined, 'raw') as Promise<Term>,
   );
@@ -40,19 +42,15 @@ export class Caller {
     options?: CallOptions,
     kind: PendingKind = 'call',
   ): Promise<unknown> {
-    return new Promise((resolve, reject) =>
-      this.start(new Pending(kind, [], resolve, reject), name, request, options),
-    );
+    return this.begin(kind, name, () => request, options).outcome;
   }
 
   /** Cold: each subscription is a call, and unsubscribing gives it up. */
   send(name: string, request: () => unknown, options?: CallOptions): Observable<unknown> {
     return new Observable((subscriber) => {
-      let pending: Pending;
+      const { pending, outcome } = this.begin('call', name, request, options);
       // By way of a promise, the reply comes in the subscriber's async context and in turn with events.
-      new Promise((resolve, reject) =>
-        this.start((pending = new Pending('call', [], resolve, reject)), name, request(), options),
-      ).then(
+      outcome.then(
         (reply) => {
           subscriber.next(reply);
           subscriber.complete();
@@ -78,6 +76,25 @@ export class Caller {
         (error: unknown) => subscriber.error(error),
       );
     });
+  }
+
+  private begin(
+    kind: PendingKind,
+    name: string | undefined,
+    value: () => unknown,
+    options: CallOptions | undefined,
+  ): { pending: Pending; outcome: Promise<unknown> } {
+    let pending!: Pending;
+    const outcome = new Promise(
+      (resolve, reject) => (pending = new Pending(kind, [], resolve, reject)),
+    );
+    try {
+      this.start(pending, name, value(), options);
+    } catch (error) {
+      pending.reject(error as Error);
+    }
+    this.underWay.add(pending, outcome);
+    return { pending, outcome };
   }
 
   private start(

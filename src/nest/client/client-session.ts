@@ -53,6 +53,6 @@ export interface UbfClientSession<Types extends ContractTypes = ContractTypes>
   readonly welcome: Term | undefined;
   /** Whether it takes no more calls: it was closed or lost, or has reached `stop`. */
   readonly ended: boolean;
-  /** Rejects the calls under way, completes `events()`, and closes the connection. */
+  /** Rejects the calls under way, completes `events()`, and closes the connection. `await using` lets the calls finish first. */
   close(): Promise<void>;
 }

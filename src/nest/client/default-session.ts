@@ -1,4 +1,4 @@
-import { captureContext } from '../../protocol/async-context.js';
+import type { AsyncContext } from '../../protocol/async-context.js';
 import type { Pending } from '../../protocol/client/pending.js';
 import { soon, startTimer, stopTimer } from '../../protocol/scheduling.js';
 import type { Reporter } from '../../protocol/server/monitor.js';
@@ -28,8 +28,6 @@ type Waiter = (session: Session | Error) => void;
 /** A session that is opened on demand and, when it is lost, replaced by a new one. */
 export class DefaultSession implements Outlet {
   current: Session | undefined;
-  /** Where the client was made. What all callers share runs there, and not as whichever came first. */
-  private readonly inOwnContext = captureContext();
   private transports: readonly ClientTransport[];
   private opening:
     | { readonly controller: AbortController; readonly waiters: Waiter[]; session?: Session }
@@ -45,7 +43,9 @@ export class DefaultSession implements Outlet {
 
   constructor(
     private readonly settings: ClientSettings,
-    private readonly listener: DefaultSessionListener,
+    private listener: DefaultSessionListener,
+    /** What all callers share runs here, and not as whichever came first. */
+    private readonly inOwnContext: AsyncContext,
   ) {
     this.transports = settings.route.transports.map((transport) => ({
       role: transport.role,
@@ -100,6 +100,22 @@ export class DefaultSession implements Outlet {
     });
   }
 
+  /** Writes what it can, and until it is closed tells its client of nothing but problems. */
+  retire(reason: UbfError): void {
+    const { listener, current } = this;
+    const ignore = (): void => undefined;
+    this.listener = {
+      report: listener.report,
+      event: ignore,
+      connected: ignore,
+      disconnected: ignore,
+      retrying: ignore,
+      gaveUp: ignore,
+    };
+    if (current) listener.disconnected(reason);
+    current?.connection.wake();
+  }
+
   async close(): Promise<void> {
     const { current, opening } = this;
     stopTimer(this.retry);
@@ -129,12 +145,12 @@ export class DefaultSession implements Outlet {
   }
 
   private async open(opening: NonNullable<DefaultSession['opening']>): Promise<Session> {
-    const { settings, listener, transports } = this;
+    const { settings, transports } = this;
     const { signal } = opening.controller;
     const owner = {
       timeout: settings.timeout,
-      report: listener.report,
-      event: (value: unknown) => listener.event(value),
+      report: this.listener.report,
+      event: (value: unknown) => this.listener.event(value),
       stopped: this.stopped,
       ended: this.ended,
     };

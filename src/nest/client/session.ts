@@ -4,12 +4,13 @@ import type { ClientConnection } from '../../protocol/client/connection.js';
 import type { MetaCommands } from '../../protocol/client/meta-commands.js';
 import type { CallOptions, Pending } from '../../protocol/client/pending.js';
 import type { Reporter } from '../../protocol/server/monitor.js';
-import type { UbfError } from '../../term/error.js';
+import { UbfError } from '../../term/error.js';
 import type { Term } from '../../term/term.js';
 import { connect, type Connected, type Route } from '../../transport/connect.js';
 import { Caller, type Outlet } from './caller.js';
 import type { UbfClientSession } from './client-session.js';
 import { inSubscriberContext } from './subscriber-context.js';
+import type { UnderWay } from './under-way.js';
 
 /** What a session's owner wants to hear. */
 export interface SessionOwner {
@@ -31,6 +32,7 @@ export class Session implements UbfClientSession, Outlet {
   used = false;
   private readonly caller: Caller;
   private readonly incoming = new Subject<unknown>();
+  private closing: UbfError | undefined;
   private early: unknown[] | undefined = [];
 
   private constructor(
@@ -80,7 +82,11 @@ export class Session implements UbfClientSession, Outlet {
   }
 
   get ended(): boolean {
-    return this.connection.ended !== undefined;
+    return (this.closing ?? this.connection.ended) !== undefined;
+  }
+
+  get underWay(): UnderWay {
+    return this.caller.underWay;
   }
 
   get meta(): MetaCommands {
@@ -110,16 +116,21 @@ export class Session implements UbfClientSession, Outlet {
     });
   }
 
-  close(): Promise<void> {
-    return this.connection.close();
+  async close(): Promise<void> {
+    const { connection, underWay } = this;
+    const reason = (this.closing ??=
+      connection.ended ?? new UbfError('closed', 'the session was closed'));
+    if (underWay.hasEvents) await underWay.flushEvents(reason, () => connection.wake());
+    await connection.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
-    return this.close();
+    return this.underWay.finishThen(() => this.close());
   }
 
   submit(pending: Pending): void {
     const { connection } = this;
+    if (this.closing) return pending.reject(this.closing);
     this.used = true;
     this.early = undefined;
     pending.convert(connection.referee.contract);

@@ -51,30 +51,22 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
 {
   // These are #private, so that no member of a later Nest can be shadowed.
   readonly #settings: ClientSettings;
-  readonly #pool: readonly DefaultSession[];
+  /** Where the client was made. */
+  readonly #inOwnContext = captureContext();
   readonly #caller: Caller;
   readonly #opened = new Set<Session>();
   readonly #lifecycle = new EventEmitter();
   readonly #report = problemLog(new Logger('UbfClient'));
+  #pool: readonly DefaultSession[];
+  /** Resolves when every `close()` so far is over. */
+  #closed: Promise<unknown> | undefined;
   #incoming = new Subject<unknown>();
   #closing: AbortController | undefined;
 
   constructor(options: UbfClientOptions<Types> = {}) {
     super();
     const settings = (this.#settings = resolveClientOptions(options as UbfClientOptions));
-    const listener = {
-      report: this.#report,
-      event: (value: unknown) => this.#incoming.next(value),
-      connected: () => this.#announce('connected', 'connect'),
-      disconnected: (reason: UbfError) => this.#announce('disconnected', 'disconnect', reason),
-      retrying: (attempt: number, delay: number) =>
-        this.#announce('reconnecting', 'reconnecting', attempt, delay),
-      gaveUp: () => this.#announce('disconnected'),
-    };
-    this.#pool = Array.from(
-      { length: settings.poolSize },
-      () => new DefaultSession(settings, listener),
-    );
+    this.#pool = this.#newPool();
     this.#caller = new Caller(
       () => this.#leastLoaded(),
       settings.route.destination.contract,
@@ -100,16 +92,28 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
     await Promise.all(this.#pool.map((member) => member.connect()));
   }
 
-  /** Closes every session of the client, rejects their calls and completes `events()`. A later call connects anew. */
+  /**
+   * Closes every session of the client, rejects their calls and completes `events()`. Events that
+   * wait for a connection get up to 5 seconds to be sent. A later call connects anew.
+   */
   async close(): Promise<void> {
-    this.#closing?.abort(new UbfError('closed', 'the client was closed'));
+    const reason = new UbfError('closed', 'the client was closed');
+    this.#closing?.abort(reason);
     this.#closing = undefined;
-    const closed = [...this.#pool, ...this.#opened].map((session) => session.close());
+    const closed = [
+      this.#closePool(reason),
+      ...[...this.#opened].map((session) => session.close()),
+    ];
     const incoming = this.#incoming;
     this.#incoming = new Subject();
     incoming.complete();
     this.#announce('disconnected');
-    await Promise.all(closed);
+    await (this.#closed = Promise.all([this.#closed, ...closed]).then(() => undefined));
+  }
+
+  /** Resolves when the calls now under way, on any of its sessions, have settled. @internal */
+  async callsFinished(): Promise<void> {
+    await Promise.all([this.#caller, ...this.#opened].map(({ underWay }) => underWay.finished()));
   }
 
   /**
@@ -212,6 +216,33 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
 
   protected dispatchEvent<T>({ pattern, data }: ReadPacket<unknown>): Promise<T> {
     return this.#caller.call(pattern as string, data, undefined, 'event') as Promise<T>;
+  }
+
+  #newPool(): DefaultSession[] {
+    const listener = {
+      report: this.#report,
+      event: (value: unknown) => this.#incoming.next(value),
+      connected: () => this.#announce('connected', 'connect'),
+      disconnected: (reason: UbfError) => this.#announce('disconnected', 'disconnect', reason),
+      retrying: (attempt: number, delay: number) =>
+        this.#announce('reconnecting', 'reconnecting', attempt, delay),
+      gaveUp: () => this.#announce('disconnected'),
+    };
+    return Array.from(
+      { length: this.#settings.poolSize },
+      () => new DefaultSession(this.#settings, listener, this.#inOwnContext),
+    );
+  }
+
+  async #closePool(reason: UbfError): Promise<void> {
+    const pool = this.#pool;
+    const { underWay } = this.#caller;
+    if (underWay.hasEvents) {
+      // The old sessions stay only to write the events, so later calls need new ones.
+      this.#pool = this.#newPool();
+      await underWay.flushEvents(reason, () => pool.forEach((member) => member.retire(reason)));
+    }
+    await Promise.all(pool.map((member) => member.close()));
   }
 
   #leastLoaded(): DefaultSession {

@@ -196,7 +196,7 @@ export class ClientConnection implements LinkOwner {
 
   private follow(pending: Pending, { reply, cancel }: PairedCall): void {
     this.paired.add(pending);
-    pending.onSettled = cancel;
+    pending.watch(cancel);
     void reply
       .then((message) => this.answer(pending, message))
       .catch((error: unknown) => pending.reject(asError(error)))

@@ -25,8 +25,6 @@ export type PendingKind = 'call' | 'raw' | 'event';
  */
 export class Pending {
   settled = false;
-  /** Called as it settles, by which a link can drop a call that was given up on. */
-  onSettled: (() => void) | undefined;
   isWritten = false;
   /** How many events its connection had written before it. */
   eventsBefore = 0;
@@ -34,6 +32,7 @@ export class Pending {
   makeTerm: ((contract: CompiledContract | undefined) => Term) | undefined;
   /** Its caller's, if it could not be written at once. */
   context: AsyncContext | undefined;
+  private onSettled: ((pending: Pending) => void) | undefined;
   private release: (() => void) | undefined;
 
   constructor(
@@ -57,6 +56,12 @@ export class Pending {
       stopTimer(timer);
       signal?.removeEventListener('abort', abort);
     };
+  }
+
+  /** Tells the watcher when it settles, even by being given up on. */
+  watch(watcher: (pending: Pending) => void): void {
+    const earlier = this.onSettled;
+    this.onSettled = earlier ? () => (earlier(this), watcher(this)) : watcher;
   }
 
   /** Makes the term, if that waited for the contract. Rejects a value that does not fit. */
@@ -94,7 +99,7 @@ export class Pending {
     if (this.settled) return false;
     this.settled = true;
     this.release?.();
-    this.onSettled?.();
+    this.onSettled?.(this);
     return true;
   }
 }

@@ -1,5 +1,6 @@
 import { nextTurn } from '../scheduling.js';
 
+
 const FIRST_WIDTH = 4;
 
 /**

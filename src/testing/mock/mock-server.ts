@@ -172,6 +172,7 @@ export class MockServer<Types extends ContractTypes = ContractTypes> {
   close(): Promise<void> {
     return (this.#closed ??= (async () => {
       for (const listener of this.#listeners) listener.stopAccepting();
+      await this.closeClients?.();
       await this.connections.drain(startRealTimer);
       await Promise.all(this.#listeners.map((listener) => listener.close()));
     })());
@@ -186,6 +187,9 @@ export class MockServer<Types extends ContractTypes = ContractTypes> {
     this.#report = report;
     this.#service.isRecording = false;
   }
+
+  /** Comes before the sessions end, so that the clients' last events are taken. @internal */
+  protected closeClients?(): Promise<void>;
 
   /** @internal */
   protected assertOpen(): void {
