@@ -47,6 +47,6 @@ it("works under vitest's fake timers, loaded before or after the faking", () => 
   writeInto(app, 'after.test.js', spec(true));
   const nest = '@nestjs/common @nestjs/core @nestjs/microservices reflect-metadata rxjs';
   sh(`npm install --prefer-offline --no-audit "${tarball()}" ${nest} vitest@3 vite@6`, app);
-  const report = sh('npx vitest run --no-file-parallelism --reporter=json', app);
+  const report = sh('npx vitest run --pool=threads --no-file-parallelism --reporter=json', app);
   expect(report).toContain('"numPassedTests":6,');
 }, 600_000);
