@@ -14,8 +14,8 @@ import {
 import { atom, binary, float, parseContract, proplist, tagged, tuple } from 'nestjs-ubf/core';
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { boot, clientOf, eventually, rejectionOf } from '../support/apps.js';
-import { RedisServer } from '../support/redis-server.js';
+import { boot, clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
+import { printed, RedisServer } from '../support/redis-server.js';
 
 const contract = parseContract(`+NAME("radio"). +VSN("1").
 +TYPES tune() :: {tune, ubfstring()}; mute() :: mute; id() :: ubfstring(); news() :: {news, term()}.
@@ -155,6 +155,74 @@ describe('RedisGroupAdapter', () => {
     redis.process!.kill('SIGCONT');
     await eventually(() => expect(far.heard).toContain('kept'));
     expect([['kept'], ['in doubt', 'kept']]).toContainEqual(far.heard);
+  });
+
+  it('carries a large string of control bytes', async () => {
+    const { a, b, far } = await pair();
+    const text = '\x01'.repeat(6_000_000);
+    a.say(text);
+    a.say('after');
+    await eventually(() => expect(far.heard).toHaveLength(2));
+    expect(far.heard[0] === text).toBe(true);
+    expect(b.logs).toEqual([]);
+  });
+
+  it.each([
+    ["Redis's limit", {}, ['--client-output-buffer-limit', 'pubsub', '100000', '0', '0']],
+    ['the option', { maxEventBytes: 80_000 }, ['--rename-command', 'CONFIG', '']],
+  ])('keeps back an event that would cut off every subscriber, by %s', async (_, options, args) => {
+    const redis = await RedisServer.start(...args);
+    const [a, b] = [await station(redis, options), await station(redis)];
+    const far = await b.listener();
+    const [fits, tooLarge] = ['x'.repeat(79_000), 'x'.repeat(200_000)];
+    [tooLarge, fits].forEach(a.say);
+    await far.hears([fits]);
+    await b.logged('option maxEventBytes');
+    expect(a.dropped).toMatchObject([{ status: 'failed' }]);
+  });
+
+  it('follows a planned failover, so that old and new instances hear each other', async () => {
+    const master = await RedisServer.start('--repl-diskless-sync-delay', '0');
+    const replica = await RedisServer.start('--replicaof', '127.0.0.1', String(master.port));
+    await eventually(async () => expect(await replica.command('info')).toContain('link_status:up'));
+    const sentinel = await RedisServer.start('--sentinel');
+    await sentinel.command('sentinel', 'monitor', 'main', '127.0.0.1', String(master.port), '1');
+    const sentinels = [{ host: '127.0.0.1', port: String(sentinel.port) }];
+    const options = { url: undefined, connection: { sentinels, name: 'main' } };
+    const old = await station(master, options);
+    const near = await old.listener();
+
+    const switched = printed(sentinel.process!, /\+switch-master/);
+    await eventually(() => sentinel.command('sentinel', 'failover', 'main'));
+    await switched;
+    // Left to itself, Sentinel demotes the old master after a while, and disconnects its clients.
+    await master.command('acl', 'setuser', 'default', '-replicaof', '-slaveof', '-client|kill');
+    const recent = await station(master, options);
+    const far = await recent.listener();
+    await eventually(async () =>
+      expect(await replica.command('pubsub', 'numsub', 'nestjs-ubf')).toEqual(['nestjs-ubf', 2]),
+    );
+    old.say('from the old');
+    await far.hears(['from the old']);
+    recent.say('from the new');
+    await near.hears(['from the old', 'from the new']);
+  });
+
+  it.each(['connection', 'url'])("ignores ioredis's commandTimeout in the %s", async (place) => {
+    const redis = await RedisServer.start();
+    const options =
+      place === 'url'
+        ? { url: `${redis.url}?commandTimeout=50` }
+        : { connection: { commandTimeout: 50 } };
+    const adapter = new RedisGroupAdapter({ url: redis.url, ...options });
+    onCleanup(() => adapter.close());
+    await adapter.connect(
+      () => {},
+      () => {},
+    );
+    await redis.command('client', 'pause', '300');
+    const event = { to: 'group', name: 'g', except: [], service: 's', event: 1 } as const;
+    await expect(adapter.publish(event)).resolves.toBeUndefined();
   });
 
   it('sends what is waiting before it closes', async () => {

@@ -1,16 +1,18 @@
-import type { Redis, RedisOptions } from 'ioredis';
+import type { Redis } from 'ioredis';
 import { startTimer, stopTimer } from '../../protocol/scheduling.js';
-import { asError, UbfError } from '../../term/error.js';
+import { asError, UbfError, UbfLimitError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
+import { createClient, type ClientSettings } from './client.js';
 
-/** The longest wait between two attempts to reconnect, in milliseconds. */
-export const LONGEST_RETRY = 500;
+/** Redis's own default for what a subscriber may have unread. Past it, Redis disconnects the subscriber. */
+const DEFAULT_BUFFER_LIMIT = 32 * 1024 * 1024;
+/** Redis counts a message as the memory that holds it, which its allocator rounds up by as much as a quarter. */
+const SAFE_SHARE = 0.8;
 
-export interface ChannelSettings {
-  readonly url: string | undefined;
-  readonly connection: object | undefined;
+export interface ChannelSettings extends ClientSettings {
   readonly channel: string;
-  readonly timeout: number;
+  /** Default: what Redis can pass on. */
+  readonly maxEventBytes: number | undefined;
 }
 
 export interface ChannelListener {
@@ -27,6 +29,7 @@ export class Channel {
   private readonly publisher: Redis;
   private readonly subscriber: Redis;
   private isSubscribed = false;
+  private maxEventBytes = Infinity;
   private lastError: Error | undefined;
   private heartbeat: NodeJS.Timeout | undefined;
   /** Set until the channel is first up. */
@@ -37,25 +40,8 @@ export class Channel {
     private readonly settings: ChannelSettings,
     private readonly listener: ChannelListener,
   ) {
-    const { url, connection, timeout } = settings;
-    const options = {
-      ...(connection as Pick<RedisOptions, 'host' | 'port'>),
-      lazyConnect: true,
-      // ioredis would queue without bound, and send again what may have arrived already.
-      enableOfflineQueue: false,
-      autoResendUnfulfilledCommands: false,
-      maxRetriesPerRequest: 0,
-      autoResubscribe: false,
-      connectTimeout: timeout,
-      socketTimeout: timeout,
-      // By default a connection that is down already keeps the process alive for 2 s after `close`.
-      disconnectTimeout: 100,
-      retryStrategy: (attempt: number) =>
-        Math.min(LONGEST_RETRY, 50 * attempt) * (1 - Math.random() / 2),
-    } satisfies RedisOptions;
-    const create = (): Redis => (url ? new Client(url, options) : new Client(options));
-    this.publisher = create();
-    this.subscriber = create();
+    this.publisher = createClient(Client, settings);
+    this.subscriber = createClient(Client, settings);
   }
 
   /** Resolves once the channel is up. Rejects if Redis refuses us, or is not there in time. */
@@ -93,6 +79,14 @@ export class Channel {
   }
 
   async publish(text: string): Promise<void> {
+    const size = Buffer.byteLength(text);
+    if (size > this.maxEventBytes)
+      throw new UbfLimitError(
+        'bytes of an event for Redis',
+        'maxEventBytes',
+        this.maxEventBytes,
+        size,
+      );
     try {
       await this.publisher.publish(this.settings.channel, text);
     } catch (error) {
@@ -112,6 +106,7 @@ export class Channel {
 
   private async subscribe(): Promise<void> {
     try {
+      this.maxEventBytes = this.settings.maxEventBytes ?? (await this.largestDeliverable());
       await this.subscriber.subscribe(this.settings.channel);
     } catch (error) {
       if (!isRefusal(error)) return;
@@ -120,6 +115,20 @@ export class Channel {
     }
     this.isSubscribed = this.subscriber.status === 'ready';
     this.update();
+  }
+
+  /** A larger message would reach nobody, and cut off every subscriber. */
+  private async largestDeliverable(): Promise<number> {
+    const answer = await this.subscriber
+      .config('GET', 'client-output-buffer-limit')
+      .catch((error: unknown) => {
+        // Hosted servers keep their settings to themselves.
+        if (!isRefusal(error)) throw error;
+      });
+    const limit = Number(
+      /pubsub (\d+)/.exec(JSON.stringify([answer]))?.[1] ?? DEFAULT_BUFFER_LIMIT,
+    );
+    return limit === 0 ? Infinity : Math.floor(limit * SAFE_SHARE);
   }
 
   private failed(error: Error): void {

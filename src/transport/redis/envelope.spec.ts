@@ -29,6 +29,24 @@ describe('a broadcast on the Redis channel', () => {
     expect(trip(of(event))).toEqual(of(event));
   });
 
+  it.each(['\x01', '\x1f', '\udcff', '\x1fz'])(
+    'spends at most four bytes on each byte of %j',
+    (unit) => {
+      const event = unit.repeat(1_000);
+      expect(writeEnvelope('w', of(event)).length).toBeLessThan(4 * event.length + 100);
+      expect(trip(of(event))).toEqual(of(event));
+    },
+  );
+
+  it('writes such a string in the words of version 1, and reads it in either form', () => {
+    const event = '\x01'.repeat(12);
+    const around = (json: string) => `w [1,"group","nest",["a.1"],"irc",${json}]`;
+    expect(writeEnvelope('w', of(event))).toBe(
+      around('["tuple",[["atom","#S"],["list",[1,1,1,1,1,1,1,1,1,1,1,1]]]]'),
+    );
+    expect(readEnvelope('r', around(JSON.stringify(event)))).toEqual(of(event));
+  });
+
   it('keeps the deepest term there can be, and refuses far deeper', () => {
     const nested = (depth: number) =>
       of(Array.from({ length: depth }).reduce<Term>((inner) => tuple(inner), atom('x')));

@@ -16,8 +16,10 @@ import {
   tupleOf,
   type Term,
 } from '../../term/term.js';
+import { bytesToText, hasBytes, textToBytes } from '../../term/text.js';
 
 const VERSION = 1;
+const SPELLING_OVERHEAD = '["tuple",[["atom","#S"],["list",[]]]]'.length;
 
 export function writeEnvelope(sender: string, broadcast: Broadcast): string {
   const { to, name, except, service, event } = broadcast;
@@ -49,6 +51,7 @@ export function readEnvelope(reader: string, message: string): Broadcast | undef
 
 function toJson(term: Term): unknown {
   if (typeof term === 'bigint') return ['integer', term.toString(16)];
+  if (typeof term === 'string') return shorterSpelling(term);
   if (typeof term !== 'object') return term;
   if (isList(term)) return ['list', term.map(toJson)];
   if (isBinary(term)) return ['binary', asBuffer(term).toString('base64')];
@@ -66,6 +69,28 @@ function toJson(term: Term): unknown {
   }
 }
 
+/**
+ * JSON spends six bytes on a control character, or on a byte that is not UTF-8. As `{'#S', Bytes}`,
+ * which every reader of this version takes for the same string, a byte costs two to four.
+ */
+function shorterSpelling(text: string): unknown {
+  if (!/[\p{Cc}\p{Cs}]/u.test(text) || !hasBytes(text)) return text;
+  const bytes = textToBytes(text);
+  let size = SPELLING_OVERHEAD;
+  for (let i = 0; i < bytes.length; i++) size += bytes[i]! < 10 ? 2 : bytes[i]! < 100 ? 3 : 4;
+  if (size >= Buffer.byteLength(JSON.stringify(text)) || bytesToText(bytes) !== text) return text;
+  // Many times faster than `Array.from`, which goes through an iterator.
+  const numbers = new Array<number>(bytes.length);
+  for (let i = 0; i < bytes.length; i++) numbers[i] = bytes[i]!;
+  return [
+    'tuple',
+    [
+      ['atom', '#S'],
+      ['list', numbers],
+    ],
+  ];
+}
+
 function fromJson(json: unknown, depth: number): Term {
   if (isString(json)) return json;
   if (Number.isSafeInteger(json)) return (json as number) + 0;
@@ -77,7 +102,7 @@ function fromJson(json: unknown, depth: number): Term {
     return kind === 'tagged' ? tagged(body, fromJson(value, depth + 1)) : scalar(kind, body);
   if (!Array.isArray(body)) throw noTerm();
   const child = (item: unknown): Term => fromJson(item, depth + 1);
-  if (kind === 'list') return body.map(child);
+  if (kind === 'list') return body.every(isByte) ? body : body.map(child);
   if (kind === 'tuple') return tupleOf(body.map(child));
   if (kind === 'proplist' && body.every(isPair))
     return proplist(body.map(([key, item]) => [child(key), child(item)]));
@@ -96,6 +121,11 @@ function scalar(kind: unknown, text: string): Term {
 
 function floatDigits(value: number): string {
   return Object.is(value, -0) ? '-0' : String(value);
+}
+
+/** A string may be spelled as millions of these, which are terms as they stand. Minus zero is not. */
+function isByte(value: unknown): value is number {
+  return typeof value === 'number' && value === (value & 0xff) && 1 / value > 0;
 }
 
 function isString(value: unknown): value is string {

@@ -6,7 +6,8 @@ import { asError, UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import { checkOptions, must, object, wholeNumber } from '../../term/options.js';
 import { Backlog } from './backlog.js';
-import { Channel, LONGEST_RETRY, type ChannelSettings } from './channel.js';
+import { Channel, type ChannelSettings } from './channel.js';
+import { LONGEST_RETRY } from './client.js';
 import { readEnvelope, writeEnvelope } from './envelope.js';
 
 /** Options for {@link RedisGroupAdapter}. Give `url`, `connection` or both. */
@@ -21,6 +22,8 @@ export interface RedisGroupAdapterOptions {
   timeout?: number;
   /** What may wait for Redis. Past it, events stay on this instance. Default: 64 MiB. */
   maxBacklogBytes?: number;
+  /** A larger event, as encoded, stays on this instance. Default: 80% of what Redis lets a subscriber have unread. */
+  maxEventBytes?: number;
 }
 
 /** Redis keeps nothing for an absent subscriber, so after an outage the others get this long to return. */
@@ -50,11 +53,12 @@ export class RedisGroupAdapter implements GroupAdapter {
       channel: must('a name', (value) => typeof value === 'string' && value !== ''),
       timeout: wholeNumber(1, 3_600_000),
       maxBacklogBytes: wholeNumber(1),
+      maxEventBytes: wholeNumber(1),
     });
     const { url, connection, channel = 'nestjs-ubf', timeout = 10_000 } = given;
     const fault = addressFault(url, connection);
     if (fault) throw new UbfError('invalid_setup', `RedisGroupAdapter: ${fault}`);
-    this.#settings = { url, connection, channel, timeout };
+    this.#settings = { url, connection, channel, timeout, maxEventBytes: given.maxEventBytes };
     this.#maxBacklogBytes = given.maxBacklogBytes ?? 64 * 1024 * 1024;
   }
 
