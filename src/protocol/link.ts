@@ -40,6 +40,8 @@ export interface Link {
 
   /** Starts the flow of messages. Until it returns, the owner is not called. */
   attach(owner: LinkOwner): void;
+  /** Told of the contract that holds from here on, for a link that must know it to suit its peer. */
+  adopt?(contract: CompiledContract): void;
   /** The next message, or `undefined` until the owner is woken. Throws if the input is not a message. */
   receive(): Term | undefined;
   /** Lets go of the input that was not received. Gives whether a whole message was in it. */
@@ -75,6 +77,8 @@ export interface LinkOwner {
   readonly watchesPeer?: boolean;
   /** A message may be waiting, the input may have ended, or congestion has cleared. */
   wake(): void;
+  /** The link has passed over a message from the peer, and goes on. */
+  dropped?(problem: Error): void;
   /** Called once, however the link ends, and never from inside one of the link's own methods. */
   closed(reason?: Error): void;
 }

@@ -1,10 +1,12 @@
+import { Controller } from '@nestjs/common';
+import { Ctx, Payload } from '@nestjs/microservices';
 import { execFileSync, spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { erlangNode, erlangProcess } from 'nestjs-ubf';
+import { erlangNode, erlangProcess, UbfContext, UbfHandler } from 'nestjs-ubf';
 import { atom, parseContract, tuple } from 'nestjs-ubf/core';
 import { irc } from '../../examples/irc/irc.contract.js';
 import { boot, clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
@@ -251,6 +253,113 @@ describe('a Nest service and a real node', () => {
     await caller.run(`monitor(process, ${address}), net_adm:ping(element(2, ${address}))`);
     await app.close();
     expect(await caller.run(`receive {'DOWN', _, _, _, Why} -> Why end`)).toBe('shutdown');
+  });
+});
+
+describe('atoms beyond ASCII', () => {
+  const contract = parseContract(`+NAME("menu"). +VSN("1").
+    +TYPES ask() :: ask; drink() :: 'café' | '茶'; order() :: {'commandé', drink()};
+      echo() :: {echo, atom()}; served() :: {served, drink()}.
+    +STATE 'prêt' ask() => drink() & 'prêt'; order() => drink() & 'prêt'; echo() => atom() & 'prêt';
+      EVENT => served().`);
+  const seen: unknown[] = [];
+
+  @Controller()
+  class Menu {
+    @UbfHandler({ service: 'menu', state: 'prêt', request: 'ask' })
+    ask() {
+      return 'café';
+    }
+
+    @UbfHandler({ service: 'menu', state: 'prêt', request: 'order' })
+    @UbfHandler({ service: 'menu', state: 'prêt', request: 'echo' })
+    order(@Payload() [head, drink]: string[], @Ctx() { session }: UbfContext) {
+      seen.push(drink);
+      if (head !== 'echo') session.emit(['served', drink]);
+      return drink;
+    }
+  }
+
+  /** Erlang for these atoms, in ASCII: by their characters, and by their bytes. */
+  const characters = (term: string) =>
+    term.replace(/[\u0080-\uffff]/g, (each) => `\\x{${each.charCodeAt(0).toString(16)}}`);
+  const bytes = (term: string) => characters(Buffer.from(term).toString('latin1'));
+
+  async function serve(node: string, options: object = {}) {
+    const target = { node, cookie, epmdPort: String(epmdPort), registeredName: 'menu' };
+    const listeners = [erlangNode({ ...target, port: '0', ...options })];
+    const { port } = await boot(
+      { controllers: [Menu] },
+      { services: [contract], startService: contract, listeners },
+    );
+    const { run } = await erlangWorker();
+    const answers = (spell: typeof bytes, request: string, reply: string) =>
+      run(spell(`gen_server:call({menu, '${node}'}, ${request}) =:= {${reply}, 'prêt'}`));
+    return { target: { ...target, port: String(port) }, run, answers };
+  }
+
+  it('are characters to an Erlang process, in replies, states and events, and in what it sends', async () => {
+    const { run, answers } = await serve('menu@127.0.0.1');
+    seen.length = 0;
+    expect(await answers(characters, 'ask', "'café'")).toBe('true');
+    expect(await answers(characters, "{'commandé', '茶'}", "'茶'")).toBe('true');
+    expect(await run(characters("receive {event_out, E} -> E =:= {served, '茶'} end"))).toBe(
+      'true',
+    );
+    expect(await answers(characters, "{echo, 'café'}", "'café'")).toBe('true');
+    expect(seen).toEqual(['茶', 'café']);
+  });
+
+  it('are bytes to a process that uses bytes itself, or with the option', async () => {
+    const { answers } = await serve('follows@127.0.0.1');
+    expect(await answers(bytes, "{'commandé', 'café'}", "'café'")).toBe('true');
+    const told = await serve('told@127.0.0.1', { atoms: 'bytes' });
+    expect(await told.answers(bytes, 'ask', "'café'")).toBe('true');
+  });
+
+  it('reach a client of ours from a server of ours', async () => {
+    const { target } = await serve('ours@127.0.0.1');
+    const client = clientOf({ contract, transport: erlangProcess(target) });
+    expect(await client.call(['commandé', 'café'])).toBe('café');
+  });
+
+  it.each([true, false])(
+    'are characters to a gen_server (simpleReplies: %s)',
+    async (simpleReplies) => {
+      const reply = simpleReplies ? "'茶'" : "{'茶', 'prêt'}";
+      const registeredName = `tea_${simpleReplies}`;
+      await erl(
+        characters(`register(${registeredName}, spawn(fun() ->
+        receive {'$gen_call', From, {'commandé', 'café'}} -> gen_server:reply(From, ${reply}) end,
+        receive after 20000 -> ok end end))`),
+      );
+      const target = { node: 'tester@127.0.0.1', registeredName, cookie, epmdPort, simpleReplies };
+      const client = clientOf({ contract, transport: erlangProcess(target) });
+      expect(await client.call(['commandé', 'café'])).toBe('茶');
+    },
+  );
+});
+
+describe('UbfClient and an Elixir GenServer', () => {
+  it("gives an exception's message, or its fields, in the exit reason", async () => {
+    const { lines } = start('elixir', [
+      ...['--erl', '-start_epmd false +S 1 -kernel inet_dist_use_interface {127,0,0,1}'],
+      ...['--name', 'elixir@127.0.0.1', '--cookie', cookie, 'test/interop/erlang/failing.exs'],
+    ]);
+    await eventually(() => expect(lines).toContain('ready'));
+    const crash = (registeredName: string) => {
+      const transport = erlangProcess({
+        node: 'elixir@127.0.0.1',
+        registeredName,
+        cookie,
+        epmdPort,
+      });
+      return rejectionOf(clientOf({ transport, reconnect: false }).call(atom(registeredName)));
+    };
+    expect((await crash('message')).message).toContain(
+      `{'Elixir.RuntimeError', <<"no café left">>}`,
+    );
+    expect((await crash('fields')).message).toMatch(/'Elixir.KeyError', .*{key, price}/);
   });
 });
 

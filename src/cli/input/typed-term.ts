@@ -1,7 +1,8 @@
 // On the wire an atom is bytes, and a contract's 'café' stands for its UTF-8. People type and read
 // the word, so terms are spelled one way at the terminal and another on the wire.
 import { parseTerm } from '../../term/notation.js';
-import { atom, isBinary, isList, proplist, tagged, tupleOf, type Term } from '../../term/term.js';
+import { respell } from '../../term/respell.js';
+import type { Term } from '../../term/term.js';
 import { nameFromWire, wireName } from '../../term/text.js';
 
 /** The term to send for what a person typed. */
@@ -17,22 +18,4 @@ export function forWire(term: Term): Term {
 /** A term from the wire, with its atoms as a contract has them. */
 export function forPeople(term: Term): Term {
   return respell(term, nameFromWire);
-}
-
-function respell(term: Term, spell: (name: string) => string): Term {
-  const each = (item: Term): Term => respell(item, spell);
-  if (typeof term !== 'object' || isBinary(term)) return term;
-  if (isList(term)) return term.map(each);
-  switch (term.$kind) {
-    case 'atom':
-      return atom(spell(term.name));
-    case 'tuple':
-      return tupleOf(term.items.map(each));
-    case 'proplist':
-      return proplist(term.pairs.map(([key, value]) => [each(key), each(value)]));
-    case 'tagged':
-      return tagged(term.tag, each(term.value));
-    case 'float':
-      return term;
-  }
 }

@@ -97,6 +97,7 @@ export class ClientConnection implements LinkOwner {
     this.referee.contract = contract;
     this.referee.service = contract.name;
     this.link.records = contract.records;
+    this.link.adopt?.(contract);
     const held = this.heldEvents ?? [];
     this.heldEvents = undefined;
     for (const event of held) this.takeEvent(event);
@@ -144,6 +145,10 @@ export class ClientConnection implements LinkOwner {
       this.reading = false;
     }
     this.write();
+  }
+
+  dropped(problem: Error): void {
+    this.listener.dropped(problem);
   }
 
   closed(reason?: Error): void {

@@ -330,6 +330,7 @@ export class ServerConnection implements LinkOwner, SessionOutlet {
   private enter(session: ServerSession): void {
     this.session = session;
     this.link.records = session.definition.contract.records;
+    this.link.adopt?.(session.definition.contract);
   }
 
   /** The calls that are with the service's own code. A `startSession` only waits for its hook. */

@@ -32,8 +32,8 @@ export interface ErlangNodeOptions extends DistributionOptions {
   registeredName?: string;
   /** The address to listen on. Default: `127.0.0.1`. */
   host?: string;
-  /** Default: any free port. */
-  port?: number;
+  /** A number, or a string of its digits. Default: any free port. */
+  port?: number | string;
   /** Whether to register with this machine's `epmd`. Without it, give a `port`. Default: true. */
   epmd?: boolean;
   /** The service that a process's session begins in. Default: the server's `startService`. */
@@ -92,7 +92,8 @@ class NodeListener implements ServerTransport {
 
   async open(acceptor: Acceptor): Promise<ListenerAddress> {
     const options = this.#options;
-    const { node, host = DEFAULT_HOST, port = 0 } = options;
+    const { node, host = DEFAULT_HOST } = options;
+    const port = Number(options.port ?? 0);
     const epmdPort = options.epmd === false ? undefined : resolveEpmdPort(options);
     const serving: Serving = {
       acceptor,
@@ -168,7 +169,8 @@ class NodeListener implements ServerTransport {
         maxWatchers: WATCHERS_EACH * (maxConnections + limits.maxCallsInFlight),
         report: (describe, peer) => hub.monitor.report('peer', describe, peer),
       });
-      this.adopt(new RegisteredServer(connection, name, acceptor, endpoint), acceptor);
+      const { atoms = 'characters' } = this.#options;
+      this.adopt(new RegisteredServer(connection, name, acceptor, endpoint, atoms), acceptor);
     } catch (cause) {
       socket.destroy();
       // A health check connects and leaves without a word.

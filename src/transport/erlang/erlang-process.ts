@@ -5,9 +5,10 @@ import type { Limits } from '../../protocol/limits.js';
 import type { Link, Manner } from '../../protocol/link.js';
 import { asError, UbfError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
-import { checkOptions, text, wholeNumber } from '../../term/options.js';
+import { checkOptions, portFrom, text } from '../../term/options.js';
 import { atom } from '../../term/term.js';
 import type { ClientTransport, DialRequest } from '../transport.js';
+import { AtomLink } from './atom-link.js';
 import { lookUp } from './epmd.js';
 import { offerHandshake, randomCreation } from './handshake.js';
 import { NodeConnection } from './node-connection.js';
@@ -31,7 +32,7 @@ export interface ErlangProcessOptions extends DistributionOptions {
   /** Where the node runs. Default: the host in its name. */
   host?: string;
   /** The node's port. Default: the one that `epmd` on that host gives. */
-  port?: number;
+  port?: number | string;
   /** The name that the client goes by, which no other client may use. Default: a random one. */
   localNode?: string;
   /** The process answers `Reply`, and not `{Reply, State}`. Default: true, unless it is a `UbfServer`. */
@@ -59,7 +60,7 @@ export function erlangProcess(options: ErlangProcessOptions): ClientTransport {
   const checked = checkOptions('erlangProcess', options, {
     ...DISTRIBUTION_CHECKS,
     host: text,
-    port: wholeNumber(1, 65_535),
+    port: portFrom(1),
     localNode: nodeName,
   });
   requireIdentity('erlangProcess', checked);
@@ -99,7 +100,7 @@ class ProcessDialer implements ClientTransport {
 
   async dial({ limits, signal }: DialRequest): Promise<{ link: Link; manner: Manner }> {
     signal.throwIfAborted();
-    const { registeredName, simpleReplies } = this.#options;
+    const { registeredName, simpleReplies, atoms = 'characters' } = this.#options;
     const shared = this.join(limits);
     let link: ProcessLink | undefined;
     let abort!: () => void;
@@ -115,7 +116,10 @@ class ProcessDialer implements ClientTransport {
         simpleReplies,
         release: () => this.leave(shared),
       });
-      return { link, manner: await Promise.race([link.ready, aborted]) };
+      const manner = await Promise.race([link.ready, aborted]);
+      // Between two ends of ours an atom stays bytes, which is all that the first release reads.
+      if (!manner.native) return { link, manner };
+      return { link: new AtomLink(link, { ...manner, role: 'client', atoms }), manner };
     } catch (error) {
       if (link) link.abort();
       else void this.leave(shared);
@@ -156,8 +160,9 @@ class ProcessDialer implements ClientTransport {
     const { node, cookie, tickTime = DEFAULT_TICK_TIME } = options;
     const { name, host: namedHost } = splitNodeName(node);
     const host = options.host ?? namedHost;
-    const port =
-      options.port ?? (await lookUp(name, { host, port: resolveEpmdPort(options) }, signal));
+    const port = Number(
+      options.port ?? (await lookUp(name, { host, port: resolveEpmdPort(options) }, signal)),
+    );
     const self = { node: this.localNode, creation: randomCreation() };
     // The handshake hears of errors through its reads.
     const socket = connect({ host, port }).on('error', () => undefined);

@@ -1,6 +1,6 @@
 import { UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
-import { flag, must, wholeNumber, type OptionCheck } from '../../term/options.js';
+import { flag, must, oneOf, portFrom, wholeNumber, type OptionCheck } from '../../term/options.js';
 
 /** The name of the format: Erlang's external terms, over Erlang's distribution. */
 export const FORMAT = 'etf';
@@ -14,9 +14,14 @@ export interface DistributionOptions {
   /** The secret that the nodes share. There is no default. */
   cookie: string;
   /** Where `epmd` listens. Default: `ERL_EPMD_PORT`, or 4369. */
-  epmdPort?: number;
+  epmdPort?: number | string;
   /** Milliseconds of silence after which a node counts as down: Erlang's `net_ticktime`. Default: 60,000. */
   tickTime?: number;
+  /**
+   * How a contract's `'café'` is sent to a process that has not yet used such an atom itself: as its
+   * characters, or as the bytes of its UTF-8, like the Erlang UBF library. Default: `'characters'`.
+   */
+  atoms?: 'characters' | 'bytes';
 }
 
 export function isNodeName(name: unknown): name is string {
@@ -40,9 +45,10 @@ export const DISTRIBUTION_CHECKS = {
     `the name of an atom, of 1 to ${LONGEST_ATOM} characters`,
     (name) => typeof name === 'string' && /^\P{Cs}{1,255}$/u.test(name),
   ),
-  epmdPort: wholeNumber(1, 65_535),
+  epmdPort: portFrom(1),
   tickTime: wholeNumber(100, 3_600_000),
   simpleReplies: flag,
+  atoms: oneOf('characters', 'bytes'),
 };
 
 /** Throws unless there is a node's name, and a cookie that Erlang could hold. */
@@ -66,7 +72,7 @@ export function splitNodeName(node: string): { name: string; host: string } {
 
 export function resolveEpmdPort({ epmdPort }: DistributionOptions): number {
   const variable = process.env.ERL_EPMD_PORT;
-  if (epmdPort !== undefined || !variable) return epmdPort ?? DEFAULT_EPMD_PORT;
+  if (epmdPort !== undefined || !variable) return Number(epmdPort ?? DEFAULT_EPMD_PORT);
   const wanted = DISTRIBUTION_CHECKS.epmdPort(Number(variable));
   if (wanted === undefined) return Number(variable);
   throw new UbfError(

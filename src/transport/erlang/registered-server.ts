@@ -1,8 +1,10 @@
+import type { AtomSpelling } from '../../codec/ebf/atom-speller.js';
 import type { ErlangTerm, Pid, Reference } from '../../codec/ebf/erlang-term.js';
 import type { Endpoint } from '../../protocol/server/host.js';
 import { UbfLimitError } from '../../term/error.js';
 import { atom, isAtom, tuple, type Atom } from '../../term/term.js';
 import type { Acceptor } from '../transport.js';
+import { AtomLink } from './atom-link.js';
 import { CallerLink, type CallerSettings } from './caller-link.js';
 import {
   encodePart,
@@ -44,6 +46,7 @@ export class RegisteredServer implements Mailbox {
     private readonly name: Atom,
     private readonly acceptor: Acceptor,
     private readonly endpoint: Endpoint,
+    private readonly atoms: AtomSpelling,
   ) {
     this.process = connection.start(this, name);
     const greeter = connection.start({ message: (call) => this.greet(greeter, call) }, GREETER);
@@ -110,7 +113,7 @@ export class RegisteredServer implements Mailbox {
 
   /** Begins a session. If the server has no room for it, the link comes back closed. */
   private admit(caller: Pid, greeting?: ReturnAddress): CallerLink {
-    const { connection, endpoint } = this;
+    const { connection, acceptor, endpoint, atoms } = this;
     const link = new CallerLink(caller, this.settings, greeting);
     const monitor = connection.remote.flags & DIST_MONITOR ? connection.newReference() : undefined;
     this.callers.set(keyOf(caller), { link, monitor });
@@ -118,7 +121,9 @@ export class RegisteredServer implements Mailbox {
       this.monitored.set(keyOf(monitor), link);
       connection.channel.send(control.monitor(this.process.pid, caller, monitor));
     }
-    this.acceptor.accept(link, greeting ? { ...endpoint, hello: true } : endpoint);
+    // Only a client of ours greets, and to it an atom is bytes, as on every other transport.
+    if (greeting) acceptor.accept(link, { ...endpoint, hello: true });
+    else acceptor.accept(new AtomLink(link, { ...endpoint, role: 'server', atoms }), endpoint);
     return link;
   }
 
