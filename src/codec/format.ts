@@ -32,8 +32,8 @@ export interface FormatBase {
   readonly native?: boolean;
   /** One message, without its framing. Throws for a term that the format cannot carry. */
   encode(term: Term, context: CodecContext): Uint8Array;
-  /** The reply to send in place of a breach, for peers that would not understand one. */
-  replaceBreach?(breach: Term, request: Term): Term;
+  /** The reply to send in place of a breach, for peers that would not understand one. `cause` is what the handler threw. */
+  replaceBreach?(breach: Term, request: Term, cause?: Error): Term;
 }
 
 /** A format whose messages travel behind a 4-byte big-endian length. */

@@ -1,12 +1,11 @@
 import { UbfCodecError } from '../../term/error.js';
-import { isAtom, isBinary, isTuple, itemsOf, type Atom, type Term } from '../../term/term.js';
+import { isAtom, isTuple, itemsOf, type Term } from '../../term/term.js';
 import { ByteWriter } from '../byte-writer.js';
 import type { CodecContext } from '../format.js';
+import { nativeItems } from './message.js';
 import { codeOf, signed, writeNative } from './native-writer.js';
 import { writeBinary, writeUbf } from './ubf-writer.js';
 import * as W from './wire.js';
-
-type NativeItems = readonly [Atom, name: Uint8Array, type: Atom, sequenceId: Term, body: Term];
 
 /** Writes a native message as plain Thrift, and any other term inside a `$UBF` message. */
 export function encodeThrift(term: Term, { limits, from }: CodecContext): Uint8Array {
@@ -38,14 +37,6 @@ export function encodeThrift(term: Term, { limits, from }: CodecContext): Uint8A
   writeHeader(out, name, type, signed(sequenceId, 32));
   writeNative(out, W.STRUCT, body, wrappers + 1);
   return out.finish();
-}
-
-/** The items of a term that is meant as a native message, and not just any `{message, ...}`. */
-export function nativeItems(term: Term): NativeItems | undefined {
-  const items = itemsOf(term, 'message', 5);
-  return isBinary(items?.[1]) && isAtom(items[2]) && items[2].name.startsWith('T-')
-    ? (items as NativeItems)
-    : undefined;
 }
 
 /** A Thrift peer has no use for the state in `{Reply, State}`. */

@@ -1,9 +1,10 @@
+import { UbfError } from '../../term/error.js';
 import { formatTerm, printable } from '../../term/format.js';
 import { asBuffer, atom, binary, isAtom, isBinary, itemsOf, tuple } from '../../term/term.js';
 import type { Term, Tuple } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
 import { NO_BYTES } from '../short-text.js';
-import { nativeItems } from './encoder.js';
+import { nativeItems, replyName } from './message.js';
 
 /** The kinds of `TApplicationException`, by their number on the wire. */
 export const EXCEPTION_KINDS = [
@@ -20,9 +21,19 @@ export const EXCEPTION_KINDS = [
 /** A kind of Thrift's standard application exception. */
 export type ThriftExceptionKind = (typeof EXCEPTION_KINDS)[number];
 
-/** A `T-EXCEPTION` message that holds a standard application exception. */
+/** Shared by name, since a handler may use another copy of the package than its server. */
+const BAD_ARGUMENTS = Symbol.for('nestjs-ubf.thrift.bad-arguments');
+
+/** Marks an error as the caller's fault, so that {@link replaceBreach} tells the caller of it. */
+export function blameArguments(error: unknown): unknown {
+  return error instanceof UbfError
+    ? Object.defineProperty(error, BAD_ARGUMENTS, { value: true })
+    : error;
+}
+
+/** The `T-EXCEPTION` message that answers a call with a standard application exception. */
 export function applicationException(
-  name: Uint8Array,
+  called: Uint8Array,
   sequenceId: Term,
   text: string,
   kind: ThriftExceptionKind,
@@ -32,14 +43,16 @@ export function applicationException(
     tuple(atom('field'), NO_BYTES, atom('T-I32'), 2, EXCEPTION_KINDS.indexOf(kind)),
   ];
   const body = tuple(atom('struct'), NO_BYTES, fields);
-  return tuple(atom('message'), name, atom('T-EXCEPTION'), sequenceId, body);
+  return tuple(atom('message'), replyName(called), atom('T-EXCEPTION'), sequenceId, body);
 }
 
 /** A Thrift caller gets an exception that its library understands. A UBF caller gets the breach. */
-export function replaceBreach(breach: Term, request: Term): Term {
+export function replaceBreach(breach: Term, request: Term, cause?: Error): Term {
   const native = nativeItems(request);
   if (native === undefined) return breach;
   const [, name, type, sequenceId] = native;
+  if (cause && BAD_ARGUMENTS in cause)
+    return applicationException(name, sequenceId, cause.message, 'protocolError');
   const response = itemsOf(breach, 'serverBrokeContract', 3)?.[1];
   if (response !== undefined) {
     const text = `serverBrokeContract: ${describe(response)}`;

@@ -84,6 +84,32 @@ describe('the Thrift builders', () => {
     expect(older.write(value)).toEqual(point.write({ x: 1 }));
   });
 
+  it('read an absent field as its zero, unless it is required or optional', () => {
+    const none = thrift.method('draw', { args: {} }).call({});
+    expect(draw.args(none)).toEqual({
+      points: [],
+      flags: new Map(),
+      shade: 0,
+      seed: 0,
+      image: Buffer.alloc(0),
+      id: Buffer.alloc(16),
+    });
+    const key = thrift.struct({ id: [1, thrift.string, 'required'], on: [2, thrift.bool] });
+    const find = thrift.method('find', { args: { key: [1, key], near: [2, point] } });
+    expect(find.args(none)).toEqual({ key: { id: '', on: false }, near: { x: 0 } });
+    expect(() => key.read(thrift.struct({}).write({}))).toThrow("'id' (id 1, T-BINARY) is missing");
+  });
+
+  it("answer a multiplexed call without its service's name", () => {
+    const call = thrift.method('Canvas:draw', { args: {} }).call({});
+    const answers = [
+      draw.reply(call, 1),
+      draw.raise(call, { outside: { x: 1 } }),
+      thrift.exception(call, 'no'),
+    ];
+    expect(answers.map((answer) => thrift.header(answer).name)).toEqual(['draw', 'draw', 'draw']);
+  });
+
   it.each([
     // @ts-expect-error The type is checked at compile time too.
     [() => draw.call({ ...args, points: [{ x: 'far' }] }), 'points: x: "far" is not a double'],

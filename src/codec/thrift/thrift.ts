@@ -1,7 +1,9 @@
 import { UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import { atom, binary, tuple, type Term, type Tuple } from '../../term/term.js';
-import { applicationException, EXCEPTION_KINDS, type ThriftExceptionKind } from './exception.js';
+import { applicationException, blameArguments, EXCEPTION_KINDS } from './exception.js';
+import type { ThriftExceptionKind } from './exception.js';
+import { replyName } from './message.js';
 import { map, mismatch, nameOf, partsOf, SCALARS, sequence, struct } from './types.js';
 import type { ThriftFields, ThriftStruct, ThriftType } from './types.js';
 
@@ -21,7 +23,10 @@ export interface ThriftMethod<Args, Result, Thrown> {
   call(args: Args, sequenceId?: number): Tuple;
   /** A one-way message, to send as an event. */
   oneway(args: Args, sequenceId?: number): Tuple;
-  /** The arguments of a request or of a one-way message. */
+  /**
+   * The arguments of a request or of a one-way message. It throws if a required one is missing; a
+   * handler that lets that through answers with Thrift's `PROTOCOL_ERROR`.
+   */
   args(message: unknown): Args;
   /** The reply that returns a result. */
   reply(request: unknown, result: Result): Tuple;
@@ -58,7 +63,9 @@ function method<
 ): ThriftMethod<ThriftStruct<Args>, Result, Partial<ThriftStruct<Throws>>> {
   const args = struct(signature.args);
   // A reply is a struct with the result as field 0, or a declared exception under its own id.
-  const success = struct<ThriftFields>(signature.returns ? { result: [0, signature.returns] } : {});
+  const success = struct<ThriftFields>(
+    signature.returns ? { result: [0, signature.returns, 'required'] } : {},
+  );
   const failure = struct<ThriftFields>(
     Object.fromEntries(
       Object.entries(signature.throws ?? {}).map(([key, [id, type]]) => [
@@ -67,11 +74,11 @@ function method<
       ]),
     ),
   );
-  const message = (called: string, type: string, sequenceId: number, body: Term): Tuple =>
-    tuple(atom('message'), binary(called), atom(type), SCALARS.i32.write(sequenceId), body);
+  const message = (called: Uint8Array, type: string, sequenceId: number, body: Term): Tuple =>
+    tuple(atom('message'), called, atom(type), SCALARS.i32.write(sequenceId), body);
   const answer = (request: unknown, body: Term): Tuple => {
     const asked = header(request);
-    return message(asked.name, 'T-REPLY', asked.sequenceId, body);
+    return message(replyName(binary(asked.name)), 'T-REPLY', asked.sequenceId, body);
   };
   const refused = (reason: string, cause: unknown): UbfError =>
     new UbfError('refused', `the Thrift method '${name}' failed: ${printable(reason)}`, { cause });
@@ -79,9 +86,18 @@ function method<
 
   return {
     name,
-    call: (values, sequenceId = 0) => message(name, 'T-CALL', sequenceId, args.write(values)),
-    oneway: (values, sequenceId = 0) => message(name, 'T-ONEWAY', sequenceId, args.write(values)),
-    args: (request) => args.read(bodyOf(request)),
+    call: (values, sequenceId = 0) =>
+      message(binary(name), 'T-CALL', sequenceId, args.write(values)),
+    oneway: (values, sequenceId = 0) =>
+      message(binary(name), 'T-ONEWAY', sequenceId, args.write(values)),
+    args(request) {
+      const body = bodyOf(request);
+      try {
+        return args.read(body);
+      } catch (error) {
+        throw blameArguments(error);
+      }
+    },
     reply: (request, result) => answer(request, success.write({ result })),
     raise(request, thrown) {
       const body = failure.write(thrown);

@@ -17,11 +17,20 @@ export interface ThriftType<Value> {
   write(value: Value): Term;
   /** The value of a term, or of its plain form. */
   read(term: unknown): Value;
+  /** What an absent field reads as: zero, false or empty. Without it, the type's fields are required. */
+  zero?(): Value;
 }
 
-/** A struct's fields or a method's arguments: for each name, its id and its type. */
+/**
+ * A struct's fields or a method's arguments: for each name, its id, its type and, as in the IDL,
+ * `'required'`, `'optional'` or neither. With neither it is always written, and reads as its type's
+ * zero if it is absent.
+ */
 export type ThriftFields = Readonly<
-  Record<string, readonly [id: number, type: ThriftType<unknown>, presence?: 'optional']>
+  Record<
+    string,
+    readonly [id: number, type: ThriftType<unknown>, presence?: 'required' | 'optional']
+  >
 >;
 
 /** The object that stands for a struct with these fields. */
@@ -38,11 +47,12 @@ export type ThriftStruct<Fields extends ThriftFields> = {
 function scalar<Value>(
   name: string,
   wanted: string,
+  zero: unknown,
   parse: (given: unknown) => Value | undefined,
   termOf: (value: Value) => Term,
 ): ThriftType<Value> {
   const read = (given: unknown): Value => parse(given) ?? mismatch(wanted, given);
-  return { name, read, write: (value) => termOf(read(value)) };
+  return { name, read, write: (value) => termOf(read(value)), zero: () => read(zero) };
 }
 
 function signed<Value extends number | bigint>(bits: number): ThriftType<Value> {
@@ -51,7 +61,7 @@ function signed<Value extends number | bigint>(bits: number): ThriftType<Value> 
     isInteger(given) && given >= -bound && given < bound
       ? (integer(BigInt(given)) as Value)
       : undefined;
-  return scalar(`T-I${bits}`, `an i${bits}`, parse, (value) => value);
+  return scalar(`T-I${bits}`, `an i${bits}`, 0, parse, (value) => value);
 }
 
 const i8 = signed<number>(8);
@@ -60,6 +70,7 @@ export const SCALARS = {
   bool: scalar<boolean>(
     'T-BOOL',
     'a bool',
+    false,
     (given) => [true, false].find((each) => given === each || nameOf(given) === String(each)),
     (value) => atom(String(value)),
   ),
@@ -67,6 +78,7 @@ export const SCALARS = {
   byte: scalar<number>(
     'T-BYTE',
     'a byte',
+    0,
     (given) =>
       isBinary(given) && given.length === 1 ? asBuffer(given).readInt8() : i8.read(given),
     (value) => Buffer.of(value),
@@ -78,12 +90,14 @@ export const SCALARS = {
   double: scalar<number>(
     'T-DOUBLE',
     'a double',
+    0,
     (given) => (isFloat(given) ? given.value : typeof given === 'number' ? given : undefined),
     float,
   ),
   string: scalar<string>(
     'T-BINARY',
     'a string',
+    '',
     (given) =>
       isBinary(given)
         ? bytesToText(asBuffer(given))
@@ -95,6 +109,7 @@ export const SCALARS = {
   binary: scalar<Uint8Array>(
     'T-BINARY',
     'a binary',
+    NO_BYTES,
     (given) => (isBinary(given) ? given : undefined),
     binary,
   ),
@@ -102,6 +117,7 @@ export const SCALARS = {
   uuid: scalar<Uint8Array>(
     'T-UUID',
     'a UUID of 16 bytes',
+    Buffer.alloc(UUID_BYTES),
     (given) => (isBinary(given) && given.length === UUID_BYTES ? given : undefined),
     binary,
   ),
@@ -110,6 +126,7 @@ export const SCALARS = {
 export function sequence<Item>(head: 'list' | 'set', item: ThriftType<Item>): ThriftType<Item[]> {
   return {
     name: `T-${head.toUpperCase()}`,
+    zero: () => [],
     write(values) {
       const items = Array.from(arrayOf(values), (value) => item.write(value as Item));
       return tuple(atom(head), atom(item.name), items);
@@ -128,6 +145,7 @@ export function map<Key, Value>(
 ): ThriftType<Map<Key, Value>> {
   return {
     name: 'T-MAP',
+    zero: () => new Map(),
     write(entries) {
       if (Object.prototype.toString.call(entries) !== '[object Map]') mismatch('a Map', entries);
       const pairs = Array.from(entries, ([k, v]) => tupleOf([key.write(k), value.write(v)]));
@@ -157,6 +175,12 @@ export function struct<const Fields extends ThriftFields>(
   }
   return {
     name: 'T-STRUCT',
+    zero() {
+      const entries = declared.flatMap(([name, [id, type, presence]]) =>
+        presence === 'optional' ? [] : [[name, zeroOf(name, id, type)] as const],
+      );
+      return Object.fromEntries(entries) as ThriftStruct<Fields>;
+    },
     write(value) {
       if (typeof value !== 'object' || value === null) mismatch('an object', value);
       const written = declared.flatMap(([name, [id, type, presence]]) => {
@@ -173,8 +197,9 @@ export function struct<const Fields extends ThriftFields>(
       const entries = declared.flatMap(([name, [id, type, presence]]) => {
         // As in every Thrift library, a field with an unknown id or another type is passed over.
         const field = given.findLast((each) => each[3] === id && nameOf(each[2]) === type.name);
-        if (field === undefined) return presence === 'optional' ? [] : missing(name, id, type);
-        return [[name, inField(name, () => type.read(field[4]))] as const];
+        if (field) return [[name, inField(name, () => type.read(field[4]))] as const];
+        if (presence === 'required') missing(name, id, type);
+        return presence === 'optional' ? [] : [[name, zeroOf(name, id, type)] as const];
       });
       return Object.fromEntries(entries) as ThriftStruct<Fields>;
     },
@@ -204,6 +229,10 @@ function inField<Result>(name: string, action: () => Result): Result {
     if (!(cause instanceof UbfError)) throw cause;
     throw new UbfError(cause.code, `${printable(name)}: ${cause.message}`, { cause });
   }
+}
+
+function zeroOf(name: string, id: number, type: ThriftType<unknown>): unknown {
+  return type.zero ? type.zero() : missing(name, id, type);
 }
 
 function missing(name: string, id: number, type: ThriftType<unknown>): never {

@@ -26,7 +26,7 @@ export interface Endpoint extends Manner {
   readonly startService?: string;
   /** Told why the start service refused a connection, for a transport that can pass it on. */
   onRefused?(reason: Term): void;
-  replaceBreach?(breach: Term, request: Term): Term;
+  replaceBreach?(breach: Term, request: Term, cause?: Error): Term;
 }
 
 /** The services that an endpoint's peers can name. Those who cannot choose a service reach only theirs. */

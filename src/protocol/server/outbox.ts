@@ -162,7 +162,8 @@ export class Outbox {
         : replyNames(call.rules);
     const write = (shown: Term, expected: readonly string[]): void => {
       const reply = breachReply(blame, shown, expected);
-      const sent = endpoint.replaceBreach?.(reply, call.request) ?? reply;
+      const cause = call.result?.status === 'failed' ? call.result.error : undefined;
+      const sent = endpoint.replaceBreach?.(reply, call.request, cause) ?? reply;
       link.send(endpoint.simpleReplies ? sent : tuple(sent, session.table.atom));
     };
     try {

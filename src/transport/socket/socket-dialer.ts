@@ -4,7 +4,7 @@ import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import type { Link, Manner } from '../../protocol/link.js';
 import { either, flag, must, object, portFrom } from '../../term/options.js';
 import type { ClientTransport, DialRequest } from '../transport.js';
-import { SocketLink } from './socket-link.js';
+import { adaptedLink } from './adapted-link.js';
 import {
   resolveAddress,
   resolveWire,
@@ -75,7 +75,7 @@ export class SocketDialer implements ClientTransport {
       idleTimeout: Infinity,
       drainTimeout: CLOSE_TIMEOUT,
     } as const;
-    return { link: new SocketLink(socket, settings), manner };
+    return { link: adaptedLink(socket, settings, manner), manner };
   }
 
   private async connectFromFreePort(signal: AbortSignal): Promise<Socket> {

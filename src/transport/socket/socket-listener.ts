@@ -5,7 +5,8 @@ import type { Contract } from '../../contract/contract.js';
 import { asError, UbfError, UbfLimitError } from '../../term/error.js';
 import { either, flag, object, text } from '../../term/options.js';
 import type { Acceptor, ListenerAddress, ServerTransport } from '../transport.js';
-import { SocketLink, type SocketSettings } from './socket-link.js';
+import { adaptedLink } from './adapted-link.js';
+import type { SocketSettings } from './socket-link.js';
 import {
   ADDRESS_CHECKS,
   resolveAddress,
@@ -88,7 +89,7 @@ export class SocketListener implements ServerTransport {
     try {
       const server = this.createServer(
         acceptor,
-        (socket) => void acceptor.accept(new SocketLink(socket, settings), endpoint),
+        (socket) => void acceptor.accept(adaptedLink(socket, settings, manner), endpoint),
       );
       if ('path' in address) await removeIfStale(address.path);
       await once(server.listen({ ...address, backlog: BACKLOG }), 'listening');

@@ -1,0 +1,18 @@
+import type { Socket } from 'node:net';
+import { ebf } from '../../codec/ebf/ebf.format.js';
+import { encodeThrift } from '../../codec/thrift/encoder.js';
+import type { Link, Manner } from '../../protocol/link.js';
+import { AtomLink } from '../erlang/atom-link.js';
+import { ThriftClientLink } from '../thrift/client-link.js';
+import { ThriftServerLink } from '../thrift/server-link.js';
+import { SocketLink, type SocketSettings } from './socket-link.js';
+
+/** The link for a socket, adapted to the habits of the peers that its format is for. */
+export function adaptedLink(socket: Socket, settings: SocketSettings, manner: Manner): Link {
+  const { format, role } = settings;
+  const { native, simpleReplies } = manner;
+  const link = new SocketLink(socket, settings);
+  if (format === ebf) return new AtomLink(link, { role, simpleReplies, atoms: 'bytes' });
+  if (!native || format.encode !== encodeThrift) return link;
+  return role === 'client' ? new ThriftClientLink(link) : new ThriftServerLink(link);
+}
