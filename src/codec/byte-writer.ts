@@ -7,25 +7,35 @@ import {
   type Bytes,
 } from '../term/bytes.js';
 import { overLimit, type MessageLimits } from '../term/limits.js';
+import { textToBytes, writeText } from '../term/text.js';
 import { borrow, LARGE_BYTES, lend } from './recycling.js';
 import { Tally } from './tally.js';
 
 const SCRATCH_BYTES = 256 * 1024;
 /** Up to this length a loop over the characters beats a call into Node. */
 const SHORT_TEXT = 128;
-const EIGHT_BYTES = viewOf(new Uint8Array(8));
 
 /** One scratch buffer serves every message, since a message is written without a pause. */
 let spare: Bytes | undefined;
+const views = new WeakMap<Bytes, DataView>();
 
 /** Collects the bytes of one message, and holds it to the limits. */
 export class ByteWriter extends Tally {
   buffer: Bytes = spare ?? allocateApart(SCRATCH_BYTES);
   length = 0;
+  private knownView: DataView | undefined;
 
   constructor(limits: MessageLimits) {
     super(limits);
     spare = undefined;
+  }
+
+  /** A view of {@link buffer}. */
+  get view(): DataView {
+    if (this.knownView) return this.knownView;
+    const { buffer } = this;
+    if (!views.has(buffer)) views.set(buffer, viewOf(buffer));
+    return (this.knownView = views.get(buffer)!);
   }
 
   /** Makes room for `count` more bytes, and gives the buffer to write them to. */
@@ -65,6 +75,12 @@ export class ByteWriter extends Tally {
     this.length += text.length;
   }
 
+  /** Writes a string's bytes. */
+  text(text: string): void {
+    if (text.length > SHORT_TEXT) this.bytes(textToBytes(text));
+    else this.length = writeText(this.reserve(text.length * 3), this.length, text);
+  }
+
   /** Writes 16 bits, big-endian. */
   int16(value: number): void {
     const buffer = this.reserve(2);
@@ -82,9 +98,9 @@ export class ByteWriter extends Tally {
   }
 
   double(value: number): void {
-    EIGHT_BYTES.setFloat64(0, value);
-    this.int32(EIGHT_BYTES.getInt32(0));
-    this.int32(EIGHT_BYTES.getInt32(4));
+    this.reserve(8);
+    this.view.setFloat64(this.length, value);
+    this.length += 8;
   }
 
   /** Writes a short text whose characters are all at most `highest`. Else writes nothing. */
@@ -118,6 +134,7 @@ export class ByteWriter extends Tally {
     copyInto(grown, 0, this.buffer, 0, this.length);
     if (this.buffer.length === SCRATCH_BYTES) spare = this.buffer;
     this.buffer = grown;
+    this.knownView = undefined;
   }
 
   private checkSize(size: number): void {

@@ -8,30 +8,6 @@ export { NO_BYTES };
 /** Up to this length, looking for ASCII first pays. */
 const SHORT = 12;
 
-/** A string cut from another keeps all of it alive, so this is the most that a short string can cost. */
-const WINDOW = 512;
-
-/** Reads many short ASCII strings from one buffer, with one call into Node for several of them. */
-export class TextWindow {
-  private text = '';
-  private start = 0;
-
-  /** Reads on in the same bytes as last time, unless {@link clear} was called in between. */
-  read(bytes: Bytes, start: number, end: number): string {
-    if (end > this.start + this.text.length) {
-      if (end - start > WINDOW / 2) return readLatin1(bytes, start, end);
-      this.text = readLatin1(bytes, start, Math.min(bytes.length, start + WINDOW));
-      this.start = start;
-    }
-    return this.text.slice(start - this.start, end - this.start);
-  }
-
-  clear(): void {
-    this.text = '';
-    this.start = 0;
-  }
-}
-
 /** Reads bytes as a string term. */
 export function textAt(bytes: Bytes, start: number, end: number): string {
   let ascii = end - start <= SHORT;

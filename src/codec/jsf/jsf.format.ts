@@ -2,7 +2,7 @@ import type { StreamFormat } from '../format.js';
 import { JsonReader } from './json-reader.js';
 import { JsonWriter } from './json-writer.js';
 import { TermBuilder } from './term-builder.js';
-import { pourTerm } from './term-pourer.js';
+import { writeTerm } from './term-writer.js';
 
 /** JSON, with markers for the terms that JSON lacks. */
 export const jsf: StreamFormat = {
@@ -10,7 +10,7 @@ export const jsf: StreamFormat = {
   framing: 'newline',
   encode(term, context) {
     const writer = new JsonWriter(context.limits);
-    pourTerm(term, writer, context);
+    writeTerm(term, writer, context);
     return writer.finish();
   },
   createDecoder: (context) => new JsonReader(new TermBuilder(context), context.limits),

@@ -1,22 +1,24 @@
-import { NO_BYTES, readLatin1, type Bytes } from '../../term/bytes.js';
+import { readLatin1, type Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import { overLimit, type MessageLimits } from '../../term/limits.js';
-import { float, integer } from '../../term/term.js';
+import { integer } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
 import { ByteQueue, ChunkQueue } from '../byte-queue.js';
+import { Chunk } from '../chunk.js';
 import { Tally } from '../tally.js';
+import { IN_WORD, numberAt } from './json-number.js';
 import type { JsonBuilder, JsonScalar } from './json-sink.js';
 
-const [QUOTE, BACKSLASH, COMMA, COLON, MINUS, ZERO] = [0x22, 0x5c, 0x2c, 0x3a, 0x2d, 0x30];
-const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x5d, 0x7b, 0x7d];
-/** Any integer of this many digits is exact as a number. */
-const SAFE_DIGITS = 15;
+const QUOTE = 0x22;
+const COMMA = 0x2c;
+const COLON = 0x3a;
+const OPEN_ARRAY = 0x5b;
+const BACKSLASH = 0x5c;
+const CLOSE_ARRAY = 0x5d;
+const OPEN_OBJECT = 0x7b;
+const CLOSE_OBJECT = 0x7d;
 const NUMBER = /^-?(?:0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
-/** 1 for the bytes of a word: a number, `true`, `false` or `null`. */
-const IN_WORD = Uint8Array.from({ length: 256 }, (_, byte) =>
-  Number(/[\w.+-]/.test(String.fromCharCode(byte))),
-);
 
 /** What the grammar allows next, in the words of the error for anything else. */
 type Expected =
@@ -28,7 +30,7 @@ type Expected =
  */
 export class JsonReader<Result> {
   private readonly waiting = new ChunkQueue();
-  private chunk = NO_BYTES;
+  private readonly chunk = new Chunk();
   private offset = 0;
   /** Added to an offset into the chunk, this gives the offset into the message. */
   private origin = 0;
@@ -69,7 +71,7 @@ export class JsonReader<Result> {
       if (this.begun) this.checkSize();
       const chunk = this.waiting.shift();
       this.origin += this.offset;
-      this.chunk = chunk ?? NO_BYTES;
+      this.chunk.load(chunk);
       this.offset = 0;
       if (chunk === undefined) return undefined;
     }
@@ -97,7 +99,7 @@ export class JsonReader<Result> {
 
   /** Reads on to the end of a message or of the chunk, and at most one byte past the size limit. */
   private run(): void {
-    const { chunk } = this;
+    const chunk = this.chunk.bytes;
     let i = this.offset;
     if (!this.begun) {
       // White space between messages belongs to neither.
@@ -126,6 +128,11 @@ export class JsonReader<Result> {
     else if (byte === COMMA && expected === "',' or ']'") this.expected = 'a value';
     else if (byte === COMMA && expected === "',' or '}'") this.expected = 'a key';
     else if (byte === OPEN_OBJECT && value) {
+      const after = builder.wholeObject?.(this.chunk, i, end) ?? i;
+      if (after > i) {
+        this.afterValue();
+        return after;
+      }
       builder.openObject();
       this.open.push("',' or '}'");
       this.expected = "a key or '}'";
@@ -162,7 +169,8 @@ export class JsonReader<Result> {
   }
 
   private string(start: number, end: number): number {
-    const { chunk, partial } = this;
+    const { partial } = this;
+    const chunk = this.chunk.bytes;
     let { plain, afterBackslash } = this;
     let i = start;
     for (; i < end; i++) {
@@ -181,16 +189,13 @@ export class JsonReader<Result> {
       partial.append(chunk, start, i);
       this.token = 'string';
       if (i === end) return i;
-      const bytes = partial.take();
-      this.finishString(bytes, 0, bytes.length);
-    } else this.finishString(chunk, start, i);
+      this.finishString(this.unescape(bytesToText(partial.take())));
+    } else if (plain) this.finishString(this.chunk.ascii(start, i));
+    else this.finishString(this.unescape(bytesToText(chunk, start, i)));
     return i + 1;
   }
 
-  private finishString(bytes: Bytes, start: number, end: number): void {
-    const text = this.plain
-      ? readLatin1(bytes, start, end)
-      : this.unescape(bytesToText(bytes, start, end));
+  private finishString(text: string): void {
     this.token = undefined;
     if (this.expected === 'a key' || this.expected === "a key or '}'") {
       this.builder.key(text);
@@ -214,7 +219,8 @@ export class JsonReader<Result> {
   }
 
   private word(start: number, end: number): number {
-    const { chunk, partial } = this;
+    const { partial } = this;
+    const chunk = this.chunk.bytes;
     let i = start;
     while (i < end && IN_WORD[chunk[i]!] === 1) i++;
     if (i === end || partial.length > 0) {
@@ -229,20 +235,17 @@ export class JsonReader<Result> {
 
   private finishWord(bytes: Bytes, start: number, end: number): void {
     this.token = undefined;
-    this.builder.scalar(
-      smallInteger(bytes, start, end) ?? this.meaning(readLatin1(bytes, start, end)),
-    );
+    this.builder.scalar(numberAt(bytes, start, end) ?? this.meaning(readLatin1(bytes, start, end)));
     this.afterValue();
   }
 
+  /** For a word that `numberAt` does not take. */
   private meaning(word: string): JsonScalar {
     if (word === 'null') return null;
     if (word === 'true' || word === 'false') return word === 'true';
     const match = NUMBER.exec(word);
     if (match === null) throw this.malformed(`'${printable(word, 40)}' is not a JSON value`);
     if (match[1] !== undefined || match[2] !== undefined) {
-      const value = Number(word);
-      if (Number.isFinite(value)) return float(value);
       throw this.malformed(`${printable(word, 40)} is too large for a float`);
     }
     this.integers.countDigits(word.length - (word.startsWith('-') ? 1 : 0));
@@ -256,20 +259,4 @@ export class JsonReader<Result> {
 
 function isSpace(byte: number): boolean {
   return byte <= 0x20 && (byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09);
-}
-
-/** The common case of a word, or `undefined` for any other. */
-function smallInteger(bytes: Bytes, start: number, end: number): number | undefined {
-  const first = bytes[start] === MINUS ? start + 1 : start;
-  const digits = end - first;
-  if (digits === 0 || digits > SAFE_DIGITS || (digits > 1 && bytes[first] === ZERO)) {
-    return undefined;
-  }
-  let value = 0;
-  for (let at = first; at < end; at++) {
-    const digit = bytes[at]! - ZERO;
-    if (digit < 0 || digit > 9) return undefined;
-    value = value * 10 + digit;
-  }
-  return first === start ? value : 0 - value;
 }

@@ -49,16 +49,16 @@ export function readJson(bytes: Uint8Array, limits: MessageLimits): Json {
 /** Writes one JSON value, under the limits of {@link readJson}. */
 export function writeJson(json: Json, limits: MessageLimits): Bytes {
   const writer = new JsonWriter(limits);
-  pourJson(json, writer, new Tally(limits));
+  walkJson(json, writer, new Tally(limits));
   return writer.finish();
 }
 
 /** Gives a tree to a sink. Without a tally, the sink must bound the depth. */
-export function pourJson(json: Json, sink: JsonSink, tally?: Tally, depth = 0): void {
+export function walkJson(json: Json, sink: JsonSink, tally?: Tally, depth = 0): void {
   if (isJsonArray(json)) {
     tally?.count(1, depth + 1);
     sink.openArray();
-    for (let i = 0; i < json.length; i++) pourJson(json[i]!, sink, tally, depth + 1);
+    for (let i = 0; i < json.length; i++) walkJson(json[i]!, sink, tally, depth + 1);
     sink.closeArray();
   } else if (isJsonObject(json)) {
     const { members } = json;
@@ -66,7 +66,7 @@ export function pourJson(json: Json, sink: JsonSink, tally?: Tally, depth = 0): 
     sink.openObject();
     for (let i = 0; i < members.length; i++) {
       sink.key(members[i]![0]);
-      pourJson(members[i]![1], sink, tally, depth + 1);
+      walkJson(members[i]![1], sink, tally, depth + 1);
     }
     sink.closeObject();
   } else {

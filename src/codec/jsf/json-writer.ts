@@ -2,11 +2,20 @@ import { writeUtf8, type Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import { floatText, formatTerm } from '../../term/format.js';
 import type { MessageLimits } from '../../term/limits.js';
+import type { Float } from '../../term/term.js';
 import { ByteWriter } from '../byte-writer.js';
 import type { JsonScalar, JsonSink } from './json-sink.js';
+import { Phrase } from './phrase.js';
 
-const [QUOTE, BACKSLASH, COMMA, COLON] = [0x22, 0x5c, 0x2c, 0x3a];
-const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x5d, 0x7b, 0x7d];
+const QUOTE = 0x22;
+const COMMA = 0x2c;
+const COLON = 0x3a;
+const OPEN_ARRAY = 0x5b;
+const BACKSLASH = 0x5c;
+const CLOSE_ARRAY = 0x5d;
+const OPEN_OBJECT = 0x7b;
+const CLOSE_OBJECT = 0x7d;
+const [TRUE, FALSE, NULL] = [new Phrase('true'), new Phrase('false'), new Phrase('null')];
 /** Up to this length a loop over the characters beats a call into Node. */
 const SHORT_TEXT = 128;
 /** Escapes can make a text six times longer, so a long one meets the size limit piece by piece. */
@@ -23,15 +32,11 @@ export class JsonWriter implements JsonSink {
 
   scalar(value: JsonScalar): void {
     this.separate(true);
-    if (typeof value === 'string') return this.string(value);
-    if (typeof value === 'bigint') return this.out.latin1(this.out.decimal(value));
-    const isFloat = typeof value === 'object' && value !== null;
-    const number = isFloat ? value.value : value;
-    if (typeof number === 'number' && !Number.isFinite(number)) {
-      throw new UbfCodecError('unencodable', `JSON has no form for ${number}`);
-    }
-    const text = isFloat ? floatText(value.value) : String(value);
-    if (!this.out.shortText(text, 0x7f)) this.out.latin1(text);
+    if (typeof value === 'string') this.string(value);
+    else if (typeof value === 'number' && Number.isSafeInteger(value)) this.out.digits(value);
+    else if (typeof value === 'boolean') this.phrase(value ? TRUE : FALSE);
+    else if (value === null) this.phrase(NULL);
+    else this.rarerNumber(value);
   }
 
   openArray(): void {
@@ -49,8 +54,9 @@ export class JsonWriter implements JsonSink {
     this.out.byte(OPEN_OBJECT);
   }
 
-  key(name: string): void {
+  key(name: string, phrase?: Phrase): void {
     this.separate(false);
+    if (phrase) return this.phrase(phrase);
     this.string(name);
     this.out.byte(COLON);
   }
@@ -70,15 +76,35 @@ export class JsonWriter implements JsonSink {
     this.afterValue = completesValue;
   }
 
-  private string(text: string): void {
+  private phrase(phrase: Phrase): void {
     const { out } = this;
-    if (this.shortPlainString(text)) return;
+    out.reserve(phrase.room);
+    out.length = phrase.write(out.view, out.length);
+  }
+
+  private rarerNumber(value: number | bigint | Float): void {
+    const { out } = this;
+    if (typeof value === 'bigint') return out.latin1(out.decimal(value));
+    const number = typeof value === 'number' ? value : value.value;
+    if (!Number.isFinite(number)) {
+      throw new UbfCodecError('unencodable', `JSON has no form for ${number}`);
+    }
+    out.latin1(typeof value === 'number' ? String(number) : floatText(number));
+  }
+
+  private string(text: string): void {
+    if (!this.shortPlainString(text)) this.anyString(text);
+  }
+
+  private anyString(text: string): void {
+    const { out } = this;
     if (!text.isWellFormed()) {
       throw new UbfCodecError(
         'unencodable',
         `the string ${formatTerm(text, 60)} is not UTF-8, and JSON carries nothing else`,
       );
     }
+    if (text.length <= SHORT_TEXT) return out.text(JSON.stringify(text));
     out.byte(QUOTE);
     for (let start = 0, end; start < text.length; start = end) {
       end = start + PIECE;

@@ -2,16 +2,16 @@
 import type { MessageLimits } from '../../term/limits.js';
 import type { Term } from '../../term/term.js';
 import type { CodecContext } from '../format.js';
-import { pourJson, TreeBuilder, type Json } from './json-tree.js';
+import { TreeBuilder, walkJson, type Json } from './json-tree.js';
 import { TermBuilder } from './term-builder.js';
-import { pourTerm } from './term-pourer.js';
+import { writeTerm } from './term-writer.js';
 
 export type JsfContext = Pick<CodecContext, 'limits' | 'records'>;
 
 /** The term that a JSF value stands for. */
 export function termOfJsf(json: Json, context: JsfContext): Term {
   const builder = new TermBuilder(context);
-  pourJson(json, builder);
+  walkJson(json, builder);
   return builder.take();
 }
 
@@ -19,6 +19,6 @@ export function termOfJsf(json: Json, context: JsfContext): Term {
 export function jsfOfTerm(term: Term, context: JsfContext): Json {
   const unlimited: MessageLimits = { ...context.limits, maxDepth: Infinity, maxTerms: Infinity };
   const builder = new TreeBuilder(unlimited);
-  pourTerm(term, builder, context);
+  writeTerm(term, builder, context);
   return builder.take();
 }

@@ -2,15 +2,16 @@ import { NO_BYTES, utf8Bytes, type Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import { overLimit } from '../../term/limits.js';
-import { atom, isList, proplist, tupleOf, type Term } from '../../term/term.js';
+import { atom, isList, isTuple, proplist, tupleOf, type Term } from '../../term/term.js';
 import { wireName } from '../../term/text.js';
+import type { Chunk } from '../chunk.js';
 import type { CodecContext } from '../format.js';
 import { BINARY_COST, charge } from '../meter.js';
 import { recordOf } from '../record.js';
 import { Tally, trimmed } from '../tally.js';
+import { FALSE, FlatReader, TRUE, UNDEFINED } from './flat-reader.js';
 import type { JsonBuilder, JsonScalar } from './json-sink.js';
-
-const [TRUE, FALSE, UNDEFINED] = [atom('true'), atom('false'), atom('undefined')];
+import { isAscii, recordKeys } from './record-keys.js';
 
 /**
  * A key is a term only in a proplist, which is known when its object closes. Until then, this many
@@ -36,11 +37,13 @@ export class TermBuilder implements JsonBuilder<Term> {
   private readonly tally: Tally;
   private top: Container = { keys: undefined, values: [], depth: 0 };
   private readonly outer: Container[] = [];
+  private readonly flat: FlatReader;
   private openArrays = 0;
   private openKeys = 0;
 
   constructor(private readonly context: Pick<CodecContext, 'limits' | 'records'>) {
     this.tally = new Tally(context.limits);
+    this.flat = new FlatReader(context);
   }
 
   scalar(value: JsonScalar): void {
@@ -61,6 +64,21 @@ export class TermBuilder implements JsonBuilder<Term> {
   closeArray(): void {
     this.openArrays--;
     this.close(trimmed(this.top.values as Term[]), this.top.depth + 1);
+  }
+
+  wholeObject(chunk: Chunk, start: number, end: number): number {
+    const { tally, top, flat } = this;
+    // Near a limit, the general way finds just where it is passed.
+    if (this.outer.length >= tally.limits.maxDepth) return start;
+    const term = flat.object(chunk, start, end);
+    if (term === undefined) return start;
+    const depth = isTuple(term) ? 1 : 0;
+    const terms = isTuple(term) ? term.items.length + 1 : 1;
+    if (tally.terms + terms > tally.limits.maxTerms) return start;
+    tally.count(terms, depth);
+    top.values.push(term);
+    if (depth > top.depth) top.depth = depth;
+    return flat.offset;
   }
 
   openObject(): void {
@@ -113,6 +131,12 @@ export class TermBuilder implements JsonBuilder<Term> {
     const marker = keys.indexOf('$R');
     const name = values[marker];
     if (!(name instanceof Text)) throw malformed('$R must hold a string');
+    const wire = nameOf(name.text);
+    const declared = this.context.records.get(wire);
+    const inOrder = marker === 0 && declared?.length === keys.length - 1 && recordKeys(declared);
+    if (inOrder && inOrder.names.every((key, i) => key === keys[i + 1])) {
+      return tupleOf(values.map((value, i) => (i === 0 ? atom(wire) : termOf(value))));
+    }
     const fields = new Map<string, Term>();
     keys.forEach((key, i) => {
       if (i === marker) return;
@@ -120,7 +144,7 @@ export class TermBuilder implements JsonBuilder<Term> {
       if (fields.has(field)) throw malformed(`a record has "${printable(key, 80)}" twice`);
       fields.set(field, termOf(values[i]!));
     });
-    return recordOf(nameOf(name.text), fields, this.context.records, malformed);
+    return recordOf(wire, fields, this.context.records, malformed);
   }
 }
 
@@ -147,7 +171,7 @@ function bytesOf(text: string): Bytes {
 }
 
 function nameOf(text: string): string {
-  return /[\u0080-\uffff]/.test(text) ? wireName(text) : text;
+  return isAscii(text) ? text : wireName(text);
 }
 
 function malformed(problem: string): UbfCodecError {

@@ -1,10 +1,12 @@
-import { NO_BYTES, readLatin1, type Bytes } from '../../term/bytes.js';
+import { allocateApart, copyOf, NO_BYTES, readLatin1, type Bytes } from '../../term/bytes.js';
 import { overLimit, type MessageLimits } from '../../term/limits.js';
 import { integer, type Term } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
 import { ByteQueue, ChunkQueue } from '../byte-queue.js';
+import { Chunk } from '../chunk.js';
+import { SAFE_DIGITS } from '../decimal.js';
 import type { Decoder } from '../format.js';
-import { atomAt, TextWindow } from '../short-text.js';
+import { atomAt } from '../short-text.js';
 import { describeByte, Machine, malformed } from './machine.js';
 import * as syntax from './syntax.js';
 
@@ -34,8 +36,6 @@ const {
 
 /** No token is under way. Otherwise `token` is the byte that opened it; MINUS for any integer. */
 const NONE = -1;
-/** Any integer of this many digits is exact as a number. */
-const SAFE_DIGITS = 15;
 
 /**
  * Cuts bytes into the tokens of UBF(a) and runs them on a {@link Machine}. A token that a chunk
@@ -44,9 +44,9 @@ const SAFE_DIGITS = 15;
 export class UbfDecoder implements Decoder {
   private readonly machine: Machine;
   private readonly waiting = new ChunkQueue();
+  private readonly input = new Chunk();
   private chunk: Bytes = NO_BYTES;
   private offset = 0;
-  private readonly window = new TextWindow();
   /** Added to an offset into the chunk, this gives the offset into the message. */
   private origin = 0;
 
@@ -54,6 +54,8 @@ export class UbfDecoder implements Decoder {
   private tokenAt = 0;
   private readonly partial = new ByteQueue();
   private afterBackslash = false;
+  /** The backslashes to take out of the quoted token under way. */
+  private escapes = 0;
   private negative = false;
   private binaryLength = 0;
 
@@ -77,7 +79,7 @@ export class UbfDecoder implements Decoder {
       this.machine.checkSize(this.origin);
       this.chunk = this.waiting.shift() ?? NO_BYTES;
       this.offset = 0;
-      this.window.clear();
+      this.input.load(this.chunk);
       if (this.chunk === NO_BYTES) return undefined;
     }
   }
@@ -168,33 +170,35 @@ export class UbfDecoder implements Decoder {
     if (count > this.limits.maxIntegerDigits)
       throw overLimit(this.limits, 'maxIntegerDigits', count);
     let term: Term = this.negative ? 0 - value : value;
-    if (end === chunk.length || partial.length > 0 || count > SAFE_DIGITS) {
+    if (end === chunk.length || partial.length > 0) {
       partial.append(chunk, start, end);
       if (end === chunk.length) return end;
-      this.machine.countDigits(count);
-      const magnitude = BigInt(readLatin1(partial.take(), 0, count));
-      term = integer(this.negative ? -magnitude : magnitude);
-    }
+      term = this.exactInteger(partial.take(), 0, count);
+    } else if (count > SAFE_DIGITS) term = this.exactInteger(chunk, start, end);
     if (count === 0) throw malformed("'-' needs digits after it", this.tokenAt);
     this.token = NONE;
     this.machine.push(term, this.tokenAt);
     return end;
   }
 
-  private quoted(from: number): number {
+  private exactInteger(bytes: Bytes, start: number, end: number): number | bigint {
+    this.machine.countDigits(end - start);
+    const magnitude = BigInt(readLatin1(bytes, start, end));
+    return integer(this.negative ? -magnitude : magnitude);
+  }
+
+  private quoted(start: number): number {
     const { chunk, partial, token: quote } = this;
-    let start = from;
-    let end = this.afterBackslash ? this.escaped(from) : from;
+    let end = this.afterBackslash ? this.escaped(start) : start;
     let bits = 0;
     for (const { length } = chunk; end < length; end++) {
       const byte = chunk[end]!;
       if (byte === quote) break;
       bits |= byte;
       if (byte === BACKSLASH) {
-        partial.append(chunk, start, end);
-        start = end + 1;
+        this.escapes++;
         this.afterBackslash = true;
-        if (start < chunk.length) end = this.escaped(start) - 1;
+        if (end + 1 < length) end = this.escaped(end + 1) - 1;
       }
     }
     if (end === chunk.length || partial.length > 0) {
@@ -219,11 +223,16 @@ export class UbfDecoder implements Decoder {
   }
 
   private finishQuoted(bytes: Bytes, start: number, end: number, ascii: boolean): void {
-    const { token, tokenAt } = this;
+    const { token, tokenAt, escapes } = this;
+    if (escapes > 0) {
+      const size = end - start - escapes;
+      this.escapes = 0;
+      return this.finishQuoted(unescaped(bytes, start, size), 0, size, false);
+    }
     this.token = NONE;
     if (token === ATOM) this.machine.push(atomAt(bytes, start, end), tokenAt);
     else if (token !== COMMENT) {
-      const text = ascii ? this.window.read(bytes, start, end) : bytesToText(bytes, start, end);
+      const text = ascii ? this.input.ascii(start, end) : bytesToText(bytes, start, end);
       if (token === STRING) this.machine.push(text, tokenAt);
       else this.machine.tag(text, tokenAt);
     }
@@ -232,7 +241,8 @@ export class UbfDecoder implements Decoder {
   private binary(start: number): number {
     const { chunk, partial, binaryLength } = this;
     const end = Math.min(chunk.length, start + binaryLength - partial.length);
-    partial.append(chunk, start, end, binaryLength);
+    const isWhole = partial.length === 0 && end < chunk.length;
+    if (!isWhole) partial.append(chunk, start, end, binaryLength);
     if (end === chunk.length) return end;
     if (chunk[end] !== BINARY) {
       throw malformed(
@@ -241,7 +251,8 @@ export class UbfDecoder implements Decoder {
       );
     }
     this.token = NONE;
-    this.machine.binary(partial.take());
+    if (!isWhole) this.machine.binary(partial.take());
+    else this.machine.binary(start === end ? NO_BYTES : copyOf(chunk, start, end));
     return end + 1;
   }
 
@@ -257,4 +268,16 @@ export class UbfDecoder implements Decoder {
     this.machine.store(name, this.tokenAt);
     return offset + 1;
   }
+}
+
+/** Short texts are unescaped here, and read at once. */
+const scratch = allocateApart(256);
+
+/** Bytes that begin with the first `size` from `start` on, less the backslashes that escape. */
+function unescaped(bytes: Bytes, start: number, size: number): Bytes {
+  const plain = size <= scratch.length ? scratch : allocateApart(size);
+  for (let i = 0, at = start; i < size; i++, at++) {
+    plain[i] = bytes[bytes[at] === BACKSLASH ? ++at : at]!;
+  }
+  return plain;
 }

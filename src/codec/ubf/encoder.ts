@@ -1,4 +1,3 @@
-import { latin1Bytes, type Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import { floatText, formatTerm } from '../../term/format.js';
 import type { MessageLimits } from '../../term/limits.js';
@@ -11,7 +10,6 @@ import {
   type Term,
   type Tuple,
 } from '../../term/term.js';
-import { textToBytes } from '../../term/text.js';
 import { ByteWriter } from '../byte-writer.js';
 import * as syntax from './syntax.js';
 
@@ -97,11 +95,18 @@ function writeAtom(out: ByteWriter, name: string): void {
       `the atom ${formatTerm(atom(name))} has a character past U+00FF, and UBF(a) has one byte for each`,
     );
   }
-  writeQuoted(out, latin1Bytes(name), ATOM);
+  out.byte(ATOM);
+  const start = out.length;
+  out.latin1(name);
+  closeQuote(out, start, name, ATOM);
 }
 
 function writeText(out: ByteWriter, text: string, quote: number): void {
-  if (!writeShortAscii(out, text, quote)) writeQuoted(out, textToBytes(text), quote);
+  if (writeShortAscii(out, text, quote)) return;
+  out.byte(quote);
+  const start = out.length;
+  out.text(text);
+  closeQuote(out, start, text, quote);
 }
 
 /** The common case. Writes nothing and gives false for any other text. */
@@ -121,13 +126,20 @@ function writeShortAscii(out: ByteWriter, text: string, quote: number): boolean 
   return true;
 }
 
-function writeQuoted(out: ByteWriter, bytes: Bytes, quote: number): void {
-  out.byte(quote);
-  if (bytes.includes(quote) || bytes.includes(BACKSLASH)) {
-    for (const byte of bytes) {
-      if (byte === quote || byte === BACKSLASH) out.byte(BACKSLASH);
-      out.byte(byte);
+/** Escapes the bytes of a text where they lie, from `start` on, and writes its closing quote. */
+function closeQuote(out: ByteWriter, start: number, text: string, quote: number): void {
+  if (text.includes(String.fromCharCode(quote)) || text.includes('\\')) {
+    const end = out.length;
+    let escapes = 0;
+    for (let at = start, { buffer } = out; at < end; at++) {
+      if (buffer[at] === quote || buffer[at] === BACKSLASH) escapes++;
     }
-  } else out.bytes(bytes);
+    const buffer = out.reserve(escapes);
+    out.length += escapes;
+    for (let at = end - 1; escapes > 0; at--) {
+      const byte = (buffer[at + escapes] = buffer[at]!);
+      if (byte === quote || byte === BACKSLASH) buffer[at + --escapes] = BACKSLASH;
+    }
+  }
   out.byte(quote);
 }

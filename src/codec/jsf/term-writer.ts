@@ -3,24 +3,33 @@ import { UbfCodecError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
 import { overLimit } from '../../term/limits.js';
 import { atom, isAtom, isBinary, isList, spell } from '../../term/term.js';
-import type { Proplist, Term } from '../../term/term.js';
-import { bytesToText, nameFromWire } from '../../term/text.js';
+import type { Atom, Proplist, Term, Tuple } from '../../term/term.js';
+import { bytesToText } from '../../term/text.js';
 import type { CodecContext } from '../format.js';
 import { Tally } from '../tally.js';
 import type { JsonSink } from './json-sink.js';
+import { keyPhrase, type Phrase } from './phrase.js';
+import { jsonName, recordKeys } from './record-keys.js';
+
+const ATOM = keyPhrase('$A');
+const RECORD = keyPhrase('$R');
+const STRING = keyPhrase('$S');
+const TUPLE = keyPhrase('$T');
+
+type Rarer = Exclude<Term, string | number | bigint | Atom | Tuple>;
 
 /** Gives a term's JSF form to a sink, counting terms and levels as `TermBuilder` does. */
-export function pourTerm(
+export function writeTerm(
   term: Term,
   sink: JsonSink,
   context: Pick<CodecContext, 'limits' | 'records'>,
 ): void {
-  const pourer = new TermPourer(sink, context.records, new Tally(context.limits));
-  pourer.tally.count(1, 0);
-  pourer.term(term, 0);
+  const writer = new TermWriter(sink, context.records, new Tally(context.limits));
+  writer.tally.count(1, 0);
+  writer.term(term, 0);
 }
 
-class TermPourer {
+class TermWriter {
   constructor(
     private readonly sink: JsonSink,
     private readonly records: CodecContext['records'],
@@ -30,10 +39,14 @@ class TermPourer {
   term(term: Term, depth: number): void {
     if (typeof term === 'string') this.string(term);
     else if (typeof term !== 'object') this.sink.scalar(term);
-    else if (isList(term)) this.list(term, depth + 1);
+    else if ((term as Atom).$kind === 'atom') this.atom((term as Atom).name);
+    else if ((term as Tuple).$kind === 'tuple') this.tuple((term as Tuple).items, depth + 1);
+    else this.rarer(term as Rarer, depth);
+  }
+
+  private rarer(term: Rarer, depth: number): void {
+    if (isList(term)) this.list(term, depth + 1);
     else if (isBinary(term)) this.sink.scalar(this.textOf(term));
-    else if (term.$kind === 'atom') this.atom(term.name);
-    else if (term.$kind === 'tuple') this.tuple(term.items, depth + 1);
     else if (term.$kind === 'proplist') this.proplist(term, depth + 1);
     else if (term.$kind === 'tagged') this.tuple(spell(term)!, depth + 1);
     else if (Number.isFinite(term.value)) this.sink.scalar(term);
@@ -52,17 +65,19 @@ class TermPourer {
     const head = items[0];
     const name = isAtom(head) ? head.name : undefined;
     const fields = name === undefined ? undefined : this.records.get(name);
+    const isRecord = fields?.length === items.length - 1;
+    const keys = isRecord ? recordKeys(fields) : undefined;
     sink.openObject();
-    if (fields?.length === items.length - 1 && !fields.includes('$R')) {
+    if (isRecord && (keys || !fields.includes('$R'))) {
       this.tally.count(items.length, depth);
-      sink.key('$R');
+      sink.key('$R', RECORD);
       sink.scalar(textOfName(name!));
       for (let i = 0; i < fields.length; i++) {
-        sink.key(textOfName(fields[i]!));
+        sink.key(keys?.names[i] ?? textOfName(fields[i]!), keys?.phrases[i]);
         this.term(items[i + 1]!, depth);
       }
     } else {
-      sink.key('$T');
+      sink.key('$T', TUPLE);
       this.list(items, depth);
     }
     sink.closeObject();
@@ -88,18 +103,18 @@ class TermPourer {
 
   private string(text: string): void {
     if (!text.isWellFormed()) throw unencodable('the string', text, NOT_UTF8);
-    this.marked('$S', text);
+    this.marked('$S', STRING, text);
   }
 
   private atom(name: string): void {
     if (name === 'undefined') this.sink.scalar(null);
     else if (name === 'true' || name === 'false') this.sink.scalar(name === 'true');
-    else this.marked('$A', textOfName(name));
+    else this.marked('$A', ATOM, textOfName(name));
   }
 
-  private marked(marker: string, text: string): void {
+  private marked(marker: string, phrase: Phrase, text: string): void {
     this.sink.openObject();
-    this.sink.key(marker);
+    this.sink.key(marker, phrase);
     this.sink.scalar(text);
     this.sink.closeObject();
   }
@@ -118,11 +133,9 @@ class TermPourer {
 
 const NOT_UTF8 = 'is not UTF-8, and JSF carries nothing else';
 
-/** Each character of an atom is one byte, and JSON needs those bytes to spell UTF-8. */
 function textOfName(name: string): string {
-  if (!/[\u0080-\uffff]/.test(name)) return name;
-  const text = nameFromWire(name);
-  if (text !== name && text.isWellFormed()) return text;
+  const text = jsonName(name);
+  if (text !== undefined) return text;
   throw unencodable('the atom', atom(name), 'does not spell UTF-8 in bytes, as JSF needs');
 }
 
