@@ -13,8 +13,9 @@ async function chat(options: UbfServerOptions = {}) {
 }
 
 const at = scratch({
-  't.con': `+NAME("t"). +VSN("1"). +TYPES cafe() :: 'café'; echo() :: {echo, term()}; tick() :: {tick, integer()}.
-    +ANYSTATE cafe() => cafe(); echo() => term(); EVENT => tick(); EVENT <= tick().`,
+  't.con': `+NAME("t"). +VSN("1"). +TYPES cafe() :: 'café'; echo() :: {echo, term()}; tick() :: {tick, integer()};
+    cancel() :: cancel | {cancel, atom()}.
+    +ANYSTATE cafe() => cafe(); cancel() => term(); echo() => term(); EVENT => tick(); EVENT <= tick().`,
 });
 
 /** A server for t.con that writes these bytes in turn, each after a message. */
@@ -47,6 +48,17 @@ const jsonLines = (text: string) =>
     .map((line) => JSON.parse(line));
 
 describe('ubf call', () => {
+  it.each([
+    [['cancel order42'], 'nothing more after the term'],
+    [['cancel', 'order42'], "write '{cancel, order42}'"],
+  ])('sends nothing of %j', async (words, message) => {
+    const { call } = await scripted();
+    expect(await call(...words)).toMatchObject({
+      exit: 2,
+      stderr: expect.stringContaining(message),
+    });
+  });
+
   it.each(['ubf', 'ebf', 'jsf', 'ftbf'] as const)(
     'shows replies, states and events over %s',
     async (format) => {

@@ -1,5 +1,9 @@
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { eventIn } from '../../protocol/messages.js';
+import { metaCommandOf } from '../../protocol/meta-contract.js';
 import { asError } from '../../term/error.js';
-import type { Term } from '../../term/term.js';
+import { formatTerm } from '../../term/format.js';
+import { isAtom, type Term } from '../../term/term.js';
 import type { CliCommand } from '../command.js';
 import {
   addDialogueOptions,
@@ -44,6 +48,7 @@ export const call: CliCommand<CallOptions> = {
     // Whoever has read a reply may send a signal, so it is listened for before the first.
     if (options.follow) terminal.io.interruption().onabort = () => void dialogue.close();
     try {
+      if (dialogue.contract) refuseLooseArguments(requests, dialogue.contract);
       for (const [i, request] of requests.entries()) {
         if (await dialogue.say(request)) continue;
         const left = requests.length - i - 1;
@@ -63,6 +68,24 @@ export const call: CliCommand<CallOptions> = {
     }
   },
 };
+
+/** `cancel order42` is two requests, and the first would run though `{cancel, order42}` was meant. */
+function refuseLooseArguments(requests: readonly Term[], { rules }: CompiledContract): void {
+  const isRequest = (term: Term): boolean =>
+    rules.some(({ requestType }) => requestType.matches(term));
+  const takesArguments = (word: Term): boolean =>
+    rules.some(({ requestType }) =>
+      requestType.shapes.some((shape) => 'items' in shape && shape.items[0]?.matches(word)),
+    );
+  for (const [i, next] of requests.slice(1).entries()) {
+    const word = requests[i]!;
+    if (!isAtom(word) || !isRequest(word) || !takesArguments(word)) continue;
+    if (isRequest(next) || metaCommandOf(next) || eventIn('client', next) !== undefined) continue;
+    throw wrongUse(
+      `${formatTerm(next)} is not a request, so nothing was sent. If it belongs to ${formatTerm(word)}, write '{${formatTerm(word)}, ${formatTerm(next)}}'.`,
+    );
+  }
+}
 
 function readRequest(text: string, index: number): Term {
   try {

@@ -27,7 +27,7 @@ function atTerminal(argv: string[]) {
 
 describe('ubf shell with piped input', () => {
   it('takes comments, requests that span lines, and a last line with no end', async () => {
-    const stdin = '% hello\n\nlogon {nick,\r\n  "ann"}\ngroups';
+    const stdin = '% hello\n\nlogon\n{nick,\r\n  "ann"}\ngroups';
     const { exit, stdout, stderr } = await ubf((await chat()).argv, { stdin });
     expect([exit, stderr]).toEqual([0, '']);
     expect(stdout).toMatch(
@@ -44,6 +44,20 @@ describe('ubf shell with piped input', () => {
       exit,
       stdout: expect.stringContaining('groups => []'),
       stderr: expect.stringContaining(message),
+    });
+  });
+
+  it.each([
+    'logon order42',
+    'logon {nick, "ann"}',
+    'logon. groups.',
+    'logon {nick,\n"ann"}',
+    '{nick,\n"ann"} logon',
+  ])('sends nothing of %j, which is more than one request', async (line) => {
+    expect(await ubf((await chat()).argv, { stdin: `${line}\n` })).toMatchObject({
+      exit: 2,
+      stdout: '',
+      stderr: expect.stringContaining('expected the end of the line'),
     });
   });
 

@@ -29,6 +29,8 @@ export class TextReader implements Decoder {
   constructor(
     private readonly limits: MessageLimits,
     private firstLine = 1,
+    /** Whether a message must have its lines to itself. */
+    private readonly isOneALine = false,
   ) {
     this.line = firstLine;
   }
@@ -46,7 +48,12 @@ export class TextReader implements Decoder {
       if (!this.gather()) return undefined;
       this.open();
     }
-    return this.reader.message();
+    const message = this.reader.message();
+    if (this.isOneALine && !this.reader.atEnd())
+      this.reader.expected(
+        'the end of the line (a request with arguments is a tuple, as in {join, "nest"})',
+      );
+    return message;
   }
 
   /** Reads the last line as it is, so that the parser says what an unfinished message lacks. */

@@ -14,7 +14,7 @@ import { TextReader } from '../input/text.format.js';
 import { shownState, Transcript } from '../output/transcript.js';
 import { forWire } from '../input/typed-term.js';
 
-const HELP = `Type a request as a contract would write it, such as {join, "nest"}. It may span lines.
+const HELP = `Type a request as a contract would write it, such as {join, "nest"}. One a line; it may span several.
 {event_in, EVENT} sends an event. Most servers also answer help, info and services.
   Tab        completes a request that is legal now; twice, lists them
   .rules     what may be said in this state, and what may follow
@@ -108,9 +108,11 @@ export class Shell implements Typist {
     this.reader ??= new TextReader(
       DEFAULT_MESSAGE_LIMITS,
       this.isInteractive ? 1 : this.lineNumber,
+      true,
     );
     this.reader.push(line);
-    for (const message of this.read((reader) => reader.next())) {
+    const message = this.read((reader) => reader.next());
+    if (message !== undefined) {
       try {
         await this.dialogue.say(forWire(message));
       } catch (error) {
@@ -123,20 +125,19 @@ export class Shell implements Typist {
     if (this.isInteractive && this.dialogue.ended) this.isOver = true;
   }
 
-  /** The messages that are whole by now. None of a line is sent if any of it is wrong. */
-  private read(next: (reader: TextReader) => Term | undefined): Term[] {
+  /** The message, if it is whole by now. Nothing of a line is sent if any of it is wrong. */
+  private read(next: (reader: TextReader) => Term | undefined): Term | undefined {
     const reader = this.reader!;
-    const messages: Term[] = [];
     this.reader = undefined;
     try {
-      for (let message; (message = next(reader)) !== undefined;) messages.push(message);
+      const message = next(reader);
+      if (reader.midMessage) this.reader = reader;
+      return message;
     } catch (error) {
       this.show(() => report(error, this.terminal));
       this.exit = Exit.trouble;
-      return [];
+      return undefined;
     }
-    if (reader.midMessage) this.reader = reader;
-    return messages;
   }
 
   private obey(command: string): void {
