@@ -18,6 +18,8 @@ describe('ubf diff', () => {
     'wider.con': shop('count :: 1..'),
     'narrower.con': shop('count :: 1..50'),
     'renamed.con': shop('amount :: 1..99'),
+    'text.con': `${types('note :: ubfstring()')} +ANYSTATE add() => ok(); open() => ok().`,
+    'text-or-all.con': `${types('note :: ubfstring() | all')} +ANYSTATE add() => ok(); open() => ok().`,
     'escapes.con': shop('count :: 1..99').replace('"t"', '"\x1b[2J"'),
   });
   const from = (name: string, ...flags: string[]) => run(path('old.con'), path(name), ...flags);
@@ -79,6 +81,21 @@ describe('ubf diff', () => {
     const [lax, strict] = [await from('renamed.con'), await from('renamed.con', '--strict')];
     expect(lax.stdout).toContain('caution: the record add was {count} and is now {amount}');
     expect([lax.exit, strict.exit]).toEqual([0, 1]);
+    expect(lax.stdout).toMatch(/^safe: .*\(1 caution\)\n$/m);
+    expect(strict.stdout).toMatch(/^breaking: some clients .*\(1 caution\)\n$/m);
+  });
+
+  it('is strict about plain JSON, in the verdict of its own JSON too', async () => {
+    const { exit, stdout } = await run(
+      path('text.con'),
+      path('text-or-all.con'),
+      '--strict',
+      '--json',
+    );
+    expect([exit, JSON.parse(stdout)]).toMatchObject([
+      1,
+      { verdict: 'breaking', cautions: [{ kind: 'plain_json', request: '{add, "all"}' }] },
+    ]);
   });
 
   it("keeps a contract's control characters from the terminal", async () => {

@@ -1,12 +1,17 @@
 import { statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { InvalidArgumentError } from 'commander';
-import { compareContracts, DEFAULT_BUDGET } from '../../contract/compatibility/index.js';
+import {
+  compareContracts,
+  DEFAULT_BUDGET,
+  type Comparison,
+} from '../../contract/compatibility/index.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { allRules } from '../../contract/syntax/tree.js';
 import { addressLabel, isAddress } from '../remote/address.js';
 import type { CliCommand } from '../command.js';
-import { comparisonAsJson, printComparison } from '../output/comparison-report.js';
+import { jsonRpcChanges } from '../comparison/json-rpc-changes.js';
+import { comparisonAsJson, printComparison } from '../comparison/report.js';
 import {
   addContractOptions,
   readContract,
@@ -40,7 +45,7 @@ export const diff: CliCommand<DiffOptions> = {
         .argument('<old>', "a contract, REVISION:PATH in git, or a revision alone for <new>'s path")
         .argument('<new>', 'the contract that the server will have'),
     )
-      .option('--strict', 'exit 1 for cautions too, such as a renamed field that only JSON carries')
+      .option('--strict', 'count cautions as breaks, such as a change that only JSON shows')
       .option(
         '--budget <steps>',
         'the work that one comparison of types may take',
@@ -62,14 +67,26 @@ export const diff: CliCommand<DiffOptions> = {
         `${names.old} has no rules to break. Compare the contracts that import its types.`,
       );
     }
-    const comparison = compareContracts(before, after, { budget: options.budget });
+    const comparison = compare(before, after, options);
     if (options.json) terminal.json({ ...names, ...comparisonAsJson(comparison) });
     else printComparison(comparison, names, terminal);
-    const fails =
-      comparison.verdict !== 'safe' || (options.strict && comparison.cautions.length > 0);
-    return fails ? Exit.finding : Exit.fine;
+    return comparison.verdict === 'safe' ? Exit.fine : Exit.finding;
   },
 };
+
+/** The verdict alone decides the exit code, so `--strict` works on the verdict. */
+function compare(
+  before: CompiledContract,
+  after: CompiledContract,
+  { budget, strict }: DiffOptions,
+): Comparison {
+  const { verdict, findings, cautions: ofTerms } = compareContracts(before, after, { budget });
+  const cautions = [...ofTerms, ...jsonRpcChanges(before, after, budget)];
+  if (!strict || verdict === 'breaking' || cautions.length === 0)
+    return { verdict, findings, cautions };
+  const isSure = cautions.some(({ kind }) => kind !== 'undecided');
+  return { verdict: isSure ? 'breaking' : 'undecided', findings, cautions };
+}
 
 /** A file or a server if the argument names one, and else a git revision. */
 async function readOld(

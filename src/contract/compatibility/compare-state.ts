@@ -1,10 +1,17 @@
 import type { Term } from '../../term/term.js';
-import { statesAfter, type CompiledOutcome, type CompiledRule, type StateTable } from '../rules.js';
+import {
+  replyTypes,
+  statesAfter,
+  type CompiledOutcome,
+  type CompiledRule,
+  type StateTable,
+} from '../rules.js';
 import { printAtom } from '../syntax/print.js';
 import { STOP } from '../syntax/tree.js';
 import type { CompiledType } from '../types/compiled-type.js';
 import { explainTerm, formatPath } from '../types/explain.js';
 import type { Exchange, Finding } from './finding.js';
+import { movedFields } from './moved-fields.js';
 import { Undecided, type TermSearch } from './term-search.js';
 
 type LocalFinding = Omit<Finding, 'state' | 'alsoIn' | 'conversation'>;
@@ -46,6 +53,16 @@ export class StateComparison {
           for (const is of current) this.checkReplies(was, is);
         });
       }
+      this.checkPlaces(
+        'requests',
+        (table) => requestTypes(table.acceptable),
+        (request) => ({ request }),
+      );
+      this.checkPlaces(
+        "the client's events",
+        (table) => table.clientEvents.map(({ type }) => type),
+        (event) => ({ event, from: 'client' }),
+      );
       for (const { type } of this.before.clientEvents) {
         this.attempt(`the client's event ${type.toString()} is still accepted`, () =>
           this.checkClientEvent(type),
@@ -55,6 +72,11 @@ export class StateComparison {
     for (const type of membersOf(this.after.serverEvent)) {
       this.attempt(`the event ${type.toString()} is allowed`, () => this.checkServerEvent(type));
     }
+    this.checkPlaces(
+      "the server's events",
+      (table) => [table.serverEvent],
+      (event) => ({ event, from: 'server' }),
+    );
     return { findings: this.findings, exits: this.exits.values() };
   }
 
@@ -69,6 +91,20 @@ export class StateComparison {
         reason: error.message,
       });
     }
+  }
+
+  private checkPlaces(
+    messages: string,
+    typesIn: (table: StateTable) => readonly CompiledType[],
+    shown: (message: Term) => Partial<LocalFinding>,
+  ): void {
+    const [was, is] = [this.before, this.after].map((table) =>
+      table.serverEvent.scope.unionOf(typesIn(table).map(({ expr }) => expr)),
+    );
+    this.attempt(`the fields of ${messages} keep their places`, () => {
+      for (const { message, ...move } of movedFields(this.search, was!, is!))
+        this.findings.push({ ...move, ...shown(message) });
+    });
   }
 
   private checkAccepted(was: CompiledRule): void {
@@ -100,6 +136,15 @@ export class StateComparison {
     };
     const request = this.search.find(overlap.inside, overlap.outside);
     if (request === undefined) return;
+    this.checkPlaces(
+      `the replies to ${was.requestType.toString()}`,
+      (table) => replyTypes(table.match(request)),
+      (reply) => ({
+        request,
+        reply,
+        next: statesAfter(this.after.match(request), reply, this.state)[0],
+      }),
+    );
     for (const outcome of is.outcomes) {
       this.checkOutcome(overlap, outcome);
       // Every pair of rules comes through here, so the outcomes of `was` alone miss no way out.
@@ -169,6 +214,7 @@ export class StateComparison {
       kind: 'server_event',
       summary: `the server may send an event that was not allowed, under ${type.toString()}`,
       event,
+      from: 'server',
       reason:
         whyNot(closest(membersOf(this.before.serverEvent), type), event) ??
         'the client expects no such event',
@@ -183,6 +229,7 @@ export class StateComparison {
       kind: 'client_event',
       summary: `the server may drop the client's event ${type.toString()}`,
       event,
+      from: 'client',
       reason: whyNot(closest(accepted, type), event) ?? 'no rule takes this event',
     });
   }
@@ -225,7 +272,7 @@ function leadingAtomsOf(type: CompiledType): readonly string[] | undefined {
 }
 
 /** Spares the search most pairs of rules, which differ in their first atom. */
-function mayOverlap(a: CompiledType, b: CompiledType): boolean {
+export function mayOverlap(a: CompiledType, b: CompiledType): boolean {
   const [left, right] = [leadingAtomsOf(a), leadingAtomsOf(b)];
   return !left || !right || left.some((name) => right.includes(name));
 }

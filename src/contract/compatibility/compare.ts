@@ -1,12 +1,10 @@
 import { atom, tuple, type Term } from '../../term/term.js';
-import { nameFromWire } from '../../term/text.js';
 import type { CompiledContract } from '../compiled-contract.js';
 import { printAtom, quote } from '../syntax/print.js';
 import { STOP } from '../syntax/tree.js';
-import type { CompiledType } from '../types/compiled-type.js';
-import { typesInside } from '../types/least-size.js';
 import { StateComparison } from './compare-state.js';
 import type { Comparison, Conversation, Finding } from './finding.js';
+import { compareRecords } from './record-fields.js';
 import { TermSearch } from './term-search.js';
 
 /** Options for {@link compareContracts}. */
@@ -18,7 +16,8 @@ export interface CompareOptions {
 /**
  * Whether a client written against `before` still works with a server on `after`. From the first
  * state on, `after` must accept all that `before` accepted, and reply, move and send events only as
- * `before` allowed. Types are compared by the terms that match them, and states by name.
+ * `before` allowed. Types are compared by the terms that match them, and states by name. A field
+ * must also keep its place.
  */
 export function compareContracts(
   before: CompiledContract,
@@ -58,10 +57,13 @@ export function compareContracts(
   const otherStarts =
     findings.length > 0 ? [] : [...before.tables.keys()].filter((state) => state !== STOP);
   const isBreaking = findings.some(({ kind }) => kind !== 'undecided');
+  const records = [...compareRecords(before, after)].filter(
+    ({ summary }) => !findings.some((finding) => finding.summary === summary),
+  );
   return {
     verdict: isBreaking ? 'breaking' : findings.length > 0 ? 'undecided' : 'safe',
     findings,
-    cautions: [...compareRecords(before, after), ...merged(otherStarts.flatMap(walkFrom))],
+    cautions: [...records, ...merged(otherStarts.flatMap(walkFrom))],
   };
 }
 
@@ -88,47 +90,6 @@ function* compareOpenings(before: CompiledContract, after: CompiledContract): Ge
       reason: `the client expects to begin in ${printAtom(was)}`,
     };
   }
-}
-
-/** JSF and JSON-RPC write a record with the names of its fields, which the other formats leave out. */
-function* compareRecords(before: CompiledContract, after: CompiledContract): Generator<Finding> {
-  const [used, usedAfter] = [headsInUse(before), headsInUse(after)];
-  for (const name of new Set([...before.records.keys(), ...after.records.keys()])) {
-    const [was, is] = [before.records.get(name), after.records.get(name)];
-    const sizes = [was, is].flatMap((fields) => (fields ? `${fields.length + 1} ${name}` : []));
-    if (!sizes.some((key) => used.has(key) && usedAfter.has(key))) continue;
-    if (JSON.stringify(was) === JSON.stringify(is)) continue;
-    const show = (fields: readonly string[] | undefined): string =>
-      fields
-        ? `{${fields.map((field) => printAtom(nameFromWire(field))).join(', ')}}`
-        : 'a plain tuple';
-    yield {
-      kind: 'record_fields',
-      summary: `the record ${printAtom(nameFromWire(name))} was ${show(was)} and is now ${show(is)}`,
-      alsoIn: [],
-      reason: 'JSF and JSON-RPC put the names of fields on the wire, so this breaks their clients',
-    };
-  }
-}
-
-/** The size and the leading atom of every tuple and record that a message can hold. */
-function headsInUse({ rules, serverEvent, clientEvents }: CompiledContract): Set<string> {
-  const types = new Set<CompiledType>([
-    ...rules.flatMap((rule) => [rule.requestType, rule.replyType]),
-    ...Object.values(clientEvents).map(({ type }) => type),
-    serverEvent,
-  ]);
-  const heads = new Set<string>();
-  for (const type of types) {
-    for (const shape of type.shapes) {
-      for (const inner of typesInside(shape)) types.add(inner);
-      if (!('items' in shape)) continue;
-      for (const head of shape.items[0]?.shapes ?? []) {
-        if (head.kind === 'constant') heads.add(`${shape.items.length} ${head.name}`);
-      }
-    }
-  }
-  return heads;
 }
 
 /** An anystate rule breaks in every state alike, and that is one finding. */

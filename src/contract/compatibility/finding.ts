@@ -28,6 +28,14 @@ export type FindingKind =
   | 'server_event'
   /** The client may send an event that the server drops. */
   | 'client_event'
+  /** A record's field has moved to a place that takes the same terms. */
+  | 'field_order'
+  /** The same in a tuple, whose places only their types name. No end could mend it by name. */
+  | 'item_order'
+  /** The terms are the same, but JSON-RPC 2.0 reads or writes their plain form in another way. */
+  | 'plain_json'
+  /** A call that JSON-RPC served is now a state's, and so needs a session. */
+  | 'needs_session'
   /** The terms are the same, but JSON spells them with other names. */
   | 'record_fields'
   /** The search gave up, so there may be a break here. */
@@ -50,6 +58,8 @@ export interface Finding {
   /** The state that comes with the reply. */
   readonly next?: string;
   readonly event?: Term;
+  /** Who sends the event. */
+  readonly from?: 'client' | 'server';
   /** Why the other side does not take the message. */
   readonly reason?: string;
 }

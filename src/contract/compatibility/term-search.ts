@@ -50,20 +50,25 @@ export class TermSearch {
   constructor(private readonly budget: number = DEFAULT_BUDGET) {}
 
   /**
-   * A term that matches all of `inside` and none of `outside`, or `undefined` if there is none.
-   * The types may be of different contracts.
+   * A term that matches all of `inside` and none of `outside`, and is not `except`, or `undefined`
+   * if there is none. The types may be of different contracts.
    *
    * @throws {@link Undecided} if the budget runs out.
    */
   find(
     inside: readonly [CompiledType, ...CompiledType[]],
     outside: readonly CompiledType[] = [],
+    except?: Term,
   ): Term | undefined {
     this.stepsLeft = this.budget;
     const settled = this.barren.length;
     try {
       const setOf = (type: CompiledType): TermSet => this.sets.of(type);
-      const term = this.solve({ inside: inside.map(setOf), outside: outside.map(setOf) });
+      const excluded = except === undefined ? [] : [this.sets.only(except)];
+      const term = this.solve({
+        inside: inside.map(setOf),
+        outside: [...outside.map(setOf), ...excluded],
+      });
       if (term === undefined) return undefined;
       if (
         !inside.every((type) => type.matches(term)) ||

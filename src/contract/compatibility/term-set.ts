@@ -1,8 +1,21 @@
 // Types as the search sees them: sets of terms, each a union of scalars and of rows of other sets.
 // Strings, proplists and tags are rows too, since a contract may look inside them through the
 // tuples that Erlang spells them as.
-import { atom, isList, tupleOf, type Term } from '../../term/term.js';
-import { textToBytes } from '../../term/text.js';
+import { termsEqual } from '../../term/equal.js';
+import {
+  asBuffer,
+  atom,
+  isAtom,
+  isBinary,
+  isFloat,
+  isInteger,
+  isList,
+  isTuple,
+  spell,
+  tupleOf,
+  type Term,
+} from '../../term/term.js';
+import { bytesToText, textToBytes } from '../../term/text.js';
 import { predefined, type TypeExpr } from '../syntax/tree.js';
 import type { CompiledType } from '../types/compiled-type.js';
 import { exampleOf } from '../types/example.js';
@@ -113,6 +126,27 @@ export class TermSets {
     return set;
   }
 
+  /** The set of one term. */
+  only(term: Term): TermSet {
+    const row = (items: readonly Term[]): Row[] => [
+      { items: items.map((item) => this.only(item)) },
+    ];
+    const rowsOf = (kind: RowKind): Row[] => {
+      if (kind === 'list') return isList(term) ? row(term) : [];
+      if (isTuple(term)) return kind === 'tuple' ? row(term.items) : [];
+      const [marker, ...rest] = spell(term) ?? [];
+      return kind !== 'tuple' && isAtom(marker) && marker.name === MARKERS[kind] ? row(rest) : [];
+    };
+    const rows = new Map(ROW_KINDS.map((kind) => [kind, rowsOf(kind)]));
+    return {
+      id: this.count++,
+      matches: (other) => termsEqual(term, other),
+      example: () => term,
+      shapes: scalarShapes(term),
+      rows: (kind) => rows.get(kind)!,
+    };
+  }
+
   private rowOf(shape: Shape, kind: RowKind): Row | undefined {
     switch (shape.kind) {
       case 'any': {
@@ -179,4 +213,13 @@ export class TermSets {
     }
     return this.byRanges.get(key)!;
   }
+}
+
+function scalarShapes(term: Term): Shape[] {
+  if (isInteger(term)) return [{ kind: 'integer', min: BigInt(term), max: BigInt(term) }];
+  if (isFloat(term)) return [{ kind: 'float', value: term.value }];
+  if (isAtom(term)) return [{ kind: 'constant', name: term.name, value: term.name }];
+  return isBinary(term)
+    ? [{ kind: 'binary', text: bytesToText(asBuffer(term)), ...UNBOUNDED }]
+    : [];
 }

@@ -2,7 +2,7 @@ import type { Comparison, Conversation, Finding } from '../../contract/compatibi
 import { printAtom } from '../../contract/syntax/print.js';
 import { formatTerm, printable } from '../../term/format.js';
 import type { Term } from '../../term/term.js';
-import type { Terminal } from './terminal.js';
+import type { Terminal } from '../output/terminal.js';
 
 const LONGEST_MESSAGE = 400;
 
@@ -35,7 +35,8 @@ export function printComparison(
       undecided: ['yellow', 'may or may not work'],
     } as const
   )[verdict];
-  const sentence = `a client of ${shown(names.old)} ${claim} with a server on ${shown(names.new)}`;
+  const who = verdict !== 'safe' && findings.length === 0 ? 'some clients' : 'a client';
+  const sentence = `${who} of ${shown(names.old)} ${claim} with a server on ${shown(names.new)}`;
   terminal.print(`${terminal.paint(colour, verdict)}: ${sentence}${tally && ` (${tally})`}`);
 }
 
@@ -66,13 +67,13 @@ function linesOf(conversation: Conversation | undefined): string[] {
   return conversation?.exchanges.flatMap((exchange) => messagesOf(exchange)) ?? [];
 }
 
-function messagesOf({ kind, request, reply, next, event }: Partial<Finding>): string[] {
-  const line = (from: string, term: Term | undefined, after = ''): string[] =>
-    term === undefined ? [] : [`${from}  ${formatTerm(term, LONGEST_MESSAGE)}${after}`];
+function messagesOf({ request, reply, next, event, from = 'server' }: Partial<Finding>): string[] {
+  const line = (sender: string, term: Term | undefined, after = ''): string[] =>
+    term === undefined ? [] : [`${sender}  ${formatTerm(term, LONGEST_MESSAGE)}${after}`];
   return [
     ...line('client', request),
     ...line('server', reply, next === undefined ? '' : ` & ${shown(printAtom(next))}`),
-    ...line(kind === 'client_event' ? 'client' : 'server', event, '  (event)'),
+    ...line(from, event, '  (event)'),
   ];
 }
 
@@ -95,6 +96,7 @@ export function comparisonAsJson({ verdict, findings, cautions }: Comparison): o
     reply: text(finding.reply),
     next: finding.next,
     event: text(finding.event),
+    from: finding.from,
     reason: finding.reason,
   });
   return { verdict, findings: findings.map(asJson), cautions: cautions.map(asJson) };
