@@ -15,13 +15,16 @@ export function startProcess(command: string, args: string[], env: NodeJS.Proces
   const gone = finished.catch(() => {});
   onCleanup(() => (child.kill(), gone));
 
-  /** Waits for the program to print the port that it listens on, as the pattern's first group. */
-  async function port(pattern = /^(\d+)\n/m): Promise<number> {
+  /** Waits for the program to print something, and gives the pattern's first group. */
+  async function printed(pattern: RegExp): Promise<string> {
     while (!pattern.test(output)) {
       const ended = await Promise.race([finished, once(child.stdout, 'data')]);
-      if (typeof ended === 'string') throw new Error(`${command} printed no port:\n${output}`);
+      if (typeof ended === 'string' && !pattern.test(output))
+        throw new Error(`${command} printed no ${pattern}:\n${output}`);
     }
-    return Number(pattern.exec(output)![1]);
+    return pattern.exec(output)![1]!;
   }
-  return { finished, port };
+  /** The port that the program says it listens on. */
+  const port = async (pattern = /^(\d+)\n/m) => Number(await printed(pattern));
+  return { finished, printed, port };
 }
