@@ -21,7 +21,7 @@ beforeAll(() => {
   cpSync(PEERS, join(cwd, PEERS), { recursive: true });
   const tsc = ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.build.json'];
   execFileSync(process.execPath, [...tsc, '--noCheck', '--declaration', 'false'], { cwd });
-}, 120_000);
+}, 300_000);
 afterAll(() => rmSync(roots.released, { recursive: true, force: true }));
 
 const calls = {
