@@ -1,9 +1,10 @@
 // One contract and one controller, which must behave the same over every transport.
-import { Controller } from '@nestjs/common';
+import { Controller, type ModuleMetadata } from '@nestjs/common';
 import {
   erlangNode,
   erlangProcess,
   inProcess,
+  jsonRpc,
   UbfHandler,
   UbfModule,
   type UbfClientOptions,
@@ -28,12 +29,14 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { firstValueFrom } from 'rxjs';
 import { base64 } from '../support/base64-format.js';
 import { boot, clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
+import { bootHttp, PLATFORMS } from '../support/http-apps.js';
+import { gatehouse, gatehouseModule, store } from './fixtures/gatehouse.js';
 import { AWKWARD, contract, LockerController, newItem, type Item } from './fixtures/locker.js';
 
 interface Transport {
   name: string;
   /** What the server needs for it. */
-  listener?: () => NonNullable<UbfServerOptions['listeners']>[number];
+  listener?: (service: string) => NonNullable<UbfServerOptions['listeners']>[number];
   /** What the client needs, given the server and its listener's port. */
   dial(server: UbfServer, port: number): UbfClientOptions;
   cannotCarry: (keyof typeof AWKWARD)[];
@@ -49,7 +52,7 @@ function socket(
   return {
     name: typeof format === 'string' ? format : "a user's own format",
     // A native format has no startSession, so its connections begin in the service.
-    listener: () => ({ port: 0, format, startService: native ? contract : undefined }),
+    listener: (service) => ({ port: 0, format, ...(native && { startService: service }) }),
     dial: (_, port) => ({ port, format }),
     cannotCarry,
     isStream: true,
@@ -86,7 +89,7 @@ async function serve(transports: Transport[]) {
   const listening = transports.filter(({ listener }) => listener);
   const { app, server, logs } = await boot(
     { imports: [UbfModule.forRoot({})], controllers: [LockerController] },
-    { services: [contract], listeners: listening.map(({ listener }) => listener!()) },
+    { services: [contract], listeners: listening.map(({ listener }) => listener!(contract.name)) },
   );
   const portOf = (transport: Transport) =>
     server.addresses[listening.indexOf(transport)]?.port as number;
@@ -268,6 +271,95 @@ describe.each(TRANSPORTS.filter(({ isStream }) => isStream))('over $name', (tran
     const calls = [['unlock', 1234], ['put', newItem()], 'get'].map((call) => session.call(call));
     expect(await Promise.all(calls)).toMatchObject(['ok', 'ok', newItem()]);
     expect(session.heard).toMatchObject([['stored', newItem()]]);
+  });
+});
+
+/** A way to reach a stateless service, which is all that every transport can serve. */
+interface Route {
+  name: string;
+  /** What a call finds in the async context before its guard has run. */
+  ambient?: string;
+  serve(metadata: ModuleMetadata, options: UbfServerOptions): Promise<UbfClientOptions>;
+}
+
+const ROUTES: Route[] = [
+  ...TRANSPORTS.map(({ name, listener, dial }): Route => ({
+    name,
+    async serve(metadata, options) {
+      const listeners = listener ? [listener(gatehouse.name)] : [];
+      const { server, port } = await boot(metadata, { ...options, listeners });
+      return dial(server, port);
+    },
+  })),
+  ...PLATFORMS.map((platform): Route => ({
+    name: `JSON-RPC on ${platform}`,
+    ambient: 'middleware',
+    async serve(metadata, server) {
+      const { url } = await bootHttp(metadata, {
+        platform,
+        server,
+        prepare: (app) =>
+          app.use((_: unknown, __: unknown, next: () => void) => store.run('middleware', next)),
+      });
+      return { transport: jsonRpc({ url }) };
+    },
+  })),
+];
+
+describe.each(ROUTES)('a stateless service over $name', ({ serve, ambient }) => {
+  async function start(options: UbfServerOptions = {}) {
+    const { metadata, seen } = gatehouseModule();
+    const dial = await store.run('starter', () => serve(metadata, options));
+    return { seen, connect: () => clientOf({ ...dial, contract: gatehouse }) };
+  }
+
+  it('runs no handler that a global guard has refused, and goes on', async () => {
+    const { connect, seen } = await start();
+    const client = connect();
+    expect(await rejectionOf(client.call(['enter', 'eve']))).toMatchObject({
+      code: 'server_broke_contract',
+      reason: 'Forbidden resource',
+    });
+    expect(await client.call(['enter', 'ann'])).toBe('ann');
+    expect(seen.entered).toEqual(['ann']);
+  });
+
+  it("keeps a guard's async context to its own call, and takes none from the caller", async () => {
+    const { connect, seen } = await start();
+    const client = connect();
+    const names = Array.from({ length: 20 }, (_, i) => `user ${i}`);
+    await store.run('caller', async () => {
+      const enter = (name: string) => client.call(['enter', name]);
+      expect(await Promise.all(names.map(enter))).toEqual(names);
+      for (const name of names) expect(await enter(name)).toBe(name);
+      await client.meta.restartService(gatehouse.name);
+      await client.close();
+    });
+    await eventually(() => expect(seen.sessions).toBe(0));
+    expect(new Set(seen.found)).toEqual(
+      new Set(['start', 'call', 'restart', 'stop'].map((kind) => `${kind} in ${ambient}`)),
+    );
+  });
+
+  it('gives back the slot of a caller that leaves during a call', async () => {
+    const { connect, seen } = await start({ maxConnections: 1 });
+    for (let round = 1; round <= 3; round++) {
+      const client = connect();
+      // The last caller's slot is free a moment after its stop hook.
+      await eventually(() => client.call(['enter', 'ann']));
+      const call = rejectionOf(client.call('linger'));
+      await eventually(() => expect(seen.lingering).toBe(round));
+      await client.close();
+      await call;
+      await eventually(() => expect(seen.sessions).toBe(0));
+    }
+  });
+
+  it('makes a connection that has held the event loop wait for as long', async () => {
+    const { connect, seen } = await start();
+    const client = connect();
+    for (let i = 0; i < 2; i++) await client.call(['block', 60]);
+    expect(seen.blocked[1]!.from - seen.blocked[0]!.to).toBeGreaterThanOrEqual(60);
   });
 });
 

@@ -71,6 +71,31 @@ describe('TLS', () => {
     expect(await eventually(() => caller.call(['echo', 1]))).toBe(1);
   });
 
+  it.each(['ubf', 'ebf'] as const)(
+    'tells a handler that its %s client has closed',
+    async (format) => {
+      const { client, seen, holding } = await bootLab({ tls: own, format });
+      const caller = client({ tls: { ca: own.cert }, format });
+      const call = rejectionOf(caller.call(['hold', 1]));
+      await holding(1);
+      const { signal } = seen.held[0]!.ctx;
+      await caller.close();
+      await call;
+      await eventually(() => expect(signal.aborted).toBe(true));
+    },
+  );
+
+  it('tells a handler that a peer has left without a reset', async () => {
+    const { port, seen, holding } = await bootLab({ tls: own });
+    const peer = new RawPeer(connectTls({ host: '127.0.0.1', port, ca: own.cert }));
+    await peer.next();
+    peer.socket.write("{'hold' 1}$");
+    await holding(1);
+    const { signal } = seen.held[0]!.ctx;
+    peer.socket.destroy();
+    await eventually(() => expect(signal.aborted).toBe(true));
+  });
+
   it('answers a peer that half-closes, and shuts down past an unfinished handshake', async () => {
     const { app, port, seen, holding } = await bootLab({ tls: own });
     const silent = await RawPeer.connect(port);

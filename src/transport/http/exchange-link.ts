@@ -4,6 +4,7 @@ import type { Link, LinkOwner, Peer } from '../../protocol/link.js';
 import { nextTurn, startTimer, stopTimer } from '../../protocol/scheduling.js';
 import { UbfError } from '../../term/error.js';
 import type { Term } from '../../term/term.js';
+import { restOf } from '../rest.js';
 import type { HttpCall } from './http-call.js';
 import { hangUp, onceOver, type HttpExchange } from './http-exchange.js';
 
@@ -53,6 +54,7 @@ export class ExchangeLink implements Link {
 
   send(reply: Term): void {
     if (!this.open) return;
+    restOf(this.exchange.request.socket).hold();
     this.owed.first?.take(reply);
     this.owed.shift();
   }

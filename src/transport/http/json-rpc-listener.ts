@@ -13,6 +13,7 @@ import { asError, isError, UbfError, UbfLimitError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
 import { asTerm } from '../../term/from-value.js';
 import type { Term } from '../../term/term.js';
+import { restOf } from '../rest.js';
 import type { Acceptor, ListenerAddress, ServerTransport } from '../transport.js';
 import { Allowance } from './allowance.js';
 import { Answers, type HttpAnswer } from './answers.js';
@@ -116,6 +117,9 @@ export class JsonRpcListener implements ServerTransport {
     if (!serving) return this.turnAway(503, NOT_SERVING);
     const { allowance } = received;
     const authInfo = await this.authInfo(exchange).catch(asError);
+    const rest = restOf(exchange.request.socket);
+    while (rest.left > 0) await rest.wait();
+    rest.hold();
     let work: Work;
     try {
       work = this.read(serving, exchange, received, authInfo);

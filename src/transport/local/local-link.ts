@@ -18,16 +18,24 @@ export class LocalLink implements Link {
   private other!: LocalLink;
   private owner: LinkOwner | undefined;
   private readonly inbox = new Fifo<{ term: Term; size: number }>();
-  private readonly turn = new Turn(() => this.owner?.wake());
+  private readonly turn: Turn;
   private unread = 0;
   private open = true;
   private wakeDue = false;
 
-  private constructor(private readonly limits: Limits) {}
+  private constructor(
+    private readonly limits: Limits,
+    role: 'client' | 'server',
+  ) {
+    this.turn = new Turn(() => this.owner?.wake(), role);
+  }
 
   /** Two ends, each under its own limits. */
-  static pair(first: Limits, second: Limits): [LocalLink, LocalLink] {
-    const ends: [LocalLink, LocalLink] = [new LocalLink(first), new LocalLink(second)];
+  static pair(client: Limits, server: Limits): [LocalLink, LocalLink] {
+    const ends: [LocalLink, LocalLink] = [
+      new LocalLink(client, 'client'),
+      new LocalLink(server, 'server'),
+    ];
     [ends[0].other, ends[1].other] = [ends[1], ends[0]];
     return ends;
   }

@@ -12,7 +12,8 @@ const NOTHING = Buffer.alloc(0);
 /**
  * Watches a peer that has stopped sending while replies are owed. It may be waiting for them, as
  * `echo … | nc` does, or it may be gone: only a write can tell. So one blank line goes out where the
- * format allows it, and empty writes pick up the reset that a dead peer answers with.
+ * format allows it, and empty writes pick up the reset that a dead peer answers with. TLS
+ * hides the failure of an empty write, so there the line is repeated, at doubling intervals.
  */
 export function watchHalfClosed(
   socket: Socket,
@@ -21,7 +22,8 @@ export function watchHalfClosed(
   { format, drainTimeout }: { format: Format; drainTimeout: number },
 ): void {
   let waited = 0;
-  let probed = format.framing !== 'newline';
+  let nextProbe = format.framing === 'newline' ? 0 : Infinity;
+  let gap = link.peer.transport === 'tls' ? INTERVAL : Infinity;
   const timer = setInterval(() => {
     waited += INTERVAL;
     if (!socket.writable) return stopTimer(timer);
@@ -34,8 +36,8 @@ export function watchHalfClosed(
       );
     }
     if (socket.writableLength > 0) return;
-    const probe = !probed && (waited >= PATIENCE || owner.watchesPeer === true);
-    probed ||= probe;
+    const probe = waited >= nextProbe && (waited >= PATIENCE || owner.watchesPeer === true);
+    if (probe) [nextProbe, gap] = [waited + gap, 2 * gap];
     socket.write(probe ? '\n' : NOTHING);
   }, INTERVAL);
   socket.once('close', () => stopTimer(timer));

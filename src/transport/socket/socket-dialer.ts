@@ -72,6 +72,7 @@ export class SocketDialer implements ClientTransport {
       format,
       limits,
       keepAlive,
+      tcp: 'path' in this.address ? undefined : plain,
       idleTimeout: Infinity,
       drainTimeout: CLOSE_TIMEOUT,
     } as const;

@@ -24,6 +24,8 @@ export interface SocketSettings {
   readonly role: 'client' | 'server';
   /** Not read off the socket: one that was reset has no address, and would pass for a Unix socket. */
   readonly transport: 'tcp' | 'tls' | 'unix';
+  /** The TCP socket under a client's TLS, which alone can be reset. */
+  readonly tcp?: Socket;
   readonly format: Format;
   readonly limits: Limits;
   readonly idleTimeout: number;
@@ -47,7 +49,7 @@ export class SocketLink implements Link, Holder {
   private readonly outgoing: MutableContext;
   private readonly writer: SocketWriter;
   private readonly clock: MessageClock;
-  private readonly turn = new Turn(() => this.owner?.wake());
+  private readonly turn: Turn;
   private inputEnded = false;
   private closing = false;
   private failure: Error | undefined;
@@ -59,6 +61,7 @@ export class SocketLink implements Link, Holder {
     private readonly settings: SocketSettings,
   ) {
     const { role, format, limits, keepAlive } = settings;
+    this.turn = new Turn(() => this.owner?.wake(), role);
     this.peer = peerOf(socket, settings);
     // Only these, since a user's format may pass them on to `encode` and `decode`, which take no others.
     const { maxMessageBytes, maxDepth, maxTerms, maxIntegerDigits } = limits;
@@ -96,7 +99,7 @@ export class SocketLink implements Link, Holder {
     const { socket, settings } = this;
     this.owner = owner;
     this.idle = startTimer(settings.idleTimeout, () => {
-      if (owner.busy) this.idle?.refresh();
+      if (owner.busy || this.turn.isYielding) this.idle?.refresh();
       else
         this.close(
           new UbfError('closed', `idle for ${settings.idleTimeout} ms (option idleTimeout)`),
@@ -158,6 +161,7 @@ export class SocketLink implements Link, Holder {
 
   send(message: Term): void {
     const { format, role } = this.settings;
+    if (role === 'server') this.turn.hold();
     if (this.hasRoom())
       this.writer.addMessage(format, format.encode(message, this.outgoing), role === 'server');
   }
@@ -201,7 +205,9 @@ export class SocketLink implements Link, Holder {
     this.failure ??= reason;
     if (this.socket.destroyed) return;
     if (!this.socket.writableNeedDrain) this.writer.flush();
-    if (this.peer.transport === 'tcp' && !this.socket.writableEnded) this.socket.resetAndDestroy();
+    // Without a reset, the peer could not tell this from a half-close that waits for its replies.
+    const tcp = this.settings.transport === 'tcp' ? this.socket : this.settings.tcp;
+    if (tcp && !this.socket.writableEnded) tcp.resetAndDestroy();
     else this.socket.destroy();
   }
 
