@@ -18,7 +18,7 @@ import { isCompound, type Shape } from '../../contract/types/shape.js';
 import { META } from '../../protocol/meta-contract.js';
 import { UbfError } from '../../term/error.js';
 import { DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
-import type { Term } from '../../term/term.js';
+import { atom, type Term } from '../../term/term.js';
 
 type Shapes = readonly Shape[];
 type Pair = readonly [Shapes, Shapes];
@@ -171,20 +171,37 @@ function* framesOf([was, is]: Pair): Generator<Frame> {
         // A field that one of two records lacks may be optional in the other.
         return x && y ? [{ key, place: [x, y] as const }] : [];
       });
-      if (members?.length) {
+      if (members?.length && [a, b].every((shape) => mayLackAllBut(shape, members))) {
         yield {
           places: members.map(({ place }) => place),
           build: (values) => jsonObject(members.map(({ key }, i) => [key, values[i]!])),
         };
       }
       const length = sharedLength(a, b);
-      if (length === undefined || length > LONGEST) continue;
+      if (length === undefined || length > LONGEST || haveOtherHeads(a, b)) continue;
       yield {
         places: Array.from({ length }, (_, i) => [itemAt(a, i).shapes, itemAt(b, i).shapes]),
         build: (values) => values,
       };
     }
   }
+}
+
+/** This and the next spare a union of many records most of its pairs. */
+function mayLackAllBut(shape: Compound, members: readonly { key: string }[]): boolean {
+  if (shape.kind !== 'record') return true;
+  return shape.keys.every(
+    (key, i) =>
+      members.some((each) => each.key === key) || shape.items[i + 1]!.matches(atom('undefined')),
+  );
+}
+
+function haveOtherHeads(...pair: [Compound, Compound]): boolean {
+  const [x, y] = pair.map((shape) => {
+    const [head, other] = itemAt(shape, 0).shapes;
+    return head?.kind === 'constant' && !other ? head.name : undefined;
+  });
+  return x !== undefined && y !== undefined && x !== y;
 }
 
 /** `term()` reads an array as a list of terms. */
