@@ -208,11 +208,11 @@ describe('RedisGroupAdapter', () => {
     await near.hears(['from the old', 'from the new']);
   });
 
-  it.each(['connection', 'url'])("ignores ioredis's commandTimeout in the %s", async (place) => {
+  it.each(['connection', 'url'])("ignores ioredis's own time-out in the %s", async (place) => {
     const redis = await RedisServer.start();
     const options =
       place === 'url'
-        ? { url: `${redis.url}?commandTimeout=50` }
+        ? { url: `${redis.url}?socketTimeout=50` }
         : { connection: { commandTimeout: 50 } };
     const adapter = new RedisGroupAdapter({ url: redis.url, ...options });
     onCleanup(() => adapter.close());
