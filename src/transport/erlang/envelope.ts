@@ -4,8 +4,11 @@ import { decodeEbfElement, readErlangElement } from '../../codec/ebf/decoder.js'
 import { encodeEbf } from '../../codec/ebf/encoder.js';
 import type { ErlangTerm, Pid, Reference } from '../../codec/ebf/erlang-term.js';
 import { SMALL_TUPLE, VERSION } from '../../codec/ebf/tags.js';
-import { DEFAULT_MESSAGE_LIMITS, overLimit, type MessageLimits } from '../../term/limits.js';
+import type { Limits } from '../../protocol/limits.js';
+import { budgetOf } from '../../protocol/memory-budget.js';
+import { DEFAULT_MESSAGE_LIMITS, overLimit } from '../../term/limits.js';
 import { atom, isAtom, tuple, type Term } from '../../term/term.js';
+import { Allowance } from '../allowance.js';
 import { after, ENVELOPE_BYTES, type Excerpt } from './packet-reader.js';
 import { elementsOf, isPid, isReference } from './signals.js';
 
@@ -65,11 +68,17 @@ export function encodePart(term: ErlangTerm): Uint8Array {
 }
 
 /** Throws if the content is no UBF term, or is over a limit. */
-export function readContent({ bytes, size }: Excerpt, limits: MessageLimits): Term {
+export function readContent({ bytes, size }: Excerpt, limits: Limits): Term {
   // With the version byte, as the same term would count on any other transport.
   if (size + 1 > limits.maxMessageBytes || bytes.length < size)
     throw overLimit(limits, 'maxMessageBytes', size + 1);
-  return decodeEbfElement(bytes, limits);
+  // Only while it is built: whoever takes the term accounts for it from then on.
+  const allowance = new Allowance(budgetOf(limits));
+  try {
+    return allowance.pay(() => decodeEbfElement(bytes, limits));
+  } finally {
+    allowance.release();
+  }
 }
 
 /** What a breach shows in place of a message that could not be read. */

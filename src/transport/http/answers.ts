@@ -12,7 +12,7 @@ import { UbfLimitError } from '../../term/error.js';
 import type { MessageLimits } from '../../term/limits.js';
 import { itemsOf, type Term } from '../../term/term.js';
 import { weigh } from '../../term/weigh.js';
-import type { Allowance } from './allowance.js';
+import type { Allowance } from '../allowance.js';
 
 /** What to answer an HTTP request with. */
 export interface HttpAnswer {

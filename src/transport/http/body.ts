@@ -4,7 +4,7 @@ import { UbfError } from '../../term/error.js';
 import { overLimit } from '../../term/limits.js';
 import { ByteQueue } from '../../codec/byte-queue.js';
 import { MessageClock } from '../socket/message-clock.js';
-import type { Allowance } from './allowance.js';
+import type { Allowance } from '../allowance.js';
 
 /** The bytes of a request or a response, within the limits on size, time and memory. */
 export function readBody(

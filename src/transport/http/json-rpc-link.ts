@@ -15,7 +15,7 @@ import { nextTurn } from '../../protocol/scheduling.js';
 import { INTERNAL_ERROR } from '../../protocol/server/call.js';
 import { UbfError } from '../../term/error.js';
 import { tuple, type Term } from '../../term/term.js';
-import { Allowance } from './allowance.js';
+import { Allowance } from '../allowance.js';
 import { breachOf, quote } from './fault-error.js';
 import { JSON_RPC_MANNER } from './manner.js';
 import { methodsOf } from './methods.js';

@@ -15,7 +15,7 @@ import { asTerm } from '../../term/from-value.js';
 import type { Term } from '../../term/term.js';
 import { restOf } from '../rest.js';
 import type { Acceptor, ListenerAddress, ServerTransport } from '../transport.js';
-import { Allowance } from './allowance.js';
+import { Allowance } from '../allowance.js';
 import { Answers, type HttpAnswer } from './answers.js';
 import { readBody } from './body.js';
 import { HttpCall } from './http-call.js';

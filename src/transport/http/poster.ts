@@ -3,7 +3,7 @@ import * as https from 'node:https';
 import type { ConnectionOptions } from 'node:tls';
 import type { Limits } from '../../protocol/limits.js';
 import { UbfError } from '../../term/error.js';
-import type { Allowance } from './allowance.js';
+import type { Allowance } from '../allowance.js';
 import { readBody } from './body.js';
 
 export interface PostSettings {

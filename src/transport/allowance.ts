@@ -1,15 +1,15 @@
-import { metered } from '../../codec/meter.js';
-import type { Holder, MemoryBudget } from '../../protocol/memory-budget.js';
-import type { UbfLimitError } from '../../term/error.js';
+import { metered } from '../codec/meter.js';
+import type { Holder, MemoryBudget } from '../protocol/memory-budget.js';
+import type { UbfLimitError } from '../term/error.js';
 
-/** What one HTTP exchange holds of the memory budget, from a body's first byte to the answer's last. */
+/** What one piece of work holds of the memory budget, such as an HTTP exchange from start to end. */
 export class Allowance implements Holder {
   held = 0;
   /** Why it went without, if it did. */
   refusal: UbfLimitError | undefined;
   /** Set if it was refused for wanting most of the budget itself, so that waiting would not help. */
   isExcessive = false;
-  /** Must let go of all that is held. Each phase of the exchange sets its own. */
+  /** Must let go of all that is held. Each phase of the work sets its own. */
   onEvict: ((reason: UbfLimitError) => void) | undefined;
   private isReleased = false;
 
