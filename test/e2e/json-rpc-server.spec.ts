@@ -1,6 +1,8 @@
 import { Body, Controller, Module, Post, RequestMethod, type NestModule } from '@nestjs/common';
 import type { MiddlewareConsumer } from '@nestjs/common';
+import { APP_GUARD } from '@nestjs/core';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
@@ -534,6 +536,21 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     await close();
     expect((await waiting).error.data.detail).toContain('closed before the call had ended');
   });
+});
+
+it("is behind the app's global guards, when connected as its examples show", async () => {
+  for (const file of ['docs/json-rpc.md', 'src/nest/json-rpc/json-rpc.endpoint.ts']) {
+    const source = readFileSync(new URL(`../../${file}`, import.meta.url), 'utf8');
+    expect(new Set(source.match(/app\.connectMicroservice\(.*/g))).toEqual(
+      new Set([expect.stringContaining('{ inheritAppConfig: true }')]),
+    );
+  }
+  const guard = { canActivate: (context: any) => context.getHandler().name !== 'ping' };
+  const { url } = await bootHttp(
+    { controllers: [DeskController], providers: [{ provide: APP_GUARD, useValue: guard }] },
+    { server: { services: [desk] } },
+  );
+  expect((await post(url, call('ping'))).json.error.message).toBe('Forbidden resource');
 });
 
 it("has the app's CORS headers", async () => {

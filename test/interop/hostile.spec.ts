@@ -3,9 +3,16 @@
 import { jest } from '@jest/globals';
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
+import { connect as connectTls } from 'node:tls';
 import { deflateSync } from 'node:zlib';
 import { atom, encode, float, proplist, tuple, type FormatName, type Term } from 'nestjs-ubf/core';
+import { encodeEbf } from '../../src/codec/ebf/encoder.js';
+import { erlangTuple } from '../../src/codec/ebf/erlang-term.js';
+import { DEFAULT_MESSAGE_LIMITS } from '../../src/term/limits.js';
 import { eventually as within, onCleanup } from '../support/apps.js';
+import { identity } from '../support/certificates.js';
+import { COOKIE, FakeNode } from '../support/erlang-peer.js';
+import { PLATFORMS, post, rawPost } from '../support/http-apps.js';
 import { startLab } from '../support/lab-process.js';
 
 const MiB = 1024 * 1024;
@@ -20,9 +27,9 @@ const eventually = (check: () => unknown) => within(check, 120_000);
 let server: Awaited<ReturnType<typeof startLab>>;
 let stopCalling: () => Promise<void>;
 
-beforeEach(async () => {
-  // A new server each time, since the log takes only so many lines from one.
-  server = await startLab({ formats: [...FORMATS], options: { hello: false } });
+/** Each test has a new server, since the log takes only so many lines from one. */
+async function serve(door?: object) {
+  server = await startLab({ formats: [...FORMATS], options: { hello: false }, door });
   let calling = true;
   const calls = (async () => {
     for (let i = 0; calling; i++) {
@@ -44,11 +51,11 @@ beforeEach(async () => {
     await server.end();
     if (failure) throw failure;
   };
-});
+}
 
 afterEach(() => stopCalling());
 
-async function open(format: FormatName = 'ubf') {
+async function open(format: FormatName | 'door' = 'ubf') {
   const socket = connect(server.ports[format], '127.0.0.1').on('error', () => {});
   onCleanup(() => socket.destroy());
   await once(socket, 'connect');
@@ -80,15 +87,16 @@ function wire(format: FormatName, term: Term, from: 'client' | 'server' = 'clien
 }
 
 const echo = (term: Term) => tuple(atom('echo'), term);
+const hold = (term: Term) => tuple(atom('hold'), term);
 
 function compressed(external: Uint8Array) {
   return framed(Buffer.of(131, 80), uint32(external.length - 1), deflateSync(external.subarray(1)));
 }
 
 /** An echo of a list that holds one item many times, built without encoding each. */
-function echoOfMany(format: FormatName, item: Term, count: number) {
+function echoOfMany(format: FormatName, item: Term, count: number, request = echo) {
   const [two, three] = [2, 3].map((n) =>
-    Buffer.from(encode(format, echo(times(n, () => item)))),
+    Buffer.from(encode(format, request(times(n, () => item)))),
   ) as [Buffer, Buffer];
   const width = three.length - two.length;
   let tail = 0;
@@ -115,6 +123,8 @@ const doubling = (seed: string, steps: number, request = 'echo') =>
   `${seed}>a${'{aa}>a'.repeat(steps)}{'${request}'a}$`;
 
 describe('what is small on the wire', () => {
+  beforeEach(() => serve());
+
   it('is refused by name, with no reply, past a limit', async () => {
     const tbfList = wire('tbf', echo([7, 7, 7]));
     tbfList.writeUInt32BE(2 ** 31 - 1, tbfList.lastIndexOf(uint32(3)));
@@ -193,6 +203,8 @@ describe('what is small on the wire', () => {
 });
 
 describe('a message just inside the limits', () => {
+  beforeEach(() => serve());
+
   it('is echoed if it is one binary or string, or 2,000,000 small integers', async () => {
     for (const format of FORMATS) await expectEchoed(format, Buffer.alloc(16 * MiB - 100, 'x'));
     for (const format of ['ubf', 'jsf', 'tbf'] as const)
@@ -244,6 +256,8 @@ describe('a message just inside the limits', () => {
 });
 
 describe('many connections', () => {
+  beforeEach(() => serve());
+
   it('cannot fill the heap with messages that they never finish', async () => {
     const starts: [FormatName, string | Uint8Array][] = [
       ['ubf', `#${'{}&'.repeat(400_000)}`],
@@ -258,12 +272,6 @@ describe('many connections', () => {
         .resume()
         .write(bytes);
     await eventually(() => expect(cut).toBeGreaterThanOrEqual(11));
-    await logged('limits.maxMemory');
-  });
-
-  it('cannot fill the memory with replies that they never read', async () => {
-    for (let i = 0; i < 40; i++) (await open()).write(`{'blob' 10000000}$`.repeat(100));
-    await eventually(async () => expect((await server.stats()).stopped).toBeGreaterThanOrEqual(20));
     await logged('limits.maxMemory');
   });
 
@@ -290,6 +298,8 @@ describe('many connections', () => {
 });
 
 describe('a peer that never reads its events', () => {
+  beforeEach(() => serve());
+
   it('is closed past 64 MiB, as is one whose events wait behind a reply', async () => {
     const deaf = await open();
     deaf.write("'listen'$");
@@ -300,5 +310,220 @@ describe('a peer that never reads its events', () => {
     await logged('limits.maxUnsentBytes');
     expect(await exchange('ubf', `{'say' 400000 1}$`)).toHaveLength(0);
     await logged('bytes of events waiting behind a reply');
+  });
+});
+
+/** A way into the server. A request is written in `format`, and `carry` makes it ready to send. */
+interface Transport {
+  name: string;
+  format: FormatName;
+  door?: object;
+  open(): Promise<Socket>;
+  carry(request: Buffer): Buffer;
+}
+
+const tls = await identity('lab');
+let nodes = 0;
+
+const TRANSPORTS: Transport[] = [
+  ...FORMATS.map((format) => ({
+    name: `TCP in ${format}`,
+    format,
+    open: () => open(format),
+    carry: (request: Buffer) => request,
+  })),
+  {
+    name: 'TLS',
+    format: 'ubf',
+    door: { tls },
+    async open() {
+      const socket = connectTls({ socket: await open('door'), host: '127.0.0.1', ca: tls.cert });
+      await once(
+        socket.on('error', () => {}),
+        'secureConnect',
+      );
+      return socket;
+    },
+    carry: (request) => request,
+  },
+  {
+    name: 'Erlang distribution',
+    format: 'ebf',
+    door: { erlang: { node: 'lab@localhost', cookie: COOKIE, registeredName: 'lab' } },
+    async open() {
+      const { socket } = await FakeNode.join(server.ports.door, { node: `n${++nodes}@localhost` });
+      return socket.removeAllListeners('data').pause();
+    },
+    carry(request) {
+      const pid = {
+        $kind: 'pid',
+        node: `n${nodes}@localhost`,
+        id: 1,
+        serial: 0,
+        creation: 7,
+      } as const;
+      const [control, call] = [
+        erlangTuple(6, pid, atom(''), atom('lab')),
+        erlangTuple(atom('$gen_call'), erlangTuple(pid, 1), []),
+      ].map((term) => encodeEbf(term, DEFAULT_MESSAGE_LIMITS));
+      // The request, without its length and version, takes the place of the last `[]`.
+      return framed(Buffer.of(112), control!, call!.subarray(0, -1), request.subarray(5));
+    },
+  },
+  ...PLATFORMS.map((http) => ({
+    name: `JSON-RPC on ${http}`,
+    format: 'jsf' as const,
+    door: { http },
+    open: () => open('door'),
+    carry(request: Buffer) {
+      const [, method, params] = /^\{"\$T":\[\{"\$A":("\w+")\},(.*)\]\}\s*$/s.exec(
+        String(request),
+      )!;
+      return rawPost(`{"jsonrpc":"2.0","id":1,"method":${method},"params":[${params}]}`);
+    },
+  })),
+];
+
+/** Sends the bytes, and gives the start of the answer: nothing, if the connection closes instead. */
+function ask(socket: Socket, bytes: Buffer) {
+  socket.write(bytes);
+  const answered = new Promise<Buffer>((resolve) => socket.once('data', resolve).resume());
+  return Promise.race([answered, closed(socket).then(() => Buffer.alloc(0))]);
+}
+
+/** Every session has stopped but the good client's. */
+const allStopped = () =>
+  eventually(async () => {
+    const { started, stopped } = await server.stats();
+    expect(started! - stopped!).toBe(1);
+  });
+
+describe.each(TRANSPORTS)('over $name', ({ format, door, open, carry }) => {
+  beforeEach(() => serve(door));
+
+  /** Opens connections, one after another, and gives each the request. */
+  async function crowd<Result>(
+    count: number,
+    request: Buffer,
+    send: (socket: Socket, bytes: Buffer) => Result,
+  ) {
+    const sockets: Socket[] = [];
+    const results: Result[] = [];
+    while (sockets.length < count) {
+      sockets.push(await open());
+      results.push(send(sockets.at(-1)!, carry(request)));
+    }
+    return { sockets, results };
+  }
+
+  /** Once the crowd has left, its sessions have stopped and a message that needs half the budget is served. */
+  async function expectGivenBack(sockets: Socket[]) {
+    for (const socket of sockets) socket.destroy();
+    server.child.kill('SIGUSR2');
+    await allStopped();
+    const large = Buffer.alloc(15 * MiB, 'x');
+    await eventually(() => server.client.call(['echo', large]));
+  }
+
+  it('peers cannot fill the heap with messages of many costly terms', async () => {
+    for (const [item, count] of [
+      [proplist([]), 650_000],
+      [Buffer.from('x'), 1_999_900],
+    ] as const) {
+      const { sockets, results } = await crowd(1, echoOfMany(format, item, count), ask);
+      await Promise.all(results);
+      for (const socket of sockets) socket.destroy();
+    }
+    await logged('limits.maxMemory');
+    await expectGivenBack([]);
+  });
+
+  it('peers cannot fill the memory with messages that they never finish', async () => {
+    const request = wire(format, echo(Buffer.alloc(15 * MiB, 'x')));
+    const { sockets } = await crowd(14, request, (socket, bytes) =>
+      socket.resume().write(bytes.subarray(0, -100)),
+    );
+    await eventually(() =>
+      expect(sockets.filter(({ closed }) => closed).length).toBeGreaterThan(1),
+    );
+    await logged('limits.maxMemory');
+    await expectGivenBack(sockets);
+  });
+
+  it('peers cannot fill the memory with replies that they never read', async () => {
+    const { sockets } = await crowd(
+      24,
+      wire(format, tuple(atom('blob'), 15_000_000)),
+      (socket, bytes) => socket.write(repeated(bytes, 2)),
+    );
+    await logged('limits.maxMemory');
+    await expectGivenBack(sockets);
+  });
+
+  it('peers cannot fill the heap with large calls that wait', async () => {
+    const request = echoOfMany(format, [], 100_000, hold);
+    let over = 0;
+    const { sockets } = await crowd(16, request, (socket, bytes) =>
+      ask(socket, bytes).then(() => over++),
+    );
+    await eventually(async () => expect(over + (await server.stats()).held!).toBe(16));
+    expect(over).toBeGreaterThan(8);
+    await logged('limits.maxMemory');
+    await expectGivenBack(sockets);
+  });
+});
+
+describe.each(PLATFORMS)('JSON-RPC on %s', (http) => {
+  beforeEach(() => serve({ http }));
+  const send = (body: string) => post(`http://127.0.0.1:${server.ports.door}/rpc`, body);
+  const objects = (count: number) => `[${'{},'.repeat(count - 1)}{}]`;
+  const held = (id: string) => rawPost(`{"version":"1.1","id":${id},"method":"hold","params":[1]}`);
+
+  it('refuses two million objects, wherever in the body they are', async () => {
+    const many = objects(1_999_900);
+    for (const body of [
+      many,
+      `{"jsonrpc":"2.0","id":1,"method":"echo","params":[${many}]}`,
+      `{"version":"1.1","id":${many},"method":"echo","params":[1]}`,
+    ]) {
+      const { status, text } = await send(body);
+      expect([status, text]).toEqual([413, expect.stringContaining('limits.maxMemory')]);
+    }
+  });
+
+  it('echoes a string of 16 MiB, and a list that nearly fills the budget', async () => {
+    for (const value of [`"${'x'.repeat(16 * MiB - 100)}"`, objects(250_000)]) {
+      const { text } = await send(`{"jsonrpc":"2.0","id":1,"method":"echo","params":[${value}]}`);
+      expect(text.length).toBe(`{"jsonrpc":"2.0","id":1,"result":${value}}`.length);
+    }
+  });
+
+  it('counts the ids of calls that wait, and forgets them when their callers leave', async () => {
+    const request = held(objects(400_000));
+    let over = 0;
+    const sockets = await Promise.all(times(12, () => open('door')));
+    for (const socket of sockets) void ask(socket, request).then(() => over++);
+    await eventually(() => expect(over).toBeGreaterThan(8));
+    await logged('limits.maxMemory');
+    for (const socket of sockets) socket.destroy();
+    await allStopped();
+    for (let i = 0; i < 10; i++) {
+      const [before, socket] = [await server.stats(), await open('door')];
+      socket.write(request);
+      await eventually(async () => expect((await server.stats()).held).toBe(before.held! + 1));
+      socket.destroy();
+    }
+  });
+
+  it('survives a full house of pipelined calls, and has room again once they are abandoned', async () => {
+    const sockets = await Promise.all(times(70, () => open('door')));
+    for (const socket of sockets) socket.write(repeated(held('1'), 142));
+    await eventually(async () => expect((await server.stats()).held).toBe(70 * 142));
+    for (const socket of sockets) socket.destroy();
+    await allStopped();
+    const answers = await Promise.all(
+      times(100, () => send('{"jsonrpc":"2.0","id":1,"method":"echo","params":[1]}')),
+    );
+    expect(answers.map(({ status }) => status)).toEqual(times(100, () => 200));
   });
 });

@@ -11,7 +11,12 @@ export const lab = loadContract(beside('lab.con'));
 
 /** Starts lab-server.js with a heap of 256 MB, and a client of it. */
 export async function startLab(
-  setup: { hybrid?: boolean; formats?: FormatName[]; options?: UbfServerOptions } = {},
+  setup: {
+    hybrid?: boolean;
+    formats?: FormatName[];
+    options?: UbfServerOptions;
+    door?: object;
+  } = {},
   env: Record<string, string> = {},
 ) {
   const child = spawn(
@@ -28,7 +33,7 @@ export async function startLab(
     if (done) throw new Error(`the server ended early:\n${log}`);
     return JSON.parse(value);
   };
-  const ports: Record<FormatName, number> = await nextLine();
+  const ports: Record<FormatName | 'door', number> = await nextLine();
   const client = new UbfClient({
     contract: lab,
     port: ports.ubf,

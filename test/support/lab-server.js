@@ -1,5 +1,6 @@
 // A server for tests that need a real process, on the built package. It prints its ports as one line
-// of JSON, and what it has seen as another at shutdown. Its argument is JSON: { hybrid, formats, options }.
+// of JSON, and what it has seen as another at shutdown. Its argument is JSON: { hybrid, formats, options,
+// door }. A door is one more listener: { tls }, { erlang } or { http }, which names the platform.
 import 'reflect-metadata';
 import { Controller, Inject, Injectable, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
@@ -8,6 +9,8 @@ import { writeSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import {
+  erlangNode,
+  jsonRpcEndpoint,
   UbfEvent,
   UbfGroups,
   UbfHandler,
@@ -18,7 +21,8 @@ import {
 } from 'nestjs-ubf';
 import { atom, loadContract, tuple } from 'nestjs-ubf/core';
 
-const { hybrid = false, formats = ['ubf'], options = {} } = JSON.parse(process.argv[2] ?? '{}');
+const setup = JSON.parse(process.argv[2] ?? '{}');
+const { door = {}, hybrid = 'http' in door, formats = ['ubf'], options = {} } = setup;
 const lab = loadContract(fileURLToPath(new URL('lab.con', import.meta.url)));
 const seen = { started: 0, stopped: 0, held: 0, usedAfterDestroy: 0 };
 
@@ -119,16 +123,17 @@ Module({ imports: [UbfModule.forRoot()], controllers: [LabController], providers
   LabModule,
 );
 
-const strategy = new UbfServer({
-  listeners: formats.map((format) => ({ format, port: 0 })),
-  startService: 'lab',
-  ...options,
-});
 const write = (message) => writeSync(2, `${message}\n`);
 const logger = { log() {}, warn: write, error: write };
-const app = hybrid
-  ? await NestFactory.create(LabModule, { logger })
-  : await NestFactory.createMicroservice(LabModule, { strategy, logger });
+const adapter =
+  door.http === 'fastify' ? [new (await import('@nestjs/platform-fastify')).FastifyAdapter()] : [];
+const web = hybrid ? await NestFactory.create(LabModule, ...adapter, { logger }) : undefined;
+const listeners = formats.map((format) => ({ format, port: 0 }));
+if (door.tls) listeners.push({ port: 0, tls: door.tls });
+if (door.erlang) listeners.push(erlangNode({ ...door.erlang, epmd: false, port: 0 }));
+if (door.http) listeners.push(jsonRpcEndpoint(web));
+const strategy = new UbfServer({ listeners, startService: 'lab', ...options });
+const app = web ?? (await NestFactory.createMicroservice(LabModule, { strategy, logger }));
 
 // Nest's own hooks end the process with the signal. Closing by hand shows that nothing keeps it alive.
 if (process.env.LAB_CLOSE_BY_HAND) process.once('SIGTERM', () => void app.close());
@@ -146,6 +151,8 @@ process.stdin
   .on('end', () => process.exit(1))
   .resume()
   .unref();
-console.log(
-  JSON.stringify(Object.fromEntries(strategy.addresses.map(({ format, port }) => [format, port]))),
-);
+const ports = strategy.addresses.map(({ port }, i) => [
+  formats[i] ?? 'door',
+  port ?? web.getHttpServer().address().port,
+]);
+console.log(JSON.stringify(Object.fromEntries(ports)));
