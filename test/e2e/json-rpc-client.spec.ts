@@ -102,7 +102,7 @@ describe.each(['1.1', '2.0'] as const)('a JSON-RPC %s client', (version) => {
       JSON.stringify({ [version === '1.1' ? 'version' : 'jsonrpc']: version, ...members }),
     );
 
-  it.each([
+  it.each<readonly [number, string, string]>([
     [-32003, 'Transaction rejected', 'server_broke_contract'],
     [-32003, 'Service unavailable', 'server_broke_contract'],
     [-32002, 'Resource unavailable', 'server_broke_contract'],

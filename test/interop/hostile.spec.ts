@@ -94,7 +94,12 @@ function compressed(external: Uint8Array) {
 }
 
 /** An echo of a list that holds one item many times, built without encoding each. */
-function echoOfMany(format: FormatName, item: Term, count: number, request = echo) {
+function echoOfMany(
+  format: FormatName,
+  item: Term,
+  count: number,
+  request: (term: Term) => Term = echo,
+) {
   const [two, three] = [2, 3].map((n) =>
     Buffer.from(encode(format, request(times(n, () => item)))),
   ) as [Buffer, Buffer];
