@@ -45,6 +45,12 @@ export function allocateApart(size: number): Bytes {
 }
 
 export const NO_BYTES: Bytes = allocate(0);
+const scratch = allocateApart(256);
+
+/** At least `size` bytes to work in, which are of no use once this is called again. */
+export function roomFor(size: number): Bytes {
+  return size <= scratch.length ? scratch : allocate(size);
+}
 
 /** The same memory as a Buffer, which is what every decoder gives for a binary where Node has one. */
 export function asBuffer(bytes: Uint8Array): Bytes {
@@ -141,11 +147,4 @@ export function writeUtf8(target: Bytes, at: number, text: string): number {
 /** A text's UTF-8, with U+FFFD for a lone surrogate. */
 export function utf8Bytes(text: string): Bytes {
   return node ? node.from(text) : (encoder!.encode(text) as Bytes);
-}
-
-/** One byte for each character. */
-export function latin1Bytes(text: string): Bytes {
-  const bytes = allocate(text.length);
-  writeLatin1(bytes, 0, text);
-  return bytes;
 }

@@ -43,11 +43,12 @@ export function asTerm(value: unknown, depth = 0): Term | undefined {
 
 function asTerms(values: unknown, depth: number): Term[] | undefined {
   if (!Array.isArray(values)) return undefined;
-  const terms: Term[] = [];
-  for (let i = 0; i < values.length; i++) {
+  // An array that grows keeps spare room, which would outweigh a short one many times over.
+  const terms = new Array<Term>(values.length);
+  for (let i = 0; i < terms.length; i++) {
     const term = asTerm(values[i], depth + 1);
     if (term === undefined) return undefined;
-    terms.push(term);
+    terms[i] = term;
   }
   return terms;
 }

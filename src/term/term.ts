@@ -97,10 +97,11 @@ export function tuple<const Items extends readonly Term[]>(...items: Items): Tup
 
 /** The one form of an integer: a number wherever that is exact. */
 export function integer(value: bigint): number | bigint {
-  return value >= -MAX_SAFE && value <= MAX_SAFE ? Number(value) : value;
+  return value >= MIN_SAFE && value <= MAX_SAFE ? Number(value) : value;
 }
 
 export const MAX_SAFE: bigint = BigInt(Number.MAX_SAFE_INTEGER);
+const MIN_SAFE = -MAX_SAFE;
 
 /**
  * The term that a tuple of these items stands for. Erlang peers spell strings, proplists and tags

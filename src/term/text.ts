@@ -4,10 +4,11 @@
 import {
   allocate,
   fromCodeUnits,
-  latin1Bytes,
   readLatin1,
   readUtf8,
+  roomFor,
   utf8Bytes,
+  writeLatin1,
   type Bytes,
 } from './bytes.js';
 import { UbfCodecError } from './error.js';
@@ -104,13 +105,16 @@ export function hasBytes(text: string): boolean {
 
 /** The atom name for a word of a contract: one character for each of its UTF-8 bytes. */
 export function wireName(text: string): string {
-  const bytes = textToBytes(text);
-  return readLatin1(bytes, 0, bytes.length);
+  const bytes = roomFor(text.length * 3);
+  return readLatin1(bytes, 0, writeText(bytes, 0, text));
 }
 
 /** The inverse of {@link wireName}. A name that is not made of bytes stays as it is. */
 export function nameFromWire(name: string): string {
-  return /[\u0080-\u00ff]/.test(name) && !/[\u0100-\uffff]/.test(name)
-    ? bytesToText(latin1Bytes(name))
-    : name;
+  let bits = 0;
+  for (let i = 0; i < name.length; i++) bits |= name.charCodeAt(i);
+  if (bits < 0x80 || bits > 0xff) return name;
+  const bytes = roomFor(name.length);
+  writeLatin1(bytes, 0, name);
+  return bytesToText(bytes, 0, name.length);
 }

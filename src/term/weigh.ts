@@ -1,4 +1,4 @@
-import { isBinary, isList, type Term } from './term.js';
+import { isList, type Term } from './term.js';
 
 /** The bytes to count for each kind of term besides what is in it, and for each character or byte. */
 export interface Costs {
@@ -14,6 +14,8 @@ export interface Costs {
   readonly wrapper: number;
   readonly character: number;
 }
+
+const [ONE_WORD, MINUS_ONE_WORD] = [1n << 64n, -1n << 64n];
 
 /** About what V8 spends on the term alone. */
 const TERM_ALONE: Costs = {
@@ -34,14 +36,17 @@ export function weigh(term: Term, enough: number, costs: Costs = TERM_ALONE): nu
   const { character } = costs;
   if (typeof term === 'number') return (term | 0) === term ? costs.smallInteger : costs.scalar;
   if (typeof term === 'string') return costs.scalar + character * term.length;
-  if (typeof term === 'bigint') return costs.scalar + character * term.toString(16).length;
+  if (typeof term === 'bigint') {
+    const nibbles = term < ONE_WORD && term > MINUS_ONE_WORD ? 16 : term.toString(16).length;
+    return costs.scalar + character * nibbles;
+  }
   if (isList(term)) {
     let weight = costs.list;
     for (let i = 0; i < term.length && weight <= enough; i++)
       weight += weigh(term[i]!, enough - weight, costs);
     return weight;
   }
-  if (isBinary(term)) return costs.boxed + character * term.length;
+  if (ArrayBuffer.isView(term)) return costs.boxed + character * term.length;
   switch (term.$kind) {
     case 'atom':
       return costs.boxed + character * term.name.length;

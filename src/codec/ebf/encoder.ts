@@ -163,10 +163,18 @@ function writeNumber(out: ByteWriter, value: number): void {
 function writeBig(out: ByteWriter, value: bigint): void {
   checkDigits(value, out.limits);
   const hex = (value < 0n ? -value : value).toString(16);
-  const bytes = Buffer.from(hex.length % 2 === 0 ? hex : `0${hex}`, 'hex').reverse();
-  writeSize(out, bytes.length, T.SMALL_BIG, T.LARGE_BIG);
+  const size = (hex.length + 1) >> 1;
+  writeSize(out, size, T.SMALL_BIG, T.LARGE_BIG);
   out.byte(value < 0n ? 1 : 0);
-  out.bytes(bytes);
+  const buffer = out.reserve(size);
+  for (let end = hex.length; end > 0; end -= 2) {
+    buffer[out.length++] = (end > 1 ? nibble(hex, end - 2) << 4 : 0) | nibble(hex, end - 1);
+  }
+}
+
+function nibble(hex: string, at: number): number {
+  const code = hex.charCodeAt(at);
+  return (code & 0xf) + 9 * (code >> 6);
 }
 
 function writeSize(out: ByteWriter, size: number, smallTag: number, largeTag: number): void {

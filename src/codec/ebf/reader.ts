@@ -176,7 +176,11 @@ export class TermReader extends Tally {
       return negative ? 0 - small : small;
     }
     if (end - start >= LONGEST_BIG) throw this.malformed('an integer is too large for JavaScript');
-    const magnitude = BigInt(`0x${binaryAt(bytes, start, end).reverse().toString('hex')}`);
+    const magnitude =
+      end - start <= 8
+        ? (BigInt(bytes.readUIntLE(start + 4, end - start - 4)) << 32n) |
+          BigInt(bytes.readUInt32LE(start))
+        : BigInt(`0x${binaryAt(bytes, start, end).reverse().toString('hex')}`);
     checkDigits(magnitude, this.limits);
     return integer(negative ? -magnitude : magnitude);
   }

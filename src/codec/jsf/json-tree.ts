@@ -1,7 +1,8 @@
 import type { Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import type { MessageLimits } from '../../term/limits.js';
-import { Tally, trimmed } from '../tally.js';
+import { Stack } from './stack.js';
+import { Tally } from '../tally.js';
 import { JsonReader } from './json-reader.js';
 import type { JsonBuilder, JsonScalar, JsonSink } from './json-sink.js';
 import { JsonWriter } from './json-writer.js';
@@ -78,9 +79,10 @@ export function walkJson(json: Json, sink: JsonSink, tally?: Tally, depth = 0): 
 /** Builds a tree. */
 export class TreeBuilder implements JsonBuilder<Json> {
   private readonly tally: Tally;
-  /** What the innermost open container holds. In an object, keys and values take turns. */
-  private items: Json[] = [];
-  private readonly outer: Json[][] = [];
+  /** What the open containers hold, one after another. In an object, keys and values take turns. */
+  private readonly items = new Stack<Json>();
+  /** Where each open container's items begin. */
+  private readonly starts: number[] = [];
 
   constructor(limits: MessageLimits) {
     this.tally = new Tally(limits);
@@ -96,8 +98,7 @@ export class TreeBuilder implements JsonBuilder<Json> {
   }
 
   openArray(): void {
-    this.tally.count(1, this.outer.push(this.items));
-    this.items = [];
+    this.tally.count(1, this.starts.push(this.items.size));
   }
 
   openObject(): void {
@@ -105,23 +106,22 @@ export class TreeBuilder implements JsonBuilder<Json> {
   }
 
   closeArray(): void {
-    this.close(trimmed(this.items));
+    this.items.push(this.items.takeFrom(this.starts.pop()!));
   }
 
   closeObject(): void {
     const { items } = this;
-    const members: [string, Json][] = [];
-    for (let i = 0; i < items.length; i += 2) members.push([items[i] as string, items[i + 1]!]);
-    this.close(jsonObject(trimmed(members)));
+    const start = this.starts.pop()!;
+    const members = new Array<readonly [string, Json]>((items.size - start) / 2);
+    for (let i = members.length - 1; i >= 0; i--) {
+      const value = items.pop();
+      members[i] = [items.pop() as string, value];
+    }
+    items.push(jsonObject(members));
   }
 
   take(): Json {
-    this.tally.terms = 0;
-    return this.items.pop()!;
-  }
-
-  private close(json: Json): void {
-    this.items = this.outer.pop()!;
-    this.items.push(json);
+    this.tally.reset();
+    return this.items.pop();
   }
 }

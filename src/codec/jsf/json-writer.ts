@@ -18,6 +18,7 @@ const CLOSE_OBJECT = 0x7d;
 const [TRUE, FALSE, NULL] = [new Phrase('true'), new Phrase('false'), new Phrase('null')];
 /** Up to this length a loop over the characters beats a call into Node. */
 const SHORT_TEXT = 128;
+const NEEDS_ESCAPE = /[^ -\uffff]|["\\]/;
 /** Escapes can make a text six times longer, so a long one meets the size limit piece by piece. */
 const PIECE = 8 * 1024;
 
@@ -104,15 +105,21 @@ export class JsonWriter implements JsonSink {
         `the string ${formatTerm(text, 60)} is not UTF-8, and JSON carries nothing else`,
       );
     }
-    if (text.length <= SHORT_TEXT) return out.text(JSON.stringify(text));
+    if (text.length <= SHORT_TEXT && NEEDS_ESCAPE.test(text)) return out.text(JSON.stringify(text));
     out.byte(QUOTE);
+    if (text.length <= SHORT_TEXT) out.text(text);
+    else this.longText(text);
+    out.byte(QUOTE);
+  }
+
+  private longText(text: string): void {
+    const { out } = this;
     for (let start = 0, end; start < text.length; start = end) {
       end = start + PIECE;
       if ((text.codePointAt(end - 1) ?? 0) > 0xffff) end++;
       const piece = JSON.stringify(text.slice(start, end)).slice(1, -1);
       out.length += writeUtf8(out.reserve(piece.length * 3), out.length, piece);
     }
-    out.byte(QUOTE);
   }
 
   /** The common case. Writes nothing and gives false for any other text. */

@@ -1,23 +1,27 @@
-import { NO_BYTES, utf8Bytes, type Bytes } from '../../term/bytes.js';
+import { roomFor, utf8Bytes, type Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import { overLimit } from '../../term/limits.js';
 import { atom, isList, isTuple, proplist, tupleOf, type Term } from '../../term/term.js';
-import { wireName } from '../../term/text.js';
+import { wireName, writeText } from '../../term/text.js';
 import type { Chunk } from '../chunk.js';
 import type { CodecContext } from '../format.js';
 import { BINARY_COST, charge } from '../meter.js';
 import { recordOf } from '../record.js';
-import { Tally, trimmed } from '../tally.js';
+import { binaryAt } from '../short-text.js';
+import { Tally } from '../tally.js';
 import { FALSE, FlatReader, TRUE, UNDEFINED } from './flat-reader.js';
 import type { JsonBuilder, JsonScalar } from './json-sink.js';
 import { isAscii, recordKeys } from './record-keys.js';
+import { Stack } from './stack.js';
 
 /**
  * A key is a term only in a proplist, which is known when its object closes. Until then, this many
  * keys may be held beyond the limit on terms: room for those of every open tuple and record.
  */
 const SPARE_KEYS = 50_000;
+/** Up to this length a loop over the characters beats a native call. */
+const SHORT_TEXT = 16;
 
 /** A JSON string after `$A`, `$S` or `$R`: a name, a string or a binary, as its object turns out. */
 class Text {
@@ -25,9 +29,10 @@ class Text {
 }
 
 interface Container {
-  /** An object's keys. */
-  readonly keys: string[] | undefined;
-  readonly values: (Term | Text)[];
+  readonly outer: Container | undefined;
+  readonly isObject: boolean;
+  /** Where its values begin on the stack. */
+  readonly start: number;
   /** The most levels of nesting in any of the values, as a term. */
   depth: number;
 }
@@ -35,11 +40,12 @@ interface Container {
 /** Builds the term that a JSF value stands for. The limits apply to the term, not to its JSON. */
 export class TermBuilder implements JsonBuilder<Term> {
   private readonly tally: Tally;
-  private top: Container = { keys: undefined, values: [], depth: 0 };
-  private readonly outer: Container[] = [];
+  private top: Container = { outer: undefined, isObject: false, start: 0, depth: 0 };
+  private readonly values = new Stack<Term | Text>();
+  private readonly keys = new Stack<string>();
   private readonly flat: FlatReader;
   private openArrays = 0;
-  private openKeys = 0;
+  private openObjects = 0;
 
   constructor(private readonly context: Pick<CodecContext, 'limits' | 'records'>) {
     this.tally = new Tally(context.limits);
@@ -47,10 +53,10 @@ export class TermBuilder implements JsonBuilder<Term> {
   }
 
   scalar(value: JsonScalar): void {
-    const { keys, values } = this.top;
+    const { keys, values } = this;
     this.tally.count(1, 0);
     if (typeof value === 'string') {
-      const key = keys?.[keys.length - 1];
+      const key = this.top.isObject ? keys.at(keys.size - 1) : undefined;
       values.push(key === '$A' || key === '$S' || key === '$R' ? new Text(value) : bytesOf(value));
     } else if (typeof value === 'boolean') values.push(value ? TRUE : FALSE);
     else values.push(value ?? UNDEFINED);
@@ -58,47 +64,47 @@ export class TermBuilder implements JsonBuilder<Term> {
 
   openArray(): void {
     this.tally.count(1, ++this.openArrays);
-    this.open(undefined);
+    this.open(false);
   }
 
   closeArray(): void {
     this.openArrays--;
-    this.close(trimmed(this.top.values as Term[]), this.top.depth + 1);
+    this.close(this.values.takeFrom(this.top.start) as Term[], this.top.depth + 1);
   }
 
   wholeObject(chunk: Chunk, start: number, end: number): number {
-    const { tally, top, flat } = this;
+    const { tally, flat } = this;
     // Near a limit, the general way finds just where it is passed.
-    if (this.outer.length >= tally.limits.maxDepth) return start;
+    if (this.openObjects >= tally.limits.maxDepth) return start;
     const term = flat.object(chunk, start, end);
     if (term === undefined) return start;
     const depth = isTuple(term) ? 1 : 0;
     const terms = isTuple(term) ? term.items.length + 1 : 1;
     if (tally.terms + terms > tally.limits.maxTerms) return start;
     tally.count(terms, depth);
-    top.values.push(term);
-    if (depth > top.depth) top.depth = depth;
+    this.add(term, depth);
     return flat.offset;
   }
 
   openObject(): void {
     // Every open object around this one is a level, so this bounds what never closes.
-    this.tally.count(0, this.outer.length - this.openArrays);
-    this.open([]);
+    this.tally.count(0, this.openObjects++);
+    this.open(true);
   }
 
   key(name: string): void {
     const { limits, terms } = this.tally;
-    const held = terms + 2 * ++this.openKeys;
+    const held = terms + 2 * (this.keys.size + 1);
     if (held > limits.maxTerms + 2 * SPARE_KEYS) throw overLimit(limits, 'maxTerms', held);
     charge(BINARY_COST);
-    this.top.keys!.push(name);
+    this.keys.push(name);
   }
 
   closeObject(): void {
-    const { values, depth } = this.top;
-    const keys = this.top.keys!;
-    this.openKeys -= keys.length;
+    const { start, depth } = this.top;
+    const values = this.values.takeFrom(start);
+    const keys = this.keys.takeFrom(this.keys.size - values.length);
+    this.openObjects--;
     const marked = keys.length === 1 ? unmark(keys[0]!, values[0]!) : undefined;
     if (marked !== undefined) return this.close(marked, depth);
     if (keys.includes('$R')) {
@@ -112,22 +118,25 @@ export class TermBuilder implements JsonBuilder<Term> {
 
   take(): Term {
     this.tally.terms = this.top.depth = 0;
-    return this.top.values.pop() as Term;
+    return this.values.pop() as Term;
   }
 
-  private open(keys: string[] | undefined): void {
-    this.outer.push(this.top);
-    this.top = { keys, values: [], depth: 0 };
+  private open(isObject: boolean): void {
+    this.top = { outer: this.top, isObject, start: this.values.size, depth: 0 };
   }
 
   private close(term: Term, depth: number): void {
     this.tally.count(0, depth);
-    const top = (this.top = this.outer.pop()!);
-    top.values.push(term);
-    if (depth > top.depth) top.depth = depth;
+    this.top = this.top.outer!;
+    this.add(term, depth);
   }
 
-  private record(keys: readonly string[], values: Container['values']): Term {
+  private add(term: Term, depth: number): void {
+    this.values.push(term);
+    if (depth > this.top.depth) this.top.depth = depth;
+  }
+
+  private record(keys: readonly string[], values: readonly (Term | Text)[]): Term {
     const marker = keys.indexOf('$R');
     const name = values[marker];
     if (!(name instanceof Text)) throw malformed('$R must hold a string');
@@ -165,9 +174,12 @@ function termOf(value: Term | Text): Term {
 }
 
 function bytesOf(text: string): Bytes {
-  if (text === '') return NO_BYTES;
-  charge(BINARY_COST);
-  return utf8Bytes(text);
+  if (text.length > SHORT_TEXT) {
+    charge(BINARY_COST);
+    return utf8Bytes(text);
+  }
+  const bytes = roomFor(text.length * 3);
+  return binaryAt(bytes, 0, writeText(bytes, 0, text));
 }
 
 function nameOf(text: string): string {

@@ -1,4 +1,4 @@
-import { allocateApart, copyOf, NO_BYTES, readLatin1, type Bytes } from '../../term/bytes.js';
+import { copyOf, NO_BYTES, readLatin1, roomFor, type Bytes } from '../../term/bytes.js';
 import { overLimit, type MessageLimits } from '../../term/limits.js';
 import { integer, type Term } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
@@ -270,12 +270,9 @@ export class UbfDecoder implements Decoder {
   }
 }
 
-/** Short texts are unescaped here, and read at once. */
-const scratch = allocateApart(256);
-
 /** Bytes that begin with the first `size` from `start` on, less the backslashes that escape. */
 function unescaped(bytes: Bytes, start: number, size: number): Bytes {
-  const plain = size <= scratch.length ? scratch : allocateApart(size);
+  const plain = roomFor(size);
   for (let i = 0, at = start; i < size; i++, at++) {
     plain[i] = bytes[bytes[at] === BACKSLASH ? ++at : at]!;
   }

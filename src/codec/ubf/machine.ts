@@ -43,7 +43,7 @@ export class Machine {
   private floor = 0;
   /** For each open tuple: the floor, terms and bytes before it. */
   private readonly opened: number[] = [];
-  private registers: Map<number, Register> | undefined;
+  private registers: (Register | undefined)[] | undefined;
   /** Terms on the stack, with registers expanded. */
   private terms = 0;
   /** Terms put into registers or copied out of them: work that `terms` no longer shows. */
@@ -170,14 +170,14 @@ export class Machine {
     for (const { costly } = this; costly.length > 0 && costly.at(-2)! >= this.terms; costly.pop()) {
       work += costly.pop()!;
     }
-    (this.registers ??= new Map()).set(name, { term, depth, terms, bytes, work });
+    (this.registers ??= [])[name] = { term, depth, terms, bytes, work };
     this.expansion -= bytes + 2;
     this.spend(terms);
   }
 
   /** A register's name. */
   recall(name: number, at: number): void {
-    const register = this.registers?.get(name);
+    const register = this.registers?.[name];
     if (register === undefined) {
       throw malformed(
         `${describeByte(name)} is not UBF(a) here, nor a register that was stored`,
