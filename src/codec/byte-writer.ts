@@ -9,7 +9,7 @@ import {
 import { overLimit, type MessageLimits } from '../term/limits.js';
 import { textToBytes, writeText } from '../term/text.js';
 import { borrow, LARGE_BYTES, lend } from './recycling.js';
-import { Tally } from './tally.js';
+import { LimitCounter } from './limit-counter.js';
 
 const SCRATCH_BYTES = 256 * 1024;
 /** Up to this length a loop over the characters beats a call into Node. */
@@ -20,7 +20,7 @@ let spare: Bytes | undefined;
 const views = new WeakMap<Bytes, DataView>();
 
 /** Collects the bytes of one message, and holds it to the limits. */
-export class ByteWriter extends Tally {
+export class ByteWriter extends LimitCounter {
   buffer: Bytes = spare ?? allocateApart(SCRATCH_BYTES);
   length = 0;
   private knownView: DataView | undefined;

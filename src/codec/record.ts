@@ -1,7 +1,7 @@
 import { formatTerm } from '../term/format.js';
 import { atom, tupleOf, type Term } from '../term/term.js';
 import type { CodecContext } from './format.js';
-import { trimmed } from './tally.js';
+import { trimmed } from './trimmed.js';
 
 /** The tuple for a record whose fields came by name, in any order. All names are wire names. */
 export function recordOf(

@@ -1,7 +1,7 @@
 import { copyOf, NO_BYTES, readLatin1, type Bytes } from '../term/bytes.js';
 import { atom, type Atom } from '../term/term.js';
 import { bytesToText } from '../term/text.js';
-import { BINARY_COST, charge } from './meter.js';
+import { BINARY_COST, countMemory } from './memory-counter.js';
 
 export { NO_BYTES };
 
@@ -18,7 +18,7 @@ export function textAt(bytes: Bytes, start: number, end: number): string {
 /** Reads bytes as a binary term: a copy, so that it does not keep the whole input alive. */
 export function binaryAt(bytes: Bytes, start: number, end: number): Bytes {
   if (start === end) return NO_BYTES;
-  charge(BINARY_COST);
+  countMemory(BINARY_COST);
   return copyOf(bytes, start, end);
 }
 

@@ -1,4 +1,4 @@
-import { metered } from '../codec/meter.js';
+import { withMemoryCounter } from '../codec/memory-counter.js';
 import type { Holder, MemoryBudget } from '../protocol/memory-budget.js';
 import type { UbfLimitError } from '../term/error.js';
 
@@ -37,7 +37,7 @@ export class Allowance implements Holder {
 
   /** Holds what decoding builds as well. Throws the refusal, even if `decode` has caught it. */
   pay<Result>(decode: () => Result): Result {
-    const result = metered(decode, (cost) => this.require(this.held + cost));
+    const result = withMemoryCounter(decode, (cost) => this.require(this.held + cost));
     if (this.refusal) throw this.refusal;
     return result;
   }

@@ -5,7 +5,8 @@ import type { MessageLimits } from '../../term/limits.js';
 import { atom, float, integer, isAtom, tupleOf, type Atom, type Term } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
 import { atomAt, binaryAt, textAt } from '../short-text.js';
-import { Tally, trimmed } from '../tally.js';
+import { LimitCounter } from '../limit-counter.js';
+import { trimmed } from '../trimmed.js';
 import { noMeaning, type ErlangTerm } from './erlang-term.js';
 import * as T from './tags.js';
 
@@ -17,7 +18,7 @@ const SAFE_BYTES = 6;
 const LONGEST_BIG = 2 ** 27;
 
 /** Reads the external terms that have a UBF meaning. It recurses once a level, up to `maxDepth`. */
-export class TermReader extends Tally {
+export class TermReader extends LimitCounter {
   constructor(
     protected readonly bytes: Buffer,
     public offset: number,

@@ -6,7 +6,7 @@ import { integer } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
 import { ByteQueue, ChunkQueue } from '../byte-queue.js';
 import { Chunk } from '../chunk.js';
-import { Tally } from '../tally.js';
+import { LimitCounter } from '../limit-counter.js';
 import { IN_WORD, numberAt } from './json-number.js';
 import type { JsonBuilder, JsonScalar } from './json-sink.js';
 
@@ -34,7 +34,7 @@ export class JsonReader<Result> {
   private offset = 0;
   /** Added to an offset into the chunk, this gives the offset into the message. */
   private origin = 0;
-  private readonly integers: Tally;
+  private readonly integers: LimitCounter;
   private begun = false;
   private done = false;
 
@@ -53,7 +53,7 @@ export class JsonReader<Result> {
     private readonly builder: JsonBuilder<Result>,
     private readonly limits: MessageLimits,
   ) {
-    this.integers = new Tally(limits);
+    this.integers = new LimitCounter(limits);
   }
 
   get midMessage(): boolean {

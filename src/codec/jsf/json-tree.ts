@@ -2,7 +2,7 @@ import type { Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import type { MessageLimits } from '../../term/limits.js';
 import { Stack } from './stack.js';
-import { Tally } from '../tally.js';
+import { LimitCounter } from '../limit-counter.js';
 import { JsonReader } from './json-reader.js';
 import type { JsonBuilder, JsonScalar, JsonSink } from './json-sink.js';
 import { JsonWriter } from './json-writer.js';
@@ -50,46 +50,46 @@ export function readJson(bytes: Uint8Array, limits: MessageLimits): Json {
 /** Writes one JSON value, under the limits of {@link readJson}. */
 export function writeJson(json: Json, limits: MessageLimits): Bytes {
   const writer = new JsonWriter(limits);
-  walkJson(json, writer, new Tally(limits));
+  walkJson(json, writer, new LimitCounter(limits));
   return writer.finish();
 }
 
-/** Gives a tree to a sink. Without a tally, the sink must bound the depth. */
-export function walkJson(json: Json, sink: JsonSink, tally?: Tally, depth = 0): void {
+/** Gives a tree to a sink. Without a counter, the sink must bound the depth. */
+export function walkJson(json: Json, sink: JsonSink, counter?: LimitCounter, depth = 0): void {
   if (isJsonArray(json)) {
-    tally?.count(1, depth + 1);
+    counter?.count(1, depth + 1);
     sink.openArray();
-    for (let i = 0; i < json.length; i++) walkJson(json[i]!, sink, tally, depth + 1);
+    for (let i = 0; i < json.length; i++) walkJson(json[i]!, sink, counter, depth + 1);
     sink.closeArray();
   } else if (isJsonObject(json)) {
     const { members } = json;
-    tally?.count(1 + members.length, depth + 1);
+    counter?.count(1 + members.length, depth + 1);
     sink.openObject();
     for (let i = 0; i < members.length; i++) {
       sink.key(members[i]![0]);
-      walkJson(members[i]![1], sink, tally, depth + 1);
+      walkJson(members[i]![1], sink, counter, depth + 1);
     }
     sink.closeObject();
   } else {
-    tally?.count(1, depth);
+    counter?.count(1, depth);
     sink.scalar(json);
   }
 }
 
 /** Builds a tree. */
 export class TreeBuilder implements JsonBuilder<Json> {
-  private readonly tally: Tally;
+  private readonly counter: LimitCounter;
   /** What the open containers hold, one after another. In an object, keys and values take turns. */
   private readonly items = new Stack<Json>();
   /** Where each open container's items begin. */
   private readonly starts: number[] = [];
 
   constructor(limits: MessageLimits) {
-    this.tally = new Tally(limits);
+    this.counter = new LimitCounter(limits);
   }
 
   scalar(value: JsonScalar): void {
-    this.tally.count(1, 0);
+    this.counter.count(1, 0);
     this.items.push(value);
   }
 
@@ -98,7 +98,7 @@ export class TreeBuilder implements JsonBuilder<Json> {
   }
 
   openArray(): void {
-    this.tally.count(1, this.starts.push(this.items.size));
+    this.counter.count(1, this.starts.push(this.items.size));
   }
 
   openObject(): void {
@@ -121,7 +121,7 @@ export class TreeBuilder implements JsonBuilder<Json> {
   }
 
   take(): Json {
-    this.tally.reset();
+    this.counter.reset();
     return this.items.pop();
   }
 }

@@ -6,10 +6,10 @@ import { atom, isList, isTuple, proplist, tupleOf, type Term } from '../../term/
 import { wireName, writeText } from '../../term/text.js';
 import type { Chunk } from '../chunk.js';
 import type { CodecContext } from '../format.js';
-import { BINARY_COST, charge } from '../meter.js';
+import { BINARY_COST, countMemory } from '../memory-counter.js';
 import { recordOf } from '../record.js';
 import { binaryAt } from '../short-text.js';
-import { Tally } from '../tally.js';
+import { LimitCounter } from '../limit-counter.js';
 import { FALSE, FlatReader, TRUE, UNDEFINED } from './flat-reader.js';
 import type { JsonBuilder, JsonScalar } from './json-sink.js';
 import { isAscii, recordKeys } from './record-keys.js';
@@ -39,7 +39,7 @@ interface Container {
 
 /** Builds the term that a JSF value stands for. The limits apply to the term, not to its JSON. */
 export class TermBuilder implements JsonBuilder<Term> {
-  private readonly tally: Tally;
+  private readonly counter: LimitCounter;
   private top: Container = { outer: undefined, isObject: false, start: 0, depth: 0 };
   private readonly values = new Stack<Term | Text>();
   private readonly keys = new Stack<string>();
@@ -48,13 +48,13 @@ export class TermBuilder implements JsonBuilder<Term> {
   private openObjects = 0;
 
   constructor(private readonly context: Pick<CodecContext, 'limits' | 'records'>) {
-    this.tally = new Tally(context.limits);
+    this.counter = new LimitCounter(context.limits);
     this.flat = new FlatReader(context);
   }
 
   scalar(value: JsonScalar): void {
     const { keys, values } = this;
-    this.tally.count(1, 0);
+    this.counter.count(1, 0);
     if (typeof value === 'string') {
       const key = this.top.isObject ? keys.at(keys.size - 1) : undefined;
       values.push(key === '$A' || key === '$S' || key === '$R' ? new Text(value) : bytesOf(value));
@@ -63,7 +63,7 @@ export class TermBuilder implements JsonBuilder<Term> {
   }
 
   openArray(): void {
-    this.tally.count(1, ++this.openArrays);
+    this.counter.count(1, ++this.openArrays);
     this.open(false);
   }
 
@@ -73,30 +73,30 @@ export class TermBuilder implements JsonBuilder<Term> {
   }
 
   wholeObject(chunk: Chunk, start: number, end: number): number {
-    const { tally, flat } = this;
+    const { counter, flat } = this;
     // Near a limit, the general way finds just where it is passed.
-    if (this.openObjects >= tally.limits.maxDepth) return start;
+    if (this.openObjects >= counter.limits.maxDepth) return start;
     const term = flat.object(chunk, start, end);
     if (term === undefined) return start;
     const depth = isTuple(term) ? 1 : 0;
     const terms = isTuple(term) ? term.items.length + 1 : 1;
-    if (tally.terms + terms > tally.limits.maxTerms) return start;
-    tally.count(terms, depth);
+    if (counter.terms + terms > counter.limits.maxTerms) return start;
+    counter.count(terms, depth);
     this.add(term, depth);
     return flat.offset;
   }
 
   openObject(): void {
     // Every open object around this one is a level, so this bounds what never closes.
-    this.tally.count(0, this.openObjects++);
+    this.counter.count(0, this.openObjects++);
     this.open(true);
   }
 
   key(name: string): void {
-    const { limits, terms } = this.tally;
+    const { limits, terms } = this.counter;
     const held = terms + 2 * (this.keys.size + 1);
     if (held > limits.maxTerms + 2 * SPARE_KEYS) throw overLimit(limits, 'maxTerms', held);
-    charge(BINARY_COST);
+    countMemory(BINARY_COST);
     this.keys.push(name);
   }
 
@@ -108,16 +108,17 @@ export class TermBuilder implements JsonBuilder<Term> {
     const marked = keys.length === 1 ? unmark(keys[0]!, values[0]!) : undefined;
     if (marked !== undefined) return this.close(marked, depth);
     if (keys.includes('$R')) {
-      this.tally.count(1, 0);
+      this.counter.count(1, 0);
       return this.close(this.record(keys, values), depth + 1);
     }
     // A pair is a term besides its key and its value, as it is in every format.
-    this.tally.count(1 + 2 * keys.length, 0);
+    this.counter.count(1 + 2 * keys.length, 0);
     this.close(proplist(keys.map((key, i) => [bytesOf(key), termOf(values[i]!)])), depth + 1);
   }
 
   take(): Term {
-    this.tally.terms = this.top.depth = 0;
+    this.counter.reset();
+    this.top.depth = 0;
     return this.values.pop() as Term;
   }
 
@@ -126,7 +127,7 @@ export class TermBuilder implements JsonBuilder<Term> {
   }
 
   private close(term: Term, depth: number): void {
-    this.tally.count(0, depth);
+    this.counter.count(0, depth);
     this.top = this.top.outer!;
     this.add(term, depth);
   }
@@ -175,7 +176,7 @@ function termOf(value: Term | Text): Term {
 
 function bytesOf(text: string): Bytes {
   if (text.length > SHORT_TEXT) {
-    charge(BINARY_COST);
+    countMemory(BINARY_COST);
     return utf8Bytes(text);
   }
   const bytes = roomFor(text.length * 3);

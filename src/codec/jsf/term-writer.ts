@@ -6,7 +6,7 @@ import { atom, isAtom, isBinary, isList, spell } from '../../term/term.js';
 import type { Atom, Proplist, Term, Tuple } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
 import type { CodecContext } from '../format.js';
-import { Tally } from '../tally.js';
+import { LimitCounter } from '../limit-counter.js';
 import type { JsonSink } from './json-sink.js';
 import { keyPhrase, type Phrase } from './phrase.js';
 import { jsonName, recordKeys } from './record-keys.js';
@@ -24,8 +24,8 @@ export function writeTerm(
   sink: JsonSink,
   context: Pick<CodecContext, 'limits' | 'records'>,
 ): void {
-  const writer = new TermWriter(sink, context.records, new Tally(context.limits));
-  writer.tally.count(1, 0);
+  const writer = new TermWriter(sink, context.records, new LimitCounter(context.limits));
+  writer.counter.count(1, 0);
   writer.term(term, 0);
 }
 
@@ -33,7 +33,7 @@ class TermWriter {
   constructor(
     private readonly sink: JsonSink,
     private readonly records: CodecContext['records'],
-    readonly tally: Tally,
+    readonly counter: LimitCounter,
   ) {}
 
   term(term: Term, depth: number): void {
@@ -54,7 +54,7 @@ class TermWriter {
   }
 
   private list(items: readonly Term[], depth: number): void {
-    this.tally.count(items.length, depth);
+    this.counter.count(items.length, depth);
     this.sink.openArray();
     for (let i = 0; i < items.length; i++) this.term(items[i]!, depth);
     this.sink.closeArray();
@@ -69,7 +69,7 @@ class TermWriter {
     const keys = isRecord ? recordKeys(fields) : undefined;
     sink.openObject();
     if (isRecord && (keys || !fields.includes('$R'))) {
-      this.tally.count(items.length, depth);
+      this.counter.count(items.length, depth);
       sink.key('$R', RECORD);
       sink.scalar(textOfName(name!));
       for (let i = 0; i < fields.length; i++) {
@@ -84,7 +84,7 @@ class TermWriter {
   }
 
   private proplist({ pairs }: Proplist, depth: number): void {
-    this.tally.count(pairs.length * 3, depth);
+    this.counter.count(pairs.length * 3, depth);
     this.sink.openObject();
     for (const [key, value] of pairs) {
       if (!isBinary(key)) {
@@ -120,7 +120,7 @@ class TermWriter {
   }
 
   private textOf(bytes: Uint8Array): string {
-    const { limits } = this.tally;
+    const { limits } = this.counter;
     // A binary can be longer than any JavaScript string.
     if (bytes.length > limits.maxMessageBytes) {
       throw overLimit(limits, 'maxMessageBytes', bytes.length);

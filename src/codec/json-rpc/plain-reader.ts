@@ -20,8 +20,8 @@ import {
 import { wireName } from '../../term/text.js';
 import { isJsonArray, isJsonObject, type Json, type JsonObject } from '../jsf/json-tree.js';
 import { termOfJsf, type JsfContext } from '../jsf/mapping.js';
-import { charge, CONTAINER_COST, TERM_COST } from '../meter.js';
-import { Tally } from '../tally.js';
+import { countMemory, CONTAINER_COST, TERM_COST } from '../memory-counter.js';
+import { LimitCounter } from '../limit-counter.js';
 import { choiceOf, explicitJsf, isCodePoints, type Choice, type Option } from './choice.js';
 
 /** A term, and the alternative that it was read as. JSON that says what it is needs none. */
@@ -35,10 +35,10 @@ export class PlainReader {
   /** Without this, a recursive union would take time exponential in the depth of the value. */
   private readonly memory = new Map<Choice, Map<Json, Reading | undefined>>();
   /** Counts the terms that the JSON does not spell out: code points, and fields left out. */
-  private readonly implied: Tally;
+  private readonly implied: LimitCounter;
 
   constructor(readonly context: JsfContext) {
-    this.implied = new Tally(context.limits);
+    this.implied = new LimitCounter(context.limits);
   }
 
   /** The matching term, or `undefined` if the JSON fits no alternative. */
@@ -51,14 +51,14 @@ export class PlainReader {
     let known = this.memory.get(choice);
     if (!known) this.memory.set(choice, (known = new Map<Json, Reading | undefined>()));
     if (!known.has(json)) {
-      charge(TERM_COST);
+      countMemory(TERM_COST);
       known.set(json, this.firstFit(choice, json));
     }
     return known.get(json);
   }
 
   private firstFit(choice: Choice, json: Json): Reading | undefined {
-    charge(typeof json === 'object' ? TERM_COST + CONTAINER_COST : TERM_COST);
+    countMemory(typeof json === 'object' ? TERM_COST + CONTAINER_COST : TERM_COST);
     const explicit = choice.isUntyped ? undefined : explicitJsf(json);
     if (explicit !== undefined) {
       const term = this.jsf(explicit);

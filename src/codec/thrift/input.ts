@@ -2,14 +2,14 @@ import { UbfCodecError } from '../../term/error.js';
 import { overLimit } from '../../term/limits.js';
 import { integer } from '../../term/term.js';
 import { NO_BYTES } from '../short-text.js';
-import { Tally } from '../tally.js';
+import { LimitCounter } from '../limit-counter.js';
 
 /**
  * The bytes at hand. A reader looks ahead from `offset`, and moves it only past a whole unit: a
  * header, or a value with nothing inside it. So it can stop anywhere, and start that unit again.
  * Every `at` below counts from `offset`.
  */
-export class Input extends Tally {
+export class Input extends LimitCounter {
   bytes: Buffer = NO_BYTES;
   offset = 0;
   /** Added to `offset`, this gives the offset into the message. */

@@ -1,6 +1,6 @@
 import { atom, float, integer, tuple, tupleOf, type Atom, type Term } from '../../term/term.js';
 import { binaryAt, NO_BYTES } from '../short-text.js';
-import { trimmed } from '../tally.js';
+import { trimmed } from '../trimmed.js';
 import type { Input } from './input.js';
 import * as W from './wire.js';
 

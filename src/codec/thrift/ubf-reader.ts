@@ -4,7 +4,7 @@ import { atom, float, isAtom, proplist, tupleOf, type Term } from '../../term/te
 import type { CodecContext } from '../format.js';
 import { recordOf } from '../record.js';
 import { atomAt, binaryAt, textAt } from '../short-text.js';
-import { trimmed } from '../tally.js';
+import { trimmed } from '../trimmed.js';
 import type { Input } from './input.js';
 import * as W from './wire.js';
 

@@ -1,8 +1,8 @@
-import { checkDecimalWork, decimalWork } from '../../term/digits.js';
 import { UbfCodecError } from '../../term/error.js';
-import { overLimit, type MessageLimits } from '../../term/limits.js';
+import { overLimit } from '../../term/limits.js';
 import { float, isInteger, isList, tagged, tupleOf, type Term } from '../../term/term.js';
-import { BINARY_COST, charge, CONTAINER_COST, TERM_COST } from '../meter.js';
+import { LimitCounter } from '../limit-counter.js';
+import { BINARY_COST, countMemory, CONTAINER_COST, TERM_COST } from '../memory-counter.js';
 import { floatIn } from './syntax.js';
 
 interface Register {
@@ -33,9 +33,10 @@ const SLOT_COST = 12;
  * The stack machine that UBF(a) is a program for. Every `at` is an offset into the message.
  *
  * Registers share terms instead of copying them, so a few bytes can stand for a huge term. The
- * machine therefore measures the message as if every register were written out in full.
+ * machine therefore measures the message as if every register were written out in full: `terms`
+ * is what the stack holds then, and an integer's digits count each time that it is recalled.
  */
-export class Machine {
+export class Machine extends LimitCounter {
   private stack: Term[] = [];
   private notes = new Int32Array(FIRST_STACK * NOTES);
   private size = 0;
@@ -44,18 +45,12 @@ export class Machine {
   /** For each open tuple: the floor, terms and bytes before it. */
   private readonly opened: number[] = [];
   private registers: (Register | undefined)[] | undefined;
-  /** Terms on the stack, with registers expanded. */
-  private terms = 0;
   /** Terms put into registers or copied out of them: work that `terms` no longer shows. */
   private churn = 0;
   /** Bytes that registers added to the message, less those that they took out of it. */
   private expansion = 0;
-  /** The work of converting the message's integers, each as often as it is recalled. */
-  private work = 0;
-  /** For each entry that brought such work: the terms before it, and the work. */
+  /** For each entry that holds long integers: the terms before it, and the work of converting them. */
   private readonly costly: number[] = [];
-
-  constructor(private readonly limits: MessageLimits) {}
 
   get isEmpty(): boolean {
     return this.size === 0 && this.opened.length === 0 && this.registers === undefined;
@@ -64,20 +59,15 @@ export class Machine {
   /** Pushes a term with nothing inside it. */
   push(term: Term, at: number): void {
     this.place(term, 0, this.terms, at + this.expansion);
-    this.count(1);
-  }
-
-  /** Comes before an integer of this many digits is converted and pushed. */
-  countDigits(digits: number): void {
-    this.addWork(decimalWork(digits));
+    this.countTerms(1);
   }
 
   /** `#` */
   nil(at: number): void {
-    charge(CONTAINER_COST);
+    countMemory(CONTAINER_COST);
     this.place([], 1, this.terms, at + this.expansion);
     this.notes[(this.size - 1) * NOTES + BACKWARDS] = 1;
-    this.count(1);
+    this.countTerms(1);
   }
 
   /** `&` */
@@ -91,7 +81,7 @@ export class Machine {
       // The list came from a register, which must not see it grow.
       const shared = this.stack[index];
       this.spend(shared.length);
-      charge(shared.length * SLOT_COST);
+      countMemory(shared.length * SLOT_COST);
       this.stack[index] = shared.toReversed();
       notes[index * NOTES + BACKWARDS] = 1;
     }
@@ -103,16 +93,16 @@ export class Machine {
   /** `{` */
   open(at: number): void {
     const depth = this.opened.push(this.floor, this.terms, at + this.expansion) / 3;
-    if (depth > this.limits.maxDepth) throw overLimit(this.limits, 'maxDepth', depth);
+    this.checkDepth(depth);
     this.floor = this.size;
-    this.count(1);
+    this.countTerms(1);
   }
 
   /** `}` */
   close(at: number): void {
     const { opened, floor, notes } = this;
     if (opened.length === 0) throw malformed("'}' closes no tuple", at);
-    charge(CONTAINER_COST);
+    countMemory(CONTAINER_COST);
     const items = new Array<Term>(this.size - floor);
     let depth = 0;
     for (let index = floor; index < this.size; index++) {
@@ -135,9 +125,9 @@ export class Machine {
     const number = floatIn(tag, value);
     this.stack[index] = number === undefined ? tagged(tag, value) : float(number);
     if (number !== undefined) return;
-    charge(TERM_COST);
+    countMemory(TERM_COST);
     this.deepen(index, this.notes[index * NOTES + DEPTH]! + 1);
-    this.count(1);
+    this.countTerms(1);
   }
 
   /** `~`: the length of the binary that follows. {@link binary} then takes its place. */
@@ -152,7 +142,7 @@ export class Machine {
   }
 
   binary(bytes: Uint8Array): void {
-    charge(BINARY_COST);
+    countMemory(BINARY_COST);
     this.stack[this.size - 1] = bytes;
   }
 
@@ -186,8 +176,8 @@ export class Machine {
     }
     this.place(register.term, register.depth, this.terms, at + this.expansion);
     this.expansion += register.bytes - 1;
-    this.addWork(register.work);
-    this.count(register.terms);
+    this.countDecimalWork(register.work);
+    this.countTerms(register.terms);
     this.checkSize(at + 1);
   }
 
@@ -202,8 +192,9 @@ export class Machine {
       this.stack = [];
       this.notes = new Int32Array(SMALL_STACK * NOTES);
     } else for (let index = 0; index < this.stack.length; index++) this.stack[index] = 0;
-    this.size = this.terms = this.churn = this.expansion = 0;
-    if (this.work > 0) this.work = this.costly.length = 0;
+    this.reset();
+    this.size = this.churn = this.expansion = 0;
+    if (this.costly.length > 0) this.costly.length = 0;
     this.registers = undefined;
     return term;
   }
@@ -214,8 +205,13 @@ export class Machine {
     if (size > this.limits.maxMessageBytes) throw overLimit(this.limits, 'maxMessageBytes', size);
   }
 
+  override countDecimalWork(work: number): void {
+    super.countDecimalWork(work);
+    if (work > 0) this.costly.push(this.terms, work);
+  }
+
   private place(term: Term, depth: number, termsBefore: number, bytesBefore: number): void {
-    charge(TERM_COST);
+    countMemory(TERM_COST);
     const base = this.size * NOTES;
     if (base === this.notes.length) {
       const grown = new Int32Array(base * 2);
@@ -247,19 +243,8 @@ export class Machine {
   }
 
   private deepen(index: number, depth: number): void {
-    if (depth > this.limits.maxDepth) throw overLimit(this.limits, 'maxDepth', depth);
+    this.checkDepth(depth);
     if (depth > this.notes[index * NOTES + DEPTH]!) this.notes[index * NOTES + DEPTH] = depth;
-  }
-
-  private count(terms: number): void {
-    this.terms += terms;
-    if (this.terms > this.limits.maxTerms) throw overLimit(this.limits, 'maxTerms', this.terms);
-  }
-
-  private addWork(work: number): void {
-    if (work === 0) return;
-    checkDecimalWork((this.work += work), this.limits);
-    this.costly.push(this.terms, work);
   }
 
   /** Building a term by doubling stores twice its size in all, so that much is allowed. */

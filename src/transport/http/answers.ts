@@ -3,7 +3,7 @@ import { jsfOfTerm, type JsfContext } from '../../codec/jsf/mapping.js';
 import { responseJson, type Requests } from '../../codec/json-rpc/envelope.js';
 import type { Fault, JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import { PlainWriter } from '../../codec/json-rpc/plain-writer.js';
-import { CONTAINER_COST, TERM_COST } from '../../codec/meter.js';
+import { CONTAINER_COST, TERM_COST } from '../../codec/memory-counter.js';
 import type { Shape } from '../../contract/types/shape.js';
 import type { Limits } from '../../protocol/limits.js';
 import { breachIn } from '../../protocol/messages.js';

@@ -1,5 +1,5 @@
 import type { Decoder } from '../../codec/format.js';
-import { nextMetered } from '../../codec/meter.js';
+import { nextWithMemoryCounter } from '../../codec/memory-counter.js';
 import type { Term } from '../../term/term.js';
 
 /** What holding a chunk costs besides its bytes. */
@@ -42,7 +42,7 @@ export class SocketReader {
     if (!decoder) return undefined;
     let message: Term | undefined;
     try {
-      message = nextMetered(decoder, this.pay);
+      message = nextWithMemoryCounter(decoder, this.pay);
     } catch (error) {
       this.discard();
       throw error;

@@ -1,21 +1,28 @@
-// What a message costs, in terms, depth, digits and memory.
 import { checkDecimalWork, checkDigits, decimalWork } from '../term/digits.js';
 import { overLimit, type MessageLimits } from '../term/limits.js';
-import { charge, CONTAINER_COST, TERM_COST } from './meter.js';
+import { countMemory, CONTAINER_COST, TERM_COST } from './memory-counter.js';
 
 /** Holds one message to the limits on terms, depth and digits. */
-export class Tally {
+export class LimitCounter {
   terms = 0;
   private work = 0;
 
   constructor(readonly limits: MessageLimits) {}
 
-  /** Accounts for `count` terms inside `depth` containers. */
+  /** Accounts for `count` terms inside `depth` containers, and for the memory that they take. */
   count(count: number, depth: number): void {
+    this.checkDepth(depth);
+    this.countTerms(count);
+    countMemory(count * TERM_COST + (depth > 0 ? CONTAINER_COST : 0));
+  }
+
+  checkDepth(depth: number): void {
     if (depth > this.limits.maxDepth) throw overLimit(this.limits, 'maxDepth', depth);
+  }
+
+  countTerms(count: number): void {
     this.terms += count;
     if (this.terms > this.limits.maxTerms) throw overLimit(this.limits, 'maxTerms', this.terms);
-    charge(count * TERM_COST + (depth > 0 ? CONTAINER_COST : 0));
   }
 
   /** Accounts for an integer that is about to be read from this many decimal digits. */
@@ -41,9 +48,4 @@ export class Tally {
   reset(): void {
     this.terms = this.work = 0;
   }
-}
-
-/** A grown array keeps spare room, which would outweigh a short one many times over. */
-export function trimmed<Item>(items: Item[]): Item[] {
-  return items.length < 64 ? items.slice() : items;
 }

@@ -11,17 +11,20 @@ export const BINARY_COST = 64;
 /** Costs are passed on in steps of this size, so that a small message makes no call. */
 const STEP = 4_096;
 
-// Decoding never pauses, so one meter serves every decoder.
+// Decoding never pauses, so one counter serves every decoder.
 let payer: ((bytes: number) => void) | undefined;
 let unpaid = 0;
 
 /** Notes memory that the message being decoded has come to need. Throws if it cannot be had. */
-export function charge(bytes: number): void {
+export function countMemory(bytes: number): void {
   if ((unpaid += bytes) >= STEP) collect();
 }
 
 /** The decoder's next message. `pay` hears what it costs meanwhile, and may throw. */
-export function nextMetered(decoder: Decoder, pay: (bytes: number) => void): Term | undefined {
+export function nextWithMemoryCounter(
+  decoder: Decoder,
+  pay: (bytes: number) => void,
+): Term | undefined {
   payer = pay;
   unpaid = 0;
   try {
@@ -34,7 +37,10 @@ export function nextMetered(decoder: Decoder, pay: (bytes: number) => void): Ter
 }
 
 /** The same for any other work that builds terms or JSON in one go. */
-export function metered<Result>(work: () => Result, pay: (bytes: number) => void): Result {
+export function withMemoryCounter<Result>(
+  work: () => Result,
+  pay: (bytes: number) => void,
+): Result {
   payer = pay;
   unpaid = 0;
   try {
