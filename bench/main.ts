@@ -5,6 +5,7 @@ import { reportChecks, reportCodecs, reportGrowth } from './parts.js';
 import { race } from './race.js';
 import { PEER_NAMES, SCENARIOS, type Round } from './scenarios.js';
 import { median, printTable, shown } from './statistics.js';
+import { reportWorstCases } from './worst-cases.js';
 
 const { values: flags, positionals: ids } = parseArgs({
   options: { json: { type: 'boolean' }, smoke: { type: 'boolean' } },
@@ -66,4 +67,5 @@ if (isFull) {
   await reportCodecs(milliseconds);
   await reportChecks(results[0]!.ours, milliseconds);
   await reportGrowth(milliseconds, flags.smoke ? 0.01 : 1);
+  await reportWorstCases(flags.smoke ? 1 : 3, flags.smoke ? 0.001 : 1);
 }

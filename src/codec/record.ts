@@ -1,32 +1,34 @@
-import { formatTerm } from '../term/format.js';
+import { formatTerm, printable } from '../term/format.js';
 import { atom, tupleOf, type Term } from '../term/term.js';
+import { nameFromWire } from '../term/text.js';
 import type { CodecContext } from './format.js';
-import { trimmed } from './trimmed.js';
 
 /** The tuple for a record whose fields came by name, in any order. All names are wire names. */
 export function recordOf(
   name: string,
-  given: ReadonlyMap<string, Term>,
+  given: readonly (readonly [field: string, value: Term])[],
   records: CodecContext['records'],
   malformed: (problem: string) => Error,
 ): Term {
   const show = (word: string): string => formatTerm(atom(word), 80);
   const fields = records.get(name);
   if (fields === undefined) throw malformed(`the contract has no record ${show(name)}`);
-  const items: Term[] = [atom(name)];
-  for (const field of fields) {
-    const value = given.get(field);
-    if (value === undefined) {
-      throw malformed(`the record ${show(name)} lacks its field ${show(field)}`);
-    }
-    items.push(value);
+  const items = new Array<Term>(fields.length + 1);
+  items[0] = atom(name);
+  // A peer can choose keys that share a hash, so none goes into a Map.
+  let unknown: string | undefined;
+  for (const [key, value] of given) {
+    const index = fields.indexOf(key) + 1;
+    if (index === 0) unknown ??= key;
+    else if (items[index] === undefined) items[index] = value;
+    else throw malformed(`a record has "${printable(nameFromWire(key), 80)}" twice`);
   }
-  if (given.size > fields.length) {
-    for (const key of given.keys()) {
-      if (!fields.includes(key)) {
-        throw malformed(`the record ${show(name)} has no field ${show(key)}`);
-      }
-    }
+  const missing = fields.find((_, i) => items[i + 1] === undefined);
+  if (missing !== undefined) {
+    throw malformed(`the record ${show(name)} lacks its field ${show(missing)}`);
   }
-  return tupleOf(trimmed(items));
+  if (unknown !== undefined) {
+    throw malformed(`the record ${show(name)} has no field ${show(unknown)}`);
+  }
+  return tupleOf(items);
 }

@@ -25,8 +25,11 @@ export function isBareAtom(name: string): boolean {
 /** The shortest digits that read back as this float, with a point in them. */
 export function floatText(value: number): string {
   if (Object.is(value, -0)) return '-0.0';
-  const digits = String(value);
-  return Number.isFinite(value) && !digits.includes('.') ? digits.replace(/e|$/, '.0$&') : digits;
+  if (!Number.isFinite(value)) return String(value);
+  // The same digits as `String` gives, but V8 keeps those, and a flood of them is dear to collect.
+  const digits = JSON.stringify(value);
+  if (digits.includes('.')) return digits;
+  return digits.includes('e') ? digits.replace('e', '.0e') : `${digits}.0`;
 }
 
 /**

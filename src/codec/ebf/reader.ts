@@ -102,9 +102,14 @@ export class TermReader extends LimitCounter {
     const text = size === 2 ? this.string() : undefined;
     if (text !== undefined) return text;
     this.claim(size, depth);
-    const items: ErlangTerm[] = size <= 16 ? new Array<ErlangTerm>(size) : [];
+    return tupleOf(this.items(size, depth) as Term[]);
+  }
+
+  private items(size: number, depth: number): ErlangTerm[] {
+    // Sizes that claim more terms than there are bytes must not cost memory before they fail.
+    const items = new Array<ErlangTerm>(this.terms <= this.bytes.length ? size : 0);
     for (let i = 0; i < size; i++) items[i] = this.term(depth);
-    return tupleOf((size <= 16 ? items : trimmed(items)) as Term[]);
+    return items;
   }
 
   /** The inside of `{'#S', Bytes}` as OTP writes it, read as one term. Else reads nothing. */
@@ -138,9 +143,9 @@ export class TermReader extends LimitCounter {
 
   /** A tail that is a list continues the list, so a chain of tails is a loop and not depth. */
   private list(first: number, depth: number): ErlangTerm {
-    const items: ErlangTerm[] = [];
-    let tag = first;
-    this.count(0, depth);
+    const items = this.items(this.claim(first === T.LIST ? this.uint32() : 0, depth), depth);
+    let tag = first === T.LIST ? this.uint8() : first;
+    if (tag === T.NIL) return items;
     for (; tag === T.LIST; tag = this.uint8()) {
       const size = this.claim(this.uint32(), depth);
       for (let i = 0; i < size; i++) items.push(this.term(depth));

@@ -1,6 +1,5 @@
 import { roomFor, utf8Bytes, type Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
-import { printable } from '../../term/format.js';
 import { overLimit } from '../../term/limits.js';
 import { atom, isList, isTuple, proplist, tupleOf, type Term } from '../../term/term.js';
 import { wireName, writeText } from '../../term/text.js';
@@ -12,7 +11,7 @@ import { binaryAt } from '../short-text.js';
 import { LimitCounter } from '../limit-counter.js';
 import { FALSE, FlatReader, TRUE, UNDEFINED } from './flat-reader.js';
 import type { JsonBuilder, JsonScalar } from './json-sink.js';
-import { isAscii, recordKeys } from './record-keys.js';
+import { isAscii } from './record-keys.js';
 import { Stack } from './stack.js';
 
 /**
@@ -56,7 +55,7 @@ export class TermBuilder implements JsonBuilder<Term> {
     const { keys, values } = this;
     this.counter.count(1, 0);
     if (typeof value === 'string') {
-      const key = this.top.isObject ? keys.at(keys.size - 1) : undefined;
+      const key = this.top.isObject ? keys.top : undefined;
       values.push(key === '$A' || key === '$S' || key === '$R' ? new Text(value) : bytesOf(value));
     } else if (typeof value === 'boolean') values.push(value ? TRUE : FALSE);
     else values.push(value ?? UNDEFINED);
@@ -141,20 +140,9 @@ export class TermBuilder implements JsonBuilder<Term> {
     const marker = keys.indexOf('$R');
     const name = values[marker];
     if (!(name instanceof Text)) throw malformed('$R must hold a string');
-    const wire = nameOf(name.text);
-    const declared = this.context.records.get(wire);
-    const inOrder = marker === 0 && declared?.length === keys.length - 1 && recordKeys(declared);
-    if (inOrder && inOrder.names.every((key, i) => key === keys[i + 1])) {
-      return tupleOf(values.map((value, i) => (i === 0 ? atom(wire) : termOf(value))));
-    }
-    const fields = new Map<string, Term>();
-    keys.forEach((key, i) => {
-      if (i === marker) return;
-      const field = nameOf(key);
-      if (fields.has(field)) throw malformed(`a record has "${printable(key, 80)}" twice`);
-      fields.set(field, termOf(values[i]!));
-    });
-    return recordOf(wire, fields, this.context.records, malformed);
+    const fields: [string, Term][] = [];
+    keys.forEach((key, i) => i === marker || fields.push([nameOf(key), termOf(values[i]!)]));
+    return recordOf(nameOf(name.text), fields, this.context.records, malformed);
   }
 }
 

@@ -121,11 +121,10 @@ export class UbfReader {
 
   private record(pairs: [Term, Term][]): Term {
     const malformed = (problem: string): Error => this.input.malformed(problem);
-    const fields = new Map(pairs as [string, Term][]);
-    if (fields.size < pairs.length) throw malformed('a record has a key twice');
-    const name = fields.get('');
+    const marker = pairs.findIndex(([key]) => key === '');
+    const name = pairs[marker]?.[1];
     if (!isAtom(name)) throw malformed('a record needs its name, an atom, under the empty key');
-    fields.delete('');
+    const fields = pairs.toSpliced(marker, 1) as [string, Term][];
     return recordOf(name.name, fields, this.context.records, malformed);
   }
 

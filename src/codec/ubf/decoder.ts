@@ -7,6 +7,7 @@ import { Chunk } from '../chunk.js';
 import { SAFE_DIGITS } from '../decimal.js';
 import type { Decoder } from '../format.js';
 import { atomAt } from '../short-text.js';
+import { readFlatTuple } from './flat-tuple.js';
 import { describeByte, Machine, malformed } from './machine.js';
 import * as syntax from './syntax.js';
 
@@ -101,9 +102,12 @@ export class UbfDecoder implements Decoder {
           // White space between messages belongs to neither.
           if (at === 0) this.origin--;
           break;
-        case OPEN:
-          machine.open(at);
+        case OPEN: {
+          const after = readFlatTuple(this.input, i, machine, at);
+          if (after === i) machine.open(at);
+          i = after;
           break;
+        }
         case CLOSE:
           machine.close(at);
           break;

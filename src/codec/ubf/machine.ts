@@ -117,6 +117,14 @@ export class Machine extends LimitCounter {
     this.deepen(floor, depth + 1);
   }
 
+  /** `{`, terms with nothing inside them, and `}`. */
+  flatTuple(items: Term[], at: number): void {
+    this.checkDepth(this.opened.length / 3 + 1);
+    countMemory(CONTAINER_COST + items.length * TERM_COST);
+    this.place({ $kind: 'tuple', items }, 1, this.terms, at + this.expansion);
+    this.countTerms(items.length + 1);
+  }
+
   /** A tag in backquotes. */
   tag(tag: string, at: number): void {
     const index = this.top('a tag needs a term before it', at);

@@ -13,6 +13,22 @@ const limitOf = (action: () => unknown) => {
   return error.option;
 };
 
+it('reads a tuple that lies in one chunk as it does one that comes a byte at a time', () => {
+  const pieces = fc.constantFrom(
+    ...`{ { } } , 7 007 999999999999999 9007199254740993 -1 "a" "é" "\\"" 'b' '\\x' " # & >r r`.split(
+      ' ',
+    ),
+    '1,'.repeat(31),
+  );
+  const limit = fc.integer({ min: 1, max: 40 });
+  fc.assert(
+    fc.property(fc.array(pieces, { maxLength: 5 }), limit, limit, (all, maxTerms, maxDepth) => {
+      feedBothWays('ubf', Buffer.from(`{${all.join('')}}$`), { limits: { maxTerms, maxDepth } });
+    }),
+    seeded(1500),
+  );
+});
+
 describe('UBF(a)', () => {
   it('reads back what it wrote, however the bytes are cut', () => {
     fc.assert(
