@@ -20,6 +20,7 @@ export type {
   ClientEvent,
   Contract,
   ContractTypes,
+  Given,
   Outcome,
   Rule,
   RuleTypes,
@@ -27,12 +28,12 @@ export type {
 export { UbfContractError, type ContractFault, type ContractFaultCode } from './contract/fault.js';
 export type { ImportFilter } from './contract/imports.js';
 export { loadContract } from './contract/load-contract.js';
+export { defineContract, type GeneratedContract } from './contract/define-contract.js';
+export { definePattern } from './contract/pattern.js';
 export {
-  defineContract,
   parseContract,
   type ContractImport,
   type ContractOptions,
-  type GeneratedContract,
 } from './contract/parse-contract.js';
 export type { Dialect } from './contract/syntax/tree.js';
 export type { Mismatch } from './contract/types/explain.js';

@@ -73,7 +73,7 @@ export class ConversationWriter {
     const { types } = this;
     const note = this.notes.get(rule.request);
     const parameters: Property[] = [
-      ...(soleValue(rule) ? [] : [{ key: 'request', type: types.use(rule.requestType) }]),
+      ...(soleValue(rule) ? [] : [{ key: 'request', type: types.given(rule.requestType) }]),
       { key: 'options', optional: true, type: types.imported('CallOptions') },
     ];
     const result = wrapped(`${types.global('Promise')}<`, this.steps(rule, table), '>');
@@ -91,7 +91,7 @@ export class ConversationWriter {
     );
     const replies = new Map<string, TsType[]>();
     for (const each of applying) {
-      for (const next of new Set(each.outcomes.map((outcome) => outcome.next))) {
+      for (const next of new Set(each.replies.map((outcome) => outcome.next))) {
         const state = next ?? table.name;
         replies.set(state, [
           ...(replies.get(state) ?? []),
@@ -113,7 +113,7 @@ export class ConversationWriter {
   /** The replies that lead to a state, if their values look the same without the rule's others. */
   private replyBefore(
     next: string | undefined,
-    { outcomes, replyType }: CompiledRule,
+    { replies: outcomes, replyType }: CompiledRule,
   ): CompiledType {
     const own = new Set(outcomes.filter((each) => each.next === next).map(({ type }) => type));
     const others = outcomes.map(({ type }) => type).filter((type) => !own.has(type));

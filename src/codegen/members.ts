@@ -1,10 +1,11 @@
 // A type's alternatives as the members of a TypeScript union. A member keeps the name of a type
 // that it mentions wherever that is exact, which it is not when the company changes a value's form:
 // ok() is 'ok' alone, but Atom<'ok'> beside a string.
-import type { TypeExpr } from '../contract/syntax/tree.js';
+import { reference, type TypeExpr } from '../contract/syntax/tree.js';
 import type { CompiledType } from '../contract/types/compiled-type.js';
+import { UNREFINED, type Refinement } from '../contract/types/refinement.js';
 import type { TypeScope } from '../contract/types/scope.js';
-import { isCompound, type Alternative, type Shape } from '../contract/types/shape.js';
+import { isCompound, isDateShape, type Alternative, type Shape } from '../contract/types/shape.js';
 
 /**
  * - `value`: as the converters have it.
@@ -41,14 +42,22 @@ const MOST_INLINED = 3;
 export function membersOf(type: CompiledType, { view, isNamed, owner }: Place): Member[] {
   const { scope } = type;
   const forms = new Map(type.alternatives.map((each) => [each.shape, formIn(view, each)]));
-  const byName = (name: string): Member | undefined => {
+  const byName = (name: string, here: readonly Shape[]): Member | undefined => {
     // TypeScript refuses an alias that is a member of itself.
     if (!isNamed(name) || (owner !== undefined && leadsTo(scope, name, owner))) return undefined;
     const { alternatives, shapes } = scope.named(name)!;
     // The plain name of an open type may include `void`, which is no term.
     const mayBeVoid = view === 'term' && shapes.some(({ kind }) => kind === 'any');
-    if (!mayBeVoid && alternatives.every((each) => forms.get(each.shape) === formIn('value', each)))
-      return { kind: 'name', name };
+    // A name's shapes keep their order under an outer annotation, which may change their values.
+    const isExact = (each: Alternative): boolean => {
+      const shape = here[shapes.indexOf(each.shape)];
+      return (
+        shape !== undefined &&
+        looksOf(shape) === looksOf(each.shape) &&
+        forms.get(shape) === formIn('value', each)
+      );
+    };
+    if (!mayBeVoid && alternatives.every(isExact)) return { kind: 'name', name };
     const isShort = shapes.length <= MOST_INLINED && !shapes.some(isCompound);
     return view === 'term' && !isShort ? { kind: 'termOfName', name } : undefined;
   };
@@ -60,23 +69,28 @@ export function membersOf(type: CompiledType, { view, isNamed, owner }: Place): 
       members.push({ kind: 'shape', shape, form: forms.get(shape)!, borrowed, isVoid });
   };
   const followed = new Set<string>();
-  const pending: [TypeExpr, borrowed: boolean][] = [[type.expr, false]];
+  const pending: [TypeExpr, borrowed: boolean, Refinement][] = [[type.expr, false, UNREFINED]];
   for (let next; (next = pending.pop());) {
-    const [expr, borrowed] = next;
+    const [expr, borrowed, refinement] = next;
     if (expr.kind === 'union') {
-      for (const part of expr.alternatives.toReversed()) pending.push([part, borrowed]);
+      for (const part of expr.alternatives.toReversed()) pending.push([part, borrowed, refinement]);
     } else if (expr.kind !== 'reference') {
       const isVoid = expr.kind === 'predefined' && expr.name === 'none' && view !== 'term';
-      add(scope.shapesOf(expr)[0]!, borrowed, isVoid);
-    } else if (!followed.has(expr.name)) {
+      add(scope.shapesOf(expr, refinement)[0]!, borrowed, isVoid);
+    } else if (!followed.has(`${refinement.key} ${expr.name}`)) {
       const { name } = expr;
-      followed.add(name);
-      const member = byName(name);
+      followed.add(`${refinement.key} ${name}`);
+      const here = scope.shapesOf(reference(name), refinement);
+      const member = byName(name, here);
       if (member) {
         members.push(member);
-        for (const shape of scope.named(name)!.shapes) left.delete(shape);
+        for (const shape of here) left.delete(shape);
       } else {
-        pending.push([scope.definitionOf(name)!, borrowed || (isNamed(name) && name !== owner)]);
+        pending.push([
+          scope.definitionOf(name)!,
+          borrowed || (isNamed(name) && name !== owner),
+          scope.refinementIn(name, refinement),
+        ]);
       }
     }
   }
@@ -85,8 +99,14 @@ export function membersOf(type: CompiledType, { view, isNamed, owner }: Place): 
   return members;
 }
 
+/** What annotations have made of a shape's plain value. */
+function looksOf(shape: Shape): string {
+  return String([isDateShape(shape), 'map' in shape, 'value' in shape && shape.value === null]);
+}
+
 function formIn(view: View, { shape, form }: Alternative): Form {
-  if (['any', 'integer', 'string', 'binary'].includes(shape.kind)) return 'plain';
+  if (!isDateShape(shape) && ['any', 'integer', 'string', 'binary'].includes(shape.kind))
+    return 'plain';
   if (view === 'term') return 'term';
   return view === 'request' && shape.kind === 'record' && form === 'plain' ? 'mayBeNamed' : form;
 }

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { seeded } from '../../test/support/arbitraries.js';
 import { dataPath, readCases, termOf } from '../../test/support/conformance.js';
-import { contractOf, typeSections } from '../../test/support/contracts.js';
+import { annotatedSections, contractOf, typeSections } from '../../test/support/contracts.js';
 import { evaluate, literal, typeErrors } from '../../test/support/typescript.js';
 import { compiled, type CompiledContract } from '../contract/compiled-contract.js';
 import * as core from '../core.js';
@@ -60,7 +60,10 @@ describe('the types of plain values', () => {
     );
   }
 
-  for (const [i, sections] of fc.sample(typeSections, seeded(40)).entries()) {
+  for (const [i, sections] of [
+    ...fc.sample(typeSections, seeded(40)),
+    ...fc.sample(annotatedSections, seeded(15)),
+  ].entries()) {
     const contract = contractOf(sections);
     const usage = ['t', 'u', 'x'].flatMap((name) =>
       fc
@@ -142,6 +145,77 @@ describe('the types of plain values', () => {
     );
     expect(text).toContain('export type A = Ok | 1;');
     expect(text).toContain("export type B = Atom<'ok'> | S;");
+  });
+});
+
+describe('the types of an annotated contract', () => {
+  const contract = contractOf(`% @import "ubf:common"
+    +TYPES due() :: never | date(); birthday() :: text() "@date"; password() :: text() "@secret";
+      stock() :: [{text(), byte()}] "@map"; byId() :: [{byte(), timestamp()}] "@map";
+      either() :: date() | timestamp(); tree() :: [{atom(), tree()}] "@map";
+      save() :: #save{due :: due()?, all :: {birthday(), password(), stock(), byId(), either(), tree(), json(), email()} | undefined};
+      row() :: #row{id :: byte()}; missing() :: #missing{id :: byte()} "@error 404"; busy() :: busy "@error 503".
+    +STATE a save() => row() & b.
+    +STATE b busy() => row() & b.`);
+
+  it(
+    'are dates, objects and maps',
+    compiles(contract, [
+      same('C.Due', "'never' | Date"),
+      same('C.Birthday', 'Date'),
+      same('C.Password', 'string'),
+      same('C.Stock', 'Record<string, number>'),
+      same('C.ById', 'Map<number, Date>'),
+      same('C.Either', 'string | number'),
+      'is<C.Tree>({ a: { b: {} } });',
+      "is<C.Json>({ a: [1, 1.5, null, true, { b: 'c' }] });",
+      refused('C.Json', '{ a: new Date() }'),
+    ]),
+  );
+
+  it(
+    'keep errors out of the replies, in a union of their own',
+    compiles(contract, [
+      same("C['calls']['save']['reply']", '{ id: number }'),
+      same("C['states']['a']['save']['next']", "'b'"),
+      same(
+        "C['error']",
+        "{ name: 'missing'; status: 404; value: { id: number } } | { name: 'busy'; status: 503; value: 'busy' }",
+      ),
+    ]),
+  );
+
+  const module = `./m${Object.keys(generated).length}.js`;
+  it(
+    'take null for undefined in what is given, and give only undefined',
+    compiles(contract, [
+      `import { tConversation } from '${module}';`,
+      'export const saved = (session: U.ConversationSession<C>) => tConversation(session).save({ due: null });',
+      'is<U.Given<C.Save>>({ due: new Date(), all: null });',
+      'is<U.Given<C.ById>>(new Map([[1, new Date()]]));',
+      refused('C.Save', '{ due: null }'),
+      refused('U.Given<C.Row>', '{ id: null }'),
+    ]),
+  );
+
+  it('hold at run time too, in a module of format 2', () => {
+    const text = generateModule(contract);
+    expect(text).toContain('format: 2');
+    const { t } = evaluate(text, core);
+    expect(t.toValue('timestamp', 5)).toEqual(new Date(5));
+    expect([t.matches('email', 'a@b.c'), t.matches('email', 'a')]).toEqual([true, false]);
+    expect(t.states.a.save.outcomes.map(({ status }: core.Outcome) => status)).toEqual([
+      undefined,
+      404,
+      503,
+    ]);
+    expect(String(t)).toBe(String(contract));
+  });
+
+  it('lead to re2js only if there is a pattern', () => {
+    expect(generateModule(contractOf('+TYPES t() :: integer() "@date".'))).not.toContain(
+      'definePattern',
+    );
   });
 });
 

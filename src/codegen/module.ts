@@ -1,7 +1,13 @@
 import { NO_STATE, type CompiledContract } from '../contract/compiled-contract.js';
 import type { CompiledRule } from '../contract/rules.js';
 import { printAtom, printType, quote } from '../contract/syntax/print.js';
-import { allRules, STOP, usedTypes, type TypeDefinition } from '../contract/syntax/tree.js';
+import {
+  allRules,
+  STOP,
+  usedTypes,
+  type Annotations,
+  type TypeDefinition,
+} from '../contract/syntax/tree.js';
 import { ConversationWriter } from './conversation.js';
 import { exportNames, Identifiers } from './names.js';
 import {
@@ -47,13 +53,21 @@ export function generateModule(contract: CompiledContract): string {
   // A Map's iterator also visits what is added on the way.
   for (const { identifier, doc, write } of types.auxiliaries.values())
     aliases.push(alias(identifier, [doc], write()));
+  const annotated = definitions.flatMap(({ name, annotations }) =>
+    annotations ? `    [${stringLiteral(name)}, ${annotationsLiteral(annotations)}],` : [],
+  );
+  const hasPatterns = definitions.some(({ annotations }) => annotations?.pattern);
   const annotation = `${types.imported('Contract')}<${names.type}>`;
 
   return [
     `${GENERATED_MARK} To change it, change the contract and generate it again.`,
     '/* eslint-disable */',
     ...importLines(
-      ['defineContract', ...(conversation ? ['defineConversation'] : [])],
+      [
+        'defineContract',
+        ...(conversation ? ['defineConversation'] : []),
+        ...(hasPatterns ? ['definePattern'] : []),
+      ],
       types.imports,
     ),
     '',
@@ -71,14 +85,25 @@ export function generateModule(contract: CompiledContract): string {
       `The contract ${quote(contract.name)}, version ${quote(contract.version)}.`,
     ]),
     `export const ${names.constant}: ${annotation} = defineContract<${names.type}>({`,
-    '  format: 1,',
+    // The oldest format that can hold the contract, so that a module changes only if its contract has.
+    `  format: ${annotated.length > 0 ? 2 : 1},`,
     `  dialect: '${contract.dialect}',`,
     ...(scope.integers === 'exact' ? [] : [`  integers: '${scope.integers}',`]),
+    ...(annotated.length > 0 ? ['  annotations: [', ...annotated, '  ],'] : []),
     `  source: ${templateLiteral(`\n${contract.toString()}`)},`,
     '});',
     '',
     ...(conversation ? [...conversation, ''] : []),
   ].join('\n');
+}
+
+function annotationsLiteral({ length, pattern, ...others }: Annotations): string {
+  const members = [
+    ...Object.entries(others).map(([word, value]) => `${word}: ${value}`),
+    ...(length ? [`length: { min: ${length.min}, max: ${length.max} }`] : []),
+    ...(pattern ? [`pattern: definePattern(${stringLiteral(pattern.source)})`] : []),
+  ];
+  return `{ ${members.join(', ')} }`;
 }
 
 function importLines(values: readonly string[], types: ReadonlyMap<string, string>): string[] {
@@ -101,7 +126,7 @@ function describe({ name, type, note }: TypeDefinition, { dialect }: CompiledCon
 }
 
 function nextStates(rules: readonly CompiledRule[]): string[] {
-  return rules.flatMap(({ outcomes }) => outcomes.flatMap(({ next }) => next ?? []));
+  return rules.flatMap(({ replies }) => replies.flatMap(({ next }) => next ?? []));
 }
 
 /** Every state that a session can be in. */
@@ -146,6 +171,13 @@ function contractTypesOf(contract: CompiledContract, types: ValueTypes): Propert
   );
 
   const states = contract.tree.states.map(({ name }) => name);
+  const errors = contract.errors.map(({ name, status, type }) =>
+    objectOf([
+      { key: 'name', type: stringLiteral(name) },
+      { key: 'status', type: String(status) },
+      { key: 'value', type: types.use(type) },
+    ]),
+  );
   const events = Object.values(contract.clientEvents);
   return [
     { key: 'state', type: unionOf(statesOf(contract).map(stringLiteral)) },
@@ -160,5 +192,6 @@ function contractTypesOf(contract: CompiledContract, types: ValueTypes): Propert
       key: 'clientEvents',
       type: objectOf(events.map(({ event, type }) => noted(event, types.use(type)))),
     },
+    ...(errors.length > 0 ? [{ key: 'error', type: unionOf(errors) }] : []),
   ];
 }

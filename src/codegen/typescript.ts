@@ -13,6 +13,7 @@ export type TsType =
   | string
   | { readonly kind: 'union'; readonly members: readonly TsType[] }
   | { readonly kind: 'tuple'; readonly items: readonly TsType[] }
+  | { readonly kind: 'generic'; readonly name: string; readonly items: readonly TsType[] }
   | { readonly kind: 'array'; readonly item: TsType }
   | { readonly kind: 'object'; readonly properties: readonly Property[] }
   | {
@@ -69,6 +70,8 @@ function oneLine(type: TsType): string {
       return type.members.map(oneLine).join(' | ');
     case 'tuple':
       return `[${type.items.map(oneLine).join(', ')}]`;
+    case 'generic':
+      return `${type.name}<${type.items.map(oneLine).join(', ')}>`;
     case 'array':
       return `${oneLine(asItem(type.item))}[]`;
     case 'wrapped':
@@ -104,6 +107,8 @@ export function layOut(indent: string, before: string, type: TsType, after: stri
         ...(isEnclosed ? [indent + after] : []),
       ];
     }
+    case 'generic':
+      return [line];
     case 'array':
       return layOut(indent, before, asItem(type.item), `[]${after}`);
     case 'wrapped':

@@ -2,13 +2,17 @@
 import { printable } from '../term/format.js';
 import { printAtom } from '../contract/syntax/print.js';
 import type { CompiledType } from '../contract/types/compiled-type.js';
+import { entryTypes, hasStringKeys } from '../contract/types/map.js';
 import type { TypeScope } from '../contract/types/scope.js';
 import {
   isCompound,
+  isDateShape,
   RECORD_KEY,
   type RecordShape,
+  type SequenceShape,
   type Shape,
   type TupleShape,
+  typesInside,
 } from '../contract/types/shape.js';
 import { MAX_SAFE } from '../term/term.js';
 import { membersOf, type Form, type Member, type View } from './members.js';
@@ -58,6 +62,17 @@ export class ValueTypes {
     return this.write(type, view, { prefix: `${this.namespace}.`, borrowed: false });
   }
 
+  /** A type as a caller gives it. That differs where it holds `undefined`, for which `null` serves. */
+  given(type: CompiledType): TsType {
+    const reached = new Set([type]);
+    for (const { shapes } of reached) {
+      if (shapes.some((shape) => shape.kind === 'constant' && shape.name === 'undefined'))
+        return wrapped(`${this.imported('Given')}<`, this.use(type), '>');
+      for (const inner of shapes.flatMap(typesInside)) reached.add(inner);
+    }
+    return this.use(type);
+  }
+
   /** A type of nestjs-ubf/core, under another name if the contract has taken its own. */
   imported(name: string): string {
     if (!this.imports.has(name)) this.imports.set(name, this.isShadowed(name) ? `$${name}` : name);
@@ -90,6 +105,7 @@ export class ValueTypes {
   private member(member: Member, at: Position): TsType {
     if (member.kind === 'shape') {
       if (member.isVoid) return unionOf([this.imported('Term'), 'void']);
+      if (member.form !== 'term' && isDateShape(member.shape)) return this.global('Date');
       const inner = { ...at, borrowed: at.borrowed || member.borrowed };
       return member.form === 'term'
         ? this.term(member.shape, inner)
@@ -141,10 +157,20 @@ export class ValueTypes {
       case 'list':
       case 'anyTuple':
       case 'proplist':
+        if (shape.map) return this.map(shape, at);
         return shape.max === 0
           ? '[]'
           : { kind: 'array', item: this.write(shape.item, 'value', at) };
     }
+  }
+
+  private map(shape: SequenceShape, at: Position): TsType {
+    const [key, value] = entryTypes(shape);
+    // Unlike Record<string, T>, an index signature may hold the alias that it is part of.
+    if (hasStringKeys(key))
+      return wrapped('{ [key: string]: ', this.write(value, 'value', at), ' }');
+    const items = [key, value].map((each) => this.write(each, 'value', at));
+    return { kind: 'generic', name: this.global('Map'), items };
   }
 
   private record({ name, items, keys }: RecordShape, form: Form, at: Position): TsType {

@@ -11,9 +11,9 @@ import {
   serverEventType,
   StateTable,
   type CompiledClientEvent,
+  type CompiledError,
   type CompiledRule,
 } from './rules.js';
-import { printContract } from './syntax/print.js';
 import { allRules, STOP, walk, type ContractTree, type Dialect } from './syntax/tree.js';
 import type { CompiledType } from './types/compiled-type.js';
 import { explainTerm, formatPath, type Mismatch } from './types/explain.js';
@@ -45,6 +45,8 @@ export class CompiledContract implements Contract {
   readonly records = new Map<string, readonly string[]>();
   /** Every rule: the states' in order, then anystate's. */
   readonly rules: readonly CompiledRule[];
+  /** The `@error` types, in the contract's order. Each is an outcome of every rule. */
+  readonly errors: readonly CompiledError[];
   /** Any event that the server may send in some state. Events convert by this. */
   readonly serverEvent: CompiledType;
   /** Every state that a session can be in, `stop` included. */
@@ -54,11 +56,16 @@ export class CompiledContract implements Contract {
 
   constructor(
     readonly tree: ContractTree,
+    /** Gives the canonical text. A generated module has that already, and needs no printer. */
+    private readonly print: () => string,
     integers: IntegerMode = 'exact',
     readonly origin?: Origin,
   ) {
     ({ name: this.name, version: this.version, dialect: this.dialect } = tree);
     this.scope = new TypeScope(tree, integers);
+    this.errors = tree.types.flatMap(({ name, annotations }) =>
+      annotations?.error ? { name, status: annotations.error, type: this.type(name) } : [],
+    );
     const clientEvents = eventNames(allRules(tree), 'client', this);
     this.clientEvents = byName(
       clientEvents.map((event) => [event, { contract: this, event, type: this.type(event) }]),
@@ -102,6 +109,21 @@ export class CompiledContract implements Contract {
     );
   }
 
+  /** The first error that a reply is. It is that error only if it has left the state as it was. */
+  errorOfTerm(reply: Term): CompiledError | undefined {
+    for (const error of this.errors) if (error.type.matches(reply)) return error;
+    return undefined;
+  }
+
+  /** The error that a plain value is, with its term. A client that gets the term finds the same one. */
+  errorOfValue(value: unknown): { readonly error: CompiledError; readonly term: Term } | undefined {
+    for (const { type } of this.errors) {
+      const term = type.toTerm(value, 0);
+      if (term !== undefined) return { error: this.errorOfTerm(term)!, term };
+    }
+    return undefined;
+  }
+
   matches(typeName: string, term: Term): boolean {
     const type = this.type(typeName);
     const checked = asTerm(term);
@@ -129,7 +151,7 @@ export class CompiledContract implements Contract {
   }
 
   toString(): string {
-    return printContract(this.tree);
+    return this.print();
   }
 
   /** Rules point back at their contract, so without this a contract in some options cannot be logged or hashed. */

@@ -1,4 +1,4 @@
-import type { Term } from '../term/term.js';
+import type { Term, Tuple } from '../term/term.js';
 import type { Dialect } from './syntax/tree.js';
 import type { Mismatch } from './types/explain.js';
 
@@ -23,13 +23,38 @@ export interface ContractTypes {
   serverEvent: unknown;
   /** The events that the client may send, by the name of their type. */
   clientEvents: Record<string, unknown>;
+  /** Any `@error`: the name of its type, its status and its plain value. Absent if there is none. */
+  error?: { name: string; status: number; value: unknown };
 }
+
+/**
+ * A plain value as it may be given: `null` serves for `undefined`, read-only will do, and so will a
+ * tuple that is a term already.
+ */
+export type Given<Value> = Value extends undefined | null
+  ? undefined | null
+  : Value extends Uint8Array | Date | { readonly $kind: string }
+    ? Value
+    : Value extends readonly [unknown, ...unknown[]]
+      ? { readonly [Key in keyof Value]: Given<Value[Key]> } | Tuple
+      : Value extends readonly []
+        ? readonly []
+        : // A mapped type would be expanded at once, and without end for a list of terms.
+          Value extends readonly (infer Item)[]
+          ? readonly Given<Item>[]
+          : Value extends ReadonlyMap<infer Key, infer Item>
+            ? ReadonlyMap<Given<Key>, Given<Item>>
+            : Value extends object
+              ? { readonly [Key in keyof Value]: Given<Value[Key]> }
+              : Value;
 
 /** One reply that a rule allows, by the name of its type, and the state that follows it. */
 export interface Outcome {
   readonly reply: string;
   /** Absent in an anystate rule. */
   readonly next?: string;
+  /** Present if the reply is an `@error`. */
+  readonly status?: number;
 }
 
 /** What a contract says of one request in one state. */

@@ -13,6 +13,7 @@ export type ContractFaultCode =
   | 'syntax'
   | 'bad_sections'
   | 'bad_attribute'
+  | 'bad_annotation'
   | 'bad_import'
   | 'duplicated_fields'
   | 'unresolvable_types'

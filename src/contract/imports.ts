@@ -73,7 +73,8 @@ export function importTypes(
     for (const original of chosen(source, faults)) {
       const type =
         source.tree.dialect === dialect ? original.type : translate(original.type, dialect);
-      const definition = faults.source.mark({ ...original, type }, source.offset);
+      const { name, note } = original;
+      const definition = faults.source.mark({ name, type, ...(note && { note }) }, source.offset);
       const earlier = known.get(original.name);
       if (source.tree.dialect !== dialect && BUILTINS[source.tree.dialect].has(original.name))
         continue;

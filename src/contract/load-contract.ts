@@ -3,10 +3,11 @@ import { dirname, isAbsolute, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
 import { asError } from '../term/error.js';
+import { COMMON, COMMON_SOURCE } from './common-types.js';
 import type { CompiledContract } from './compiled-contract.js';
 import type { Contract } from './contract.js';
 import { UbfContractError } from './fault.js';
-import { compileContract, type ContractOptions } from './parse-contract.js';
+import { compileContract, withWarnings, type ContractOptions } from './parse-contract.js';
 
 /**
  * Reads and compiles a `.con` file, with the files that its `% @import` comments name.
@@ -14,7 +15,8 @@ import { compileContract, type ContractOptions } from './parse-contract.js';
  * @throws {@link UbfContractError} with every fault in it.
  */
 export function loadContract(path: string | URL, options: ContractOptions = {}): Contract {
-  return new ContractLoader().load(typeof path === 'string' ? path : fileURLToPath(path), options);
+  const file = typeof path === 'string' ? path : fileURLToPath(path);
+  return withWarnings(new ContractLoader().load(file, options));
 }
 
 const REASONS = new Map([
@@ -25,6 +27,7 @@ const REASONS = new Map([
 
 /** A file's bytes, or why there are none. */
 function read(path: string): Buffer | string {
+  if (path === COMMON) return Buffer.from(COMMON_SOURCE);
   try {
     return readFileSync(path);
   } catch (error) {

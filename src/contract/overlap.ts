@@ -7,6 +7,7 @@ import { bytesToText } from '../term/text.js';
 import type { CompiledType } from './types/compiled-type.js';
 import { shapeMatcher } from './types/matcher.js';
 import { isCompound, type Characters, type Shape } from './types/shape.js';
+import { annotationsCover, exampleText } from './types/texts.js';
 
 const DEEPEST_COMPARISON = 200;
 const LONGEST_SAMPLE = 1_000;
@@ -86,6 +87,11 @@ function scalars(shape: Shape, other: Shape): Term[] {
       return [float(shape.value ?? 1.5)];
     case 'string':
     case 'binary': {
+      if (shape.patterns) {
+        const both = [...shape.patterns, ...(('patterns' in other && other.patterns) || [])];
+        const text = exampleText({ ...shape, patterns: both });
+        return text === undefined ? [] : [text];
+      }
       const length = Math.max(shape.min, 'allowed' in other ? other.min : 0, 1);
       const bytes = [0x78, ...(shape.allowed ?? []).map(([low]) => low)];
       const runs = length > LONGEST_SAMPLE ? [] : bytes.map((byte) => allocate(length).fill(byte));
@@ -125,6 +131,7 @@ export function covers(outers: readonly CompiledType[], inner: CompiledType): bo
         : wide.kind === narrow.kind &&
           wide.min <= narrow.min &&
           wide.max >= narrow.max &&
+          (!wide.map || narrow.map === true) &&
           (wide.bare === true || !narrow.bare) &&
           within(wide.item.shapes, narrow.item);
     assumed.pop();
@@ -149,7 +156,8 @@ function onlyTermOf(shape: Shape): Term | undefined {
   return isConstant ? scalars(shape, shape)[0] : undefined;
 }
 
-function scalarCovers(wide: Shape, narrow: Shape): boolean {
+/** Whether every term of one scalar shape is sure to be one of the other. */
+export function scalarCovers(wide: Shape, narrow: Shape): boolean {
   if (wide.kind === 'float') return narrow.kind === 'float' && wide.value === undefined;
   if (wide.kind === 'integer' && narrow.kind === 'integer') {
     return (
@@ -160,7 +168,9 @@ function scalarCovers(wide: Shape, narrow: Shape): boolean {
   if (wide.kind === 'atom' && narrow.kind === 'atom')
     return (narrow.nonundefined || !wide.nonundefined) && charactersCover(wide, narrow);
   if ((wide.kind === 'string' || wide.kind === 'binary') && narrow.kind === wide.kind)
-    return wide.text === undefined && charactersCover(wide, narrow);
+    return (
+      wide.text === undefined && charactersCover(wide, narrow) && annotationsCover(wide, narrow)
+    );
   return false;
 }
 

@@ -9,7 +9,8 @@ import { atom, tuple } from '../term/term.js';
 import { compiled } from './compiled-contract.js';
 import { UbfContractError } from './fault.js';
 import { loadContract } from './load-contract.js';
-import { defineContract, parseContract } from './parse-contract.js';
+import { defineContract } from './define-contract.js';
+import { parseContract } from './parse-contract.js';
 
 const faultsOf = (source: string | Uint8Array) => thrownBy(() => parseContract(source)).faults;
 const summary = (source: string) =>
@@ -217,7 +218,7 @@ describe('imports', () => {
 });
 
 it('refuses a module generated in a format from the future', () => {
-  expect(() => defineContract({ format: 2 as 1, source: HEADER, dialect: '::' })).toThrow(
+  expect(() => defineContract({ format: 3 as 1, source: HEADER, dialect: '::' })).toThrow(
     'by a newer nestjs-ubf',
   );
 });

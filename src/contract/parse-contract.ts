@@ -1,9 +1,11 @@
 import { UbfError } from '../term/error.js';
 import { array, checkOptions, oneOf, text } from '../term/options.js';
 import { isBinary } from '../term/term.js';
+import { annotate } from './annotate.js';
+import { COMMON, COMMON_SOURCE } from './common-types.js';
 import { compiled, CompiledContract } from './compiled-contract.js';
-import type { Contract, ContractTypes } from './contract.js';
-import { Faults, SourceMap, UbfContractError } from './fault.js';
+import type { Contract } from './contract.js';
+import { Faults, formatFault, SourceMap, UbfContractError } from './fault.js';
 import {
   findDirectives,
   importTypes,
@@ -14,6 +16,7 @@ import {
 import { PREDEFINED } from './syntax/dialect.js';
 import { tokenize } from './syntax/lexer.js';
 import { dialectOf, parse } from './syntax/parser.js';
+import { printContract } from './syntax/print.js';
 import { sourceText } from './syntax/source.js';
 import type { Dialect } from './syntax/tree.js';
 import type { IntegerMode } from './types/scope.js';
@@ -52,7 +55,15 @@ export function parseContract(
   source: string | Uint8Array,
   options: ContractOptions = {},
 ): Contract {
-  return compileContract(source, options);
+  return withWarnings(compileContract(source, options));
+}
+
+/** A wrong annotation checks nothing, which a program that never runs `ubf check` must hear of too. */
+export function withWarnings(contract: CompiledContract): CompiledContract {
+  for (const fault of contract.origin?.faults ?? []) {
+    if (fault.code === 'bad_annotation') console.warn(formatFault(fault, 'warning'));
+  }
+  return contract;
 }
 
 export function compileContract(
@@ -80,10 +91,9 @@ export function compileContract(
     offset: 0,
   }));
   // Text alone has no folder to look in: there, the `imports` option stands in for the directives.
-  const followed =
-    !resolve && given.length > 0
-      ? []
-      : directives.map((directive) => follow(directive, resolve, faults));
+  const followed = directives
+    .filter(({ path }) => resolve !== undefined || given.length === 0 || path === COMMON)
+    .map((directive) => follow(directive, resolve, faults));
   const imports = [...given, ...followed.filter((each) => each !== undefined)];
 
   const dialect = options.dialect ?? dialectOf(tokens) ?? imports[0]?.tree.dialect ?? '::';
@@ -95,14 +105,18 @@ export function compileContract(
     types: parsed.tree.types.filter(({ name }) => !PREDEFINED[dialect].has(name)),
   };
   const imported = importTypes(own, imports, faults);
-  const tree = { ...own, types: [...own.types, ...imported] };
-  const tolerated = validate(tree, faults, {
+  const whole = { ...own, types: [...own.types, ...imported] };
+  const { tree, faults: misannotated } = annotate(whole, imports, faults.source);
+  const loops = validate(tree, faults, {
     incomplete,
-    imported: new Set(imported),
+    imported: new Set(tree.types.slice(own.types.length)),
     mayExist: (name) => followed.includes(undefined) || parsed.skipped.has(name),
   });
+  // They may be the cause of the others: a type whose @error is wrong goes unused.
+  if (faults.count > 0) faults.adopt(misannotated);
   faults.throwIfAny();
-  return new CompiledContract(tree, options.integers, { source: faults.source, faults: tolerated });
+  const origin = { source: faults.source, faults: [...misannotated, ...loops] };
+  return new CompiledContract(tree, () => printContract(tree), options.integers, origin);
 }
 
 function follow(
@@ -110,6 +124,8 @@ function follow(
   resolve: DirectiveResolver | undefined,
   faults: Faults,
 ): Import | undefined {
+  if (directive.path === COMMON)
+    return { ...directive, tree: compileContract(COMMON_SOURCE, {}).tree };
   try {
     const found = resolve ? resolve(directive) : 'parseContract reads no files';
     if (typeof found !== 'string') return { ...directive, tree: found.tree };
@@ -125,30 +141,4 @@ function follow(
     faults.adopt(error.faults);
   }
   return undefined;
-}
-
-/** What a generated module holds of its contract. */
-export interface GeneratedContract {
-  /** The version of this layout. Every later release reads every earlier one. */
-  format: 1;
-  /** The canonical text, with imports resolved. */
-  source: string;
-  dialect: Dialect;
-  integers?: IntegerMode;
-}
-
-/** Gives a generated module its typed contract. It is not meant to be called by hand. */
-export function defineContract<Types extends ContractTypes>({
-  format,
-  source,
-  dialect,
-  integers,
-}: GeneratedContract): Contract<Types> {
-  if (format !== 1) {
-    throw new UbfError(
-      'invalid_setup',
-      `this module was generated in format ${String(format)}, by a newer nestjs-ubf: upgrade, or run "ubf gen" again`,
-    );
-  }
-  return parseContract(source, { dialect, integers }) as Contract<Types>;
 }

@@ -11,11 +11,24 @@ export interface CompiledOutcome extends Outcome {
   readonly type: CompiledType;
 }
 
+/** A type that is marked `@error`. */
+export interface CompiledError {
+  readonly name: string;
+  readonly status: number;
+  readonly type: CompiledType;
+}
+
 export class CompiledRule implements Rule {
   readonly request: string;
   readonly requestType: CompiledType;
+  /** All that may answer the request, the contract's errors included. */
   readonly outcomes: readonly CompiledOutcome[];
-  /** Any reply that the rule allows. Replies convert by this, so that look-alikes stay apart. */
+  /** The outcomes that are not errors. */
+  readonly replies: readonly CompiledOutcome[];
+  /**
+   * Any of `replies`. They convert by this, so that look-alikes stay apart. An error converts by its
+   * own type, so that a new one changes no reply's value.
+   */
   readonly replyType: CompiledType;
   /** The result of matching when this rule is the only one, made once. */
   readonly alone: readonly CompiledRule[] = [this];
@@ -31,9 +44,16 @@ export class CompiledRule implements Rule {
     this.requestType = scope.named(this.request)!;
     this.outcomes = outcomes.map(({ reply, next }) => {
       const name = typeName(reply, dialect);
-      return { reply: name, next, type: scope.named(name)! };
+      const error = contract.errors.find((each) => each.name === name);
+      return {
+        reply: name,
+        next,
+        type: scope.named(name)!,
+        ...(error && { status: error.status }),
+      };
     });
-    this.replyType = scope.unionOf([...new Set(this.outcomes.map(({ type }) => type.expr))]);
+    this.replies = this.outcomes.filter(({ status }) => status === undefined);
+    this.replyType = scope.unionOf([...new Set(this.replies.map(({ type }) => type.expr))]);
   }
 }
 

@@ -100,7 +100,10 @@ class Review {
   }
 
   rules(): void {
-    const anystate = this.requestsOf(this.tree.anystate);
+    // Several rules for one request are how anystate has several replies.
+    const anystate = this.requestsOf(this.tree.anystate).filter(
+      ({ name }, i, all) => all[i - 1]?.name !== name,
+    );
     this.compare(anystate);
     for (const state of this.tree.states) {
       const own = this.requestsOf(state.rules);

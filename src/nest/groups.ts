@@ -1,4 +1,4 @@
-import type { ContractTypes } from '../contract/contract.js';
+import type { ContractTypes, Given } from '../contract/contract.js';
 import type { Hub } from '../protocol/server/hub.js';
 import type { UbfSession } from '../protocol/server/session.js';
 
@@ -7,7 +7,7 @@ export interface Audience<Types extends ContractTypes = ContractTypes> {
   /** The same receivers, but for these sessions. */
   except(...sessions: readonly (string | { readonly id: string })[]): Audience<Types>;
   /** Sends an event. A receiver whose state does not allow it does not get it; that is logged. */
-  emit(event: Types['serverEvent']): void;
+  emit(event: Types['serverEvent'] | Given<Types['serverEvent']>): void;
 }
 
 function audience<Types extends ContractTypes>(

@@ -1,3 +1,6 @@
+import { compiled } from '../contract/compiled-contract.js';
+import type { Contract } from '../contract/contract.js';
+import { withoutSecrets } from '../contract/secrets.js';
 import type { CompiledType } from '../contract/types/compiled-type.js';
 import {
   explainTerm,
@@ -35,8 +38,14 @@ export class UbfBreachError extends UbfError implements Breach {
   readonly expected: readonly string[];
   readonly mismatch?: Mismatch;
 
-  constructor(breach: Breach, options?: { cause?: unknown }) {
-    super(`${breach.blame}_broke_contract`, describe(breach), options);
+  /** Given the `contract`, the message leaves out its secrets. `got` is always whole. */
+  constructor(breach: Breach, options?: { cause?: unknown; contract?: Contract }) {
+    const shown = withoutSecrets(
+      options?.contract && compiled(options.contract),
+      breach.blame,
+      breach.got,
+    );
+    super(`${breach.blame}_broke_contract`, describe(breach, shown), options);
     this.blame = breach.blame;
     this.service = breach.service;
     this.state = breach.state;
@@ -55,7 +64,7 @@ export class UbfBreachError extends UbfError implements Breach {
   }
 }
 
-function describe({ blame, service, state, got, expected, mismatch }: Breach): string {
+function describe({ blame, service, state, expected, mismatch }: Breach, got: Term): string {
   const row = (label: string, text: string): string => `\n  ${label.padEnd(9)} ${text}`;
   const shown = expected.slice(0, MOST_EXPECTED).map((each) => printable(each));
   if (expected.length > MOST_EXPECTED) shown.push(`and ${expected.length - MOST_EXPECTED} more`);

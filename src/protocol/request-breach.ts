@@ -18,11 +18,15 @@ export function requestBreach(
   } as const;
   const types = (table?.acceptable ?? contract.rules).map((rule) => rule.requestType);
   const elsewhere = contract.rules.filter((rule) => rule.requestType.matches(request));
-  if (elsewhere.length === 0) return new UbfBreachError({ ...breach, ...compare(request, types) });
+  if (elsewhere.length === 0)
+    return new UbfBreachError({ ...breach, ...compare(request, types) }, { contract });
   const states = [...new Set(elsewhere.map(({ state }) => `'${state}'`))].join(' or ');
-  return new UbfBreachError({
-    ...breach,
-    expected: types.map(withDefinition),
-    mismatch: because(`${elsewhere[0]!.request}() may come only in state ${states}`),
-  });
+  return new UbfBreachError(
+    {
+      ...breach,
+      expected: types.map(withDefinition),
+      mismatch: because(`${elsewhere[0]!.request}() may come only in state ${states}`),
+    },
+    { contract },
+  );
 }

@@ -15,7 +15,7 @@ import {
 /**
  * The term for a value that no contract type describes, or `undefined` if it is none. A term gives
  * a copy of itself that shares only its binaries; `true`, `false` and `undefined` give their atoms,
- * and a fraction gives a float.
+ * `null` gives that of `undefined`, and a fraction gives a float.
  */
 export function asTerm(value: unknown, depth = 0): Term | undefined {
   switch (typeof value) {
@@ -33,7 +33,8 @@ export function asTerm(value: unknown, depth = 0): Term | undefined {
     case 'undefined':
       return atom(String(value));
     case 'object':
-      if (value === null || depth > DEEPEST) return undefined;
+      if (value === null) return atom('undefined');
+      if (depth > DEEPEST) return undefined;
       if (Array.isArray(value)) return asTerms(value, depth);
       return isBinary(value) ? asBuffer(value) : asObjectTerm(value as ObjectTerm, depth);
     default:

@@ -4,6 +4,7 @@ import type { TypeExpr } from '../contract/syntax/tree.js';
 import { formatPath } from '../contract/types/explain.js';
 import { leastShapeSize, leastSize } from '../contract/types/least-size.js';
 import { explainValue } from '../contract/types/misfit.js';
+import { UNREFINED, type Refinement } from '../contract/types/refinement.js';
 import type { TypeScope } from '../contract/types/scope.js';
 import type { Shape } from '../contract/types/shape.js';
 import { UbfError } from '../term/error.js';
@@ -38,48 +39,58 @@ export class Choices {
   }
 
   of(expr: TypeExpr): Choice[] {
-    return this.partsOf(expr).map((part) => {
+    return this.partsOf(expr).map(([part, refinement]) => {
       if (typeof part === 'string') {
         return { supplied: this.supplied.get(part)!, size: leastSize(this.scope.named(part)!) };
       }
-      const shape = this.shapeOf(part);
+      const shape = this.shapeOf(part, refinement);
       return { shape, size: leastShapeSize(shape) };
     });
   }
 
   /** Follows references and unions, as far as a name that has values or a type that is neither. */
-  private partsOf(expr: TypeExpr): (TypeExpr | string)[] {
-    const parts: (TypeExpr | string)[] = [];
+  private partsOf(expr: TypeExpr): (readonly [TypeExpr | string, Refinement])[] {
+    const parts: (readonly [TypeExpr | string, Refinement])[] = [];
     const followed = new Set<string>();
-    const pending = [expr];
+    const pending: (readonly [TypeExpr, Refinement])[] = [[expr, UNREFINED]];
     for (let next; (next = pending.pop());) {
-      if (next.kind === 'union') pending.push(...next.alternatives.toReversed());
-      else if (next.kind !== 'reference' && next.kind !== 'predefined') parts.push(next);
-      else if (next.optional) pending.push(UNDEFINED, { ...next, optional: false });
-      else if (next.kind === 'predefined' && next.attributes.length > 0) parts.push(next);
+      const [part, refinement] = next;
+      const follow = (...types: TypeExpr[]): void => {
+        for (const type of types) pending.push([type, refinement]);
+      };
+      if (part.kind === 'union') follow(...part.alternatives.toReversed());
+      else if (part.kind !== 'reference' && part.kind !== 'predefined') parts.push(next);
+      else if (part.optional) follow(UNDEFINED, { ...part, optional: false });
+      else if (part.kind === 'predefined' && part.attributes.length > 0) parts.push(next);
       else {
-        const name = typeName(next, this.scope.dialect);
-        if (followed.has(name)) continue;
-        followed.add(name);
-        if (this.supplied.has(name)) parts.push(name);
-        else if (next.kind === 'reference') pending.push(this.scope.definitionOf(name)!);
-        else parts.push(next);
+        const name = typeName(part, this.scope.dialect);
+        if (followed.has(`${refinement.key} ${name}`)) continue;
+        followed.add(`${refinement.key} ${name}`);
+        // The values for a type need not fit one that an annotation has narrowed it to.
+        if (this.supplied.has(name) && !narrows(refinement)) parts.push([name, refinement]);
+        else if (part.kind !== 'reference') parts.push(next);
+        else
+          pending.push([this.scope.definitionOf(name)!, this.scope.refinementIn(name, refinement)]);
       }
     }
     return parts;
   }
 
   /** The shape of `{'#P', [pair()]}` hides the name `pair`, so with values for that it stays a tuple. */
-  private shapeOf(leaf: TypeExpr): Shape {
-    const shape = this.scope.shapesOf(leaf)[0]!;
-    if (leaf.kind !== 'tuple' || shape.kind !== 'proplist') return shape;
-    const [list] = this.partsOf(leaf.items[1]!);
-    const [pair] =
-      typeof list === 'object' && list.kind === 'list' ? this.partsOf(list.item!) : [list];
+  private shapeOf(leaf: TypeExpr, refinement: Refinement): Shape {
+    const shape = this.scope.shapesOf(leaf, refinement)[0]!;
+    if (leaf.kind !== 'tuple' || shape.kind !== 'proplist' || shape.map) return shape;
+    const first = (expr: TypeExpr): TypeExpr | string | undefined => this.partsOf(expr)[0]?.[0];
+    const list = first(leaf.items[1]!);
+    const pair = typeof list === 'object' && list.kind === 'list' ? first(list.item!) : list;
     return typeof pair === 'string'
       ? { kind: 'tuple', items: leaf.items.map((item) => this.scope.compile(item)), spelled: true }
       : shape;
   }
+}
+
+function narrows({ date, map, length, patterns }: Refinement): boolean {
+  return Boolean(date ?? map ?? length ?? patterns[0]);
 }
 
 function suppliedTerms(scope: TypeScope, name: string, given: SuppliedValues): fc.Arbitrary<Term> {

@@ -1,9 +1,14 @@
 import fc from 'fast-check';
 import type { CompiledType } from '../contract/types/compiled-type.js';
 import { assemble, exampleOf } from '../contract/types/example.js';
-import { leastSize, typesInside } from '../contract/types/least-size.js';
+import { leastSize } from '../contract/types/least-size.js';
 import { shapeMatcher } from '../contract/types/matcher.js';
-import { isCompound, type SequenceShape, type Shape } from '../contract/types/shape.js';
+import {
+  isCompound,
+  type SequenceShape,
+  type Shape,
+  typesInside,
+} from '../contract/types/shape.js';
 import { UbfError } from '../term/error.js';
 import { printable } from '../term/format.js';
 import {
@@ -16,6 +21,7 @@ import {
   tuple,
   type Term,
 } from '../term/term.js';
+import { moments, narrowedTexts, withoutRepeats } from './arbitrary-annotated.js';
 import { Choices, type Choice, type SuppliedValues } from './arbitrary-choices.js';
 import {
   anyTerms,
@@ -149,8 +155,12 @@ class Generator {
       }
       case 'list':
       case 'anyTuple':
-      case 'proplist':
-        return this.ofSequence(shape, room, inside(shape.item, Math.ceil(room.length / 2)));
+      case 'proplist': {
+        const terms = this.ofSequence(shape, room, inside(shape.item, Math.ceil(room.length / 2)));
+        return shape.map
+          ? terms.map((term) => withoutRepeats(term, shape.min) ?? exampleOf(owner)!)
+          : terms;
+      }
       default:
         if (!this.scalars.has(shape)) this.scalars.set(shape, this.ofScalar(shape));
         return this.scalars.get(shape)!;
@@ -213,7 +223,9 @@ class Generator {
       case 'any':
         return anyTerms(2, portable).filter(shapeMatcher(shape));
       case 'integer':
-        return integers(shape.min, shape.max, portable);
+        return shape.date
+          ? moments(shape.min!, shape.max!)
+          : integers(shape.min, shape.max, portable);
       case 'float':
         return shape.value === undefined ? floats() : fc.constant(float(shape.value));
       case 'constant':
@@ -222,6 +234,7 @@ class Generator {
         return atoms(shape, shape.nonundefined, portable);
       case 'string':
       case 'binary': {
+        if (shape.patterns) return narrowedTexts(shape, portable);
         const text = shape.text === undefined ? texts(shape, portable) : fc.constant(shape.text);
         return shape.kind === 'string' ? text : text.map(binary);
       }

@@ -3,6 +3,7 @@ import { readCases } from '../support/conformance.js';
 
 /** Where docs/protocol.md differs from the reference: the fault we give, or none. */
 const RULINGS: Record<string, string | undefined> = {
+  'anystate rule with alternatives': undefined,
   'no newline after the last dot': undefined,
   '+VERSION spelling': undefined,
   'record written name#': undefined,

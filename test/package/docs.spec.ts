@@ -8,7 +8,7 @@ const PAGES = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)
 const FOLDER = 'build/docs';
 
 const contractsOf = (page: string) =>
-  blocksOf(page).filter(({ text }) => /^\+NAME\(/m.test(text) && !text.includes('@import'));
+  blocksOf(page).filter(({ text }) => /^\+NAME\(/m.test(text) && !/@import (?!"ubf:)/.test(text));
 
 describe('the docs', () => {
   it('have TypeScript examples that compile against the built package', () => {

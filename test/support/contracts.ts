@@ -45,3 +45,36 @@ export const typeSections = fc
     ([t, u]) =>
       `+TYPES t() = ${t} | 7; u() = ${u} | 8; p() = #p{v = u()?}; q() = #q{v = atom(), '$kind' = a | b}; x() = ##x{'__proto__' = t()}.`,
   );
+
+/** Annotated definitions, in the `=` dialect. They may refer to `t()` and `u()`. */
+const ANNOTATED = {
+  ms: 'integer() "@date"',
+  iso: 'string() "@date"',
+  day: 'iso() "@length 10"',
+  due: 'never | ms() "@secret"',
+  short: 'string() "@length 1..3"',
+  word: 'short()? "@pattern ^[a-c]+$"',
+  key: 'binary() "@length 2..4"',
+  nothing: 'undefined "@null"',
+  pin: '0..9999 "@secret"',
+  label: 'string() | "1" | "0" | "__proto__" | "$kind" | "name" | "$record"',
+  names: '[{label(), u()}] "@map"',
+  terms: '[{"$kind" | "name", "atom" | "a"}] "@map"',
+  counts: '{\'#P\', [{binary(), t()?}]} "@map"',
+  flags: '{\'#P\', [{a | b | c, true | false}]{2,}} "@map"',
+  index: '[{u(), ms()}] "@map"',
+  props: 'proplist() "@map"',
+  hidden: 'p() | names() "@secret"',
+};
+
+/** As {@link typeSections}, with annotated types among the look-alikes. */
+export const annotatedSections = fc
+  .tuple(typeSections, fc.infiniteStream(fc.noBias(fc.constantFrom(...Object.keys(ANNOTATED)))))
+  .map(([sections, names]) => {
+    const mixed = sections.replace(
+      /\b(?:1\.5|0\.\.2|true|[78](?=;)|(?:integer|binary|list|tuple)\(\))/g,
+      (leaf) => (/^[78]$/.test(leaf) ? `${leaf} | ` : '') + `${names.next().value}()`,
+    );
+    const definitions = Object.entries(ANNOTATED).map(([name, type]) => `${name}() = ${type}`);
+    return `${mixed.slice(0, -1)}; ${definitions.join('; ')}.`;
+  });

@@ -72,6 +72,8 @@ export function literal(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value);
   if (typeof value !== 'object' || value === null) return String(value);
   if (ArrayBuffer.isView(value)) return 'new Uint8Array()';
+  if (value instanceof Date) return 'new Date()';
+  if (value instanceof Map) return `new Map<any, any>(${literal([...value])})`;
   if (Array.isArray(value)) return `[${value.map(literal).join(', ')}]`;
   const properties = Object.entries(value).map(
     ([key, each]) => `${literal(key)}: ${literal(each)}`,

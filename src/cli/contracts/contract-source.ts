@@ -72,7 +72,9 @@ export async function readContract(
   if (isAddress(argument)) {
     // A server's contract is whole and shows its dialect, so those options are for files alone.
     const remote = await remoteContract(argument);
-    return integers === 'number' ? new CompiledContract(remote.tree, integers) : remote;
+    return integers === 'number'
+      ? new CompiledContract(remote.tree, () => remote.toString(), integers)
+      : remote;
   }
   const imports = readImports(options.import ?? [], loader);
   const contract = loader.load(argument, { imports, dialect, integers });

@@ -89,7 +89,9 @@ function jsonValue(value: unknown): unknown {
   if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value)))
     return String(value);
   if (typeof value !== 'object' || value === null) return value;
-  if (Array.isArray(value)) return value.map(jsonValue);
+  if (Array.isArray(value) || value instanceof Map)
+    return [...(value as Iterable<unknown>)].map(jsonValue);
+  if (value instanceof Date) return value.toISOString();
   const term = value as Term;
   if (isBinary(term)) return { $base64: asBuffer(term).toString('base64') };
   return Object.fromEntries(Object.entries(value).map(([key, each]) => [key, jsonValue(each)]));

@@ -1,6 +1,7 @@
 import { FORMATS, type FormatName } from '../../codec/formats.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import type { StateTable } from '../../contract/rules.js';
+import { withoutSecrets } from '../../contract/secrets.js';
 import { UbfBreachError } from '../../protocol/breach.js';
 import type { ClientConnection } from '../../protocol/client/connection.js';
 import { fetchContract } from '../../protocol/client/meta-commands.js';
@@ -8,6 +9,7 @@ import { Pending, type PendingKind } from '../../protocol/client/pending.js';
 import { Referee } from '../../protocol/client/referee.js';
 import { eventIn } from '../../protocol/messages.js';
 import { META, metaCommandOf } from '../../protocol/meta-contract.js';
+import { termsEqual } from '../../term/equal.js';
 import { asError, UbfError } from '../../term/error.js';
 import { atom, isAtom, itemsOf, type Term } from '../../term/term.js';
 import { connectTo, parseAddress, routeTo } from './address.js';
@@ -250,6 +252,43 @@ export class Dialogue {
 
   private record(entry: Entry): void {
     if (this.early) this.early.push(entry);
-    else this.settings.record(entry);
+    else
+      this.settings.record(
+        this.contract?.scope.hasSecrets ? discreet(entry, this.contract) : entry,
+      );
+  }
+}
+
+/** An entry without its secrets. A plain value that would give one away is left out. */
+function discreet(entry: Entry, contract: CompiledContract): Entry {
+  switch (entry.type) {
+    case 'welcome':
+      return entry;
+    case 'event': {
+      const event = withoutSecrets(contract, entry.from, entry.event);
+      return termsEqual(event, entry.event) ? entry : { ...entry, event, plain: undefined };
+    }
+    case 'reply': {
+      const request = withoutSecrets(contract, 'client', entry.request);
+      const reply = withoutSecrets(contract, 'server', entry.reply, entry.request);
+      return {
+        ...entry,
+        request,
+        reply,
+        plain: termsEqual(reply, entry.reply) ? entry.plain : undefined,
+      };
+    }
+    case 'breach': {
+      const { blame, service, state, got, expected, mismatch } = entry.breach;
+      const shown = {
+        blame,
+        service,
+        state,
+        got: withoutSecrets(contract, blame, got),
+        expected,
+        mismatch,
+      };
+      return { ...entry, breach: new UbfBreachError(shown) };
+    }
   }
 }

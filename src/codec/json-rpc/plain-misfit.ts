@@ -1,6 +1,11 @@
 import type { CompiledType } from '../../contract/types/compiled-type.js';
-import { withDefinition, type Mismatch } from '../../contract/types/explain.js';
-import { RECORD_KEY, type RecordShape, type Shape } from '../../contract/types/shape.js';
+import { annotationRemark, withDefinition, type Mismatch } from '../../contract/types/explain.js';
+import {
+  isMapShape,
+  RECORD_KEY,
+  type RecordShape,
+  type Shape,
+} from '../../contract/types/shape.js';
 import { UbfCodecError } from '../../term/error.js';
 import { floatText, printable } from '../../term/format.js';
 import { didYouMean } from '../../term/near-miss.js';
@@ -34,13 +39,14 @@ export class Misfit {
     if (inner !== undefined && this.mismatch) return inner;
     let [term, problem]: [Term, string] = [
       UNREAD,
-      `${show(json)} is not ${printable(withDefinition(type), 120)}`,
+      `${type.scope.hasSecrets ? 'this value' : show(json)} is not ${printable(withDefinition(type), 120)}`,
     ];
     try {
       term = typeof json === 'string' ? json : termOfJsf(explicit ?? json, this.reader.context);
+      problem += annotationRemark(type, term);
     } catch (error) {
       if (!(error instanceof UbfCodecError)) throw error;
-      problem = error.message;
+      if (!type.scope.hasSecrets) problem = error.message;
     }
     this.mismatch = { path, problem };
     return term;
@@ -70,6 +76,7 @@ export class Misfit {
   }
 
   private inside(shapes: readonly Shape[], json: Json, path: Mismatch['path']): Term | undefined {
+    if (isJsonObject(json) && shapes.some(isMapShape)) json = json.members;
     if (isJsonObject(json)) {
       const records = shapes.filter((shape) => shape.kind === 'record');
       const name = json.members.find(([key]) => key === RECORD_KEY)?.[1];

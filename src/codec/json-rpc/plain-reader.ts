@@ -1,4 +1,6 @@
 import type { CompiledType } from '../../contract/types/compiled-type.js';
+import { ISO_8601 } from '../../contract/types/date.js';
+import { pairsOf, repeatedKey } from '../../contract/types/map.js';
 import {
   RECORD_KEY,
   type RecordShape,
@@ -74,7 +76,7 @@ export class PlainReader {
   private as({ shape, matches }: Option, json: Json): Term | undefined {
     switch (shape.kind) {
       case 'constant':
-        return (json ?? undefined) === shape.value ? atom(shape.name) : undefined;
+        return json === (shape.value ?? null) ? atom(shape.name) : undefined;
       case 'tuple':
       case 'record': {
         const isNamed = shape.kind === 'record' && isJsonObject(json);
@@ -84,10 +86,22 @@ export class PlainReader {
       }
       case 'list':
       case 'anyTuple':
-      case 'proplist':
-        return this.sequence(shape, json);
+      case 'proplist': {
+        const term = this.sequence(shape, json);
+        return term !== undefined && shape.map && repeatedKey(pairsOf(term)) >= 0
+          ? undefined
+          : term;
+      }
       default: {
-        const term = shape.kind === 'any' ? this.jsf(json) : scalar(shape.kind, json);
+        // A date that is an integer is written as one, but may come as JSON.stringify writes it.
+        const isMoment =
+          shape.kind === 'integer' && shape.date && typeof json === 'string' && ISO_8601.test(json);
+        const term =
+          shape.kind === 'any'
+            ? this.jsf(json)
+            : isMoment
+              ? Date.parse(json)
+              : scalar(shape.kind, json);
         return term !== undefined && matches(term) ? term : undefined;
       }
     }
@@ -116,7 +130,7 @@ export class PlainReader {
     if (typeof json === 'string' && isCodePoints(shape)) {
       this.implied.count(json.length, 0);
       json = Array.from(json, (character) => character.codePointAt(0)!);
-    } else if (shape.kind === 'proplist' && isJsonObject(json)) json = json.members;
+    } else if ((shape.kind === 'proplist' || shape.map) && isJsonObject(json)) json = json.members;
     if (!isJsonArray(json) || json.length < shape.min || json.length > shape.max) return undefined;
     const choice = choiceOf(shape.item.shapes);
     const terms: Term[] = [];

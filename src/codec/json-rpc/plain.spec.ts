@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { seeded } from '../../../test/support/arbitraries.js';
-import { contractOf, typeSections } from '../../../test/support/contracts.js';
+import { annotatedSections, contractOf, typeSections } from '../../../test/support/contracts.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { formatTerm } from '../../term/format.js';
 import { DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
@@ -130,5 +130,28 @@ describe('plain JSON', () => {
     });
     fc.assert(property, seeded(40));
     expect(written).toBeGreaterThan(refused * 3);
+  });
+});
+
+describe('plain JSON of annotated types', () => {
+  it('is read back as the term that was written', () => {
+    fc.assert(
+      fc.property(annotatedSections, (sections) => {
+        const contract = contractOf(sections);
+        const { read, write } = mapping(contract);
+        for (const term of fc.sample(termsOf(contract.type('t')), seeded(10)))
+          expect(read(write(term))).toEqual(term);
+      }),
+      seeded(40),
+    );
+  });
+
+  it('is written as without them, and may come as JSON.stringify writes their values', () => {
+    const { read, write } = typed('[{ubfstring(), ms()}] "@map"; ms() :: integer() "@date"');
+    const term = [tuple('a', 5)];
+    expect(write(term)).toBe('[["a",5]]');
+    expect(read(JSON.stringify({ a: new Date(5) }))).toEqual(term);
+    expect(read('{"a":1,"a":2}')).toBeUndefined();
+    expect(read('{"a":"tomorrow"}')).toBeUndefined();
   });
 });

@@ -57,7 +57,7 @@ describe('UBF(a)', () => {
     }
   });
 
-  it.each([[float(NaN)], ['half \ud83d'], [{ a: 1 }], [null], [2 ** 60]])(
+  it.each([[float(NaN)], ['half \ud83d'], [{ a: 1 }], [new Date(0)], [2 ** 60]])(
     'refuses to write %p',
     (value) => {
       expect(thrownBy(() => encode('ubf', value as Term)).code).toBe('unencodable');

@@ -175,14 +175,14 @@ ${this.calls(rules.filter(({ state }) => state === undefined))}${this.events(tre
 
   private calls(rules: readonly CompiledRule[], state?: string): Content {
     const rows = ({ requestType, outcomes }: CompiledRule): Content =>
-      outcomes.map(({ type, next }, i) => {
+      outcomes.map(({ type, next, status }, i) => {
         const request =
           i === 0 &&
           markup`<td rowspan="${outcomes.length}">${this.glimpse(requestType.expr)}</td>`;
         const move =
           next !== undefined &&
           markup`<td>${next === state ? markup`<span class="stays">stays</span>` : stateLink(next)}</td>`;
-        return markup`<tr>${request}<td>${this.glimpse(type.expr)}</td>${move}</tr>\n`;
+        return markup`<tr>${request}<td>${status !== undefined && markup`<span class="stays">error ${String(status)}</span> `}${this.glimpse(type.expr)}</td>${move}</tr>\n`;
       });
     return (
       rules.length > 0 &&

@@ -317,3 +317,41 @@ describe('comparing a contract with a mutation of it', () => {
     );
   });
 });
+
+describe('comparing annotations', () => {
+  const taking = (type: string) =>
+    contractOf(`+TYPES t() :: ${type}; ok() :: ok. +ANYSTATE t() => ok().`);
+  const verdict = (was: string, is: string) => compareContracts(taking(was), taking(is)).verdict;
+
+  it.each([
+    ['ubfstring()', 'ubfstring() "@length ..80"'],
+    ['ubfstring() "@length 1..80"', 'ubfstring() "@length 2..80"'],
+    ['ubfstring() "@length ..1000000"', 'ubfstring() "@length ..999999"'],
+    ['binary() "@length ..80"', 'binary() "@length ..79"'],
+    ['ubfstring() "@pattern ^[a-z]+$"', 'ubfstring() "@pattern ^[a-y]{1,9}$"'],
+    ['ubfstring() "@pattern ^[0-9]"', 'ubfstring() "@date"'],
+    ['ubfstring() "@length 1..2"', '"a" | "bc"'],
+    ['integer()', 'integer() "@date"'],
+    ['[{atom(), 1..9}]', '[{atom(), 1..9}] "@map"'],
+    ["{'#P', [{atom(), 1..9}]}", '{\'#P\', [{atom(), 1..9}]} "@map"'],
+  ])('finds that a request of %s breaks as %s, and not the other way', (wide, narrow) => {
+    expect([verdict(wide, narrow), verdict(narrow, wide), verdict(narrow, narrow)]).toEqual([
+      'breaking',
+      'safe',
+      'safe',
+    ]);
+  });
+
+  it.each([
+    ['ubfstring()', 'ubfstring() "@secret"'],
+    ['0..99', '0..99 "@date"'],
+    ['ubfstring() "@pattern ^[ab]{2}$"', 'ubfstring() "@pattern ^(a|b)(b|a)$"'],
+  ])('finds %s the same on the wire as %s', (one, other) => {
+    expect([verdict(one, other), verdict(other, one)]).toEqual(['safe', 'safe']);
+  });
+
+  it('finds that a new error breaks a client that does not expect it', () => {
+    const failing = 'a; gone() :: gone "@error 410"';
+    expect([verdict('a', failing), verdict(failing, 'a')]).toEqual(['breaking', 'safe']);
+  });
+});

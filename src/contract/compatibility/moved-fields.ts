@@ -7,7 +7,7 @@ import { BUILTINS } from '../syntax/dialect.js';
 import { printAtom } from '../syntax/print.js';
 import type { CompiledType } from '../types/compiled-type.js';
 import { assemble } from '../types/example.js';
-import { typesInside } from '../types/least-size.js';
+import { typesInside } from '../types/shape.js';
 import { isCompound, type Shape } from '../types/shape.js';
 import type { Finding } from './finding.js';
 import { itemAt, sharedLength, type Compound } from './places.js';

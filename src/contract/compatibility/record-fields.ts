@@ -1,8 +1,9 @@
 import { nameFromWire } from '../../term/text.js';
 import type { CompiledContract } from '../compiled-contract.js';
+import { replyTypes } from '../rules.js';
 import { printAtom } from '../syntax/print.js';
 import type { CompiledType } from '../types/compiled-type.js';
-import { typesInside } from '../types/least-size.js';
+import { typesInside } from '../types/shape.js';
 import type { Finding } from './finding.js';
 
 type Fields = readonly string[] | undefined;
@@ -44,7 +45,7 @@ export function recordChange(name: string, was: Fields, is: Fields): string {
 /** The size and the leading atom of every tuple and record that a message can hold. */
 function headsInUse({ rules, serverEvent, clientEvents }: CompiledContract): Set<string> {
   const types = new Set<CompiledType>([
-    ...rules.flatMap((rule) => [rule.requestType, rule.replyType]),
+    ...rules.flatMap((rule) => [rule.requestType, ...replyTypes([rule])]),
     ...Object.values(clientEvents).map(({ type }) => type),
     serverEvent,
   ]);

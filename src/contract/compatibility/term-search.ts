@@ -5,10 +5,14 @@
 // smallest does not contain another. That is what ends the search on recursive types.
 import { DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
 import { childrenOf, type Term } from '../../term/term.js';
+import { scalarCovers } from '../overlap.js';
 import type { CompiledType } from '../types/compiled-type.js';
+import { pairsOf, repeatedKey } from '../types/map.js';
+import { distinctTexts } from '../types/texts.js';
 import { scalarProbes } from './scalar-probes.js';
 import {
   hasLength,
+  isMapRow,
   lengthOf,
   ROW_KINDS,
   itemsFit,
@@ -25,7 +29,7 @@ export const DEFAULT_BUDGET = 2_000_000;
 
 /** Goals inside one another. Node's stack holds this many with room. */
 const DEEPEST_GOAL = 500;
-const { maxTerms } = DEFAULT_MESSAGE_LIMITS;
+const { maxTerms, maxMessageBytes } = DEFAULT_MESSAGE_LIMITS;
 /** Tried before a string is made byte by byte, since they read better. */
 const PLAIN_STRINGS = ['text', '', 'é', '\n'];
 
@@ -136,8 +140,10 @@ export class TermSearch {
     }
     for (const kind of ROW_KINDS) {
       if (inside.some((set) => set.rows(kind).length === 0)) continue;
+      const isNarrowed = kind === 'string' && [...inside, ...outside].some(hasNarrowedStrings);
       const term =
-        (kind === 'string' ? PLAIN_STRINGS.find(meets) : undefined) ?? this.searchKind(kind, goal);
+        (kind === 'string' ? PLAIN_STRINGS.find(meets) : undefined) ??
+        (isNarrowed ? searchTexts(goal, meets) : this.searchKind(kind, goal));
       if (term === undefined) continue;
       if (sizeOf(term) > maxTerms) throw new Undecided(TOO_LARGE);
       return term;
@@ -152,15 +158,28 @@ export class TermSearch {
       const inside = [...rows, ...bounds.inside];
       this.spend(1 + (outside.length >> 4));
       for (const length of lengthsToTry(inside, outside)) {
-        const items = this.searchLength(
-          length,
-          inside,
-          outside.filter((row) => hasLength(row, length)),
-        );
-        if (items) return termOfRow(kind, items);
+        const rivals = outside.filter((row) => hasLength(row, length));
+        const items =
+          this.searchLength(length, inside, rivals) ?? this.searchRepeat(length, inside, rivals);
+        if (!items) continue;
+        if (inside.some(isMapRow) && repeatedKey(pairsOf(items)) >= 0)
+          throw new Undecided('the terms that would tell are maps with several keys');
+        return termOfRow(kind, items);
       }
     }
     return undefined;
+  }
+
+  /** A list that repeats an item is outside every map. */
+  private searchRepeat(
+    length: number,
+    inside: readonly Row[],
+    outside: readonly Row[],
+  ): Term[] | undefined {
+    if (length < 2 || inside.some(isMapRow) || !outside.some(isMapRow)) return undefined;
+    const others = outside.filter((row) => !isMapRow(row));
+    const items = this.searchLength(length - 1, inside, others);
+    return items && [...items, items[0]!];
   }
 
   private searchLength(
@@ -226,6 +245,40 @@ export class TermSearch {
   }
 }
 
+function hasNarrowedStrings({ shapes }: TermSet): boolean {
+  return shapes.some((shape) => 'patterns' in shape);
+}
+
+/** Rows of bytes cannot say what a pattern does, so such strings have a search of their own. */
+function searchTexts({ inside, outside }: Goal, meets: (term: Term) => boolean): Term | undefined {
+  const wide = outside.flatMap((set) => set.shapes);
+  const isCovered = ({ shapes }: TermSet): boolean =>
+    shapes.every((shape) =>
+      shape.kind === 'string'
+        ? wide.some((each) => scalarCovers(each, shape))
+        : shape.kind !== 'any' && !isSpelled(shape),
+    );
+  if (inside.some(isCovered)) return undefined;
+  const shapes = [...inside.flatMap((set) => set.shapes), ...wide];
+  const strings = shapes.flatMap((shape) => (shape.kind === 'string' ? shape : []));
+  const texts = distinctTexts(strings);
+  let next = texts.next();
+  for (; !next.done; next = texts.next()) if (meets(next.value)) return next.value;
+  if (next.value && !shapes.some(isSpelled)) return undefined;
+  // The search runs out before it reaches a high bound.
+  const bounds = strings.flatMap(({ length }) => (length ? [length.min - 1, length.max + 1] : []));
+  const long = bounds
+    .filter((length) => length > 0 && length <= maxMessageBytes)
+    .map((length) => 'a'.repeat(length))
+    .find(meets);
+  if (long !== undefined) return long;
+  throw new Undecided('the patterns are too intricate to compare');
+}
+
+function isSpelled(shape: TermSet['shapes'][number]): boolean {
+  return shape.kind === 'tuple' && shape.spelled;
+}
+
 const TOO_LARGE = 'the terms that would tell are too large for a message';
 
 function keyOf({ inside, outside }: Goal): string {
@@ -270,7 +323,9 @@ function* lengthsToTry(inside: readonly Row[], outside: readonly Row[]): Generat
     ...new Set([min, ...cuts.filter((cut) => cut > min && cut <= max && cut < Infinity)]),
   ].sort((a, b) => a - b);
   for (const [i, start] of starts.entries()) {
-    const rows = outside.filter((row) => hasLength(row, start)).length;
+    const applying = outside.filter((row) => hasLength(row, start));
+    // It takes two items to repeat a key.
+    const rows = applying.length + Number(applying.some(isMapRow));
     const end = Math.min(max, (starts[i + 1] ?? Infinity) - 1, rows);
     yield start;
     for (let length = start + 1; length <= end; length++) yield length;

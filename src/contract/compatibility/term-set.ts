@@ -19,11 +19,21 @@ import { bytesToText, textToBytes } from '../../term/text.js';
 import { predefined, type TypeExpr } from '../syntax/tree.js';
 import type { CompiledType } from '../types/compiled-type.js';
 import { exampleOf } from '../types/example.js';
+import { pairsOf, repeatedKey } from '../types/map.js';
 import { TypeScope } from '../types/scope.js';
 import type { Length, Shape } from '../types/shape.js';
 
 /** The items of a compound term: one set for each place, or one set for them all. */
-export type Row = { readonly items: readonly TermSet[] } | (Length & { readonly item: TermSet });
+export type Row =
+  | { readonly items: readonly TermSet[] }
+  | (Length & {
+      readonly item: TermSet;
+      /** The items are pairs, and no key repeats. */ readonly map?: true;
+    });
+
+export function isMapRow(row: Row): boolean {
+  return 'item' in row && row.map === true;
+}
 
 /** The kinds of term that Erlang spells as a tuple, with the atom that marks each. */
 const MARKERS = { string: '#S', proplist: '#P', tagged: '$TYPE' } as const;
@@ -175,7 +185,7 @@ export class TermSets {
       case 'list':
       case 'anyTuple':
       case 'proplist': {
-        const row = { item: this.of(shape.item), min: shape.min, max: shape.max };
+        const row = { item: this.of(shape.item), min: shape.min, max: shape.max, map: shape.map };
         if (shape.kind !== 'proplist')
           return kind === (shape.kind === 'list' ? 'list' : 'tuple') ? row : undefined;
         if (kind === 'proplist') return { items: [this.listOf(row)] };
@@ -193,7 +203,11 @@ export class TermSets {
   private listOf(row: Row): TermSet {
     return {
       id: this.count++,
-      matches: (term) => isList(term) && hasLength(row, term.length) && itemsFit(row, term),
+      matches: (term) =>
+        isList(term) &&
+        hasLength(row, term.length) &&
+        itemsFit(row, term) &&
+        !(isMapRow(row) && repeatedKey(pairsOf(term)) >= 0),
       example: () => undefined,
       shapes: [],
       rows: (kind) => (kind === 'list' ? [row] : []),

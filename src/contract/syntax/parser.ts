@@ -80,7 +80,7 @@ class Parser {
       dialect,
       types,
       states,
-      anystate,
+      anystate: anystate.flatMap((rule) => this.oneForEachReply(rule)),
     };
     return { tree, skipped: this.skipped };
   }
@@ -218,23 +218,22 @@ class Parser {
     const request = typeParser.typeOfRule();
     cursor.expect('=>', `A rule is written request() => reply()${inState ? ' & state' : ''}.`);
     const outcomes: OutcomeExpr[] = [];
-    if (inState) {
-      do outcomes.push(this.outcome());
-      while (cursor.accept('|'));
-    } else {
-      outcomes.push({ reply: typeParser.typeOfRule() });
-      if (cursor.sees('&'))
-        cursor.fail(
-          'an anystate rule has no next state',
-          'Remove it, or move the rule into a +STATE.',
-        );
-      if (cursor.sees('|'))
-        cursor.fail(
-          'an anystate rule has one reply type',
-          'Define a type that holds the alternatives.',
-        );
-    }
+    do outcomes.push(inState ? this.outcome() : { reply: typeParser.typeOfRule() });
+    while (cursor.accept('|'));
+    if (!inState && cursor.sees('&'))
+      cursor.fail(
+        'an anystate rule has no next state',
+        'Remove it, or move the rule into a +STATE.',
+      );
     return cursor.mark({ kind: 'call', request, outcomes }, first);
+  }
+
+  private oneForEachReply(rule: RuleExpr): RuleExpr[] {
+    if (rule.kind !== 'call') return [rule];
+    const { source } = this.faults;
+    return rule.outcomes.map((each) =>
+      source.mark({ ...rule, outcomes: [each] }, source.offsetOf(rule)!),
+    );
   }
 
   private outcome(): OutcomeExpr {

@@ -32,7 +32,7 @@ export function printContract(tree: ContractTree): string {
       '+TYPES',
       types.map(
         ({ name, type, note }) =>
-          `${printAtom(name)}() ${dialect} ${printType(type, dialect)}${note ? ` ${quote(note)}` : ''}`,
+          `${printAtom(name)}() ${dialect} ${printType(type, dialect)}${note ? ` ${printNote(note)}` : ''}`,
       ),
     ),
     ...tree.states.flatMap((state) =>
@@ -93,6 +93,13 @@ export function printAtom(name: string): string {
 
 export function quote(text: string, mark = '"'): string {
   return mark + text.replaceAll('\\', '\\\\').replaceAll(mark, `\\${mark}`) + mark;
+}
+
+/** The reference has no escapes, so a note, which may hold a pattern, does without them where it can. */
+function printNote(note: string): string {
+  const mark = note.includes('"') && !note.includes('`') ? '`' : '"';
+  const needsEscape = new RegExp(String.raw`${mark}|\\(?=[\\${mark}]|$)`, 'g');
+  return mark + note.replace(needsEscape, '\\$&') + mark;
 }
 
 function printRecord({ name, extended, fields }: RecordExpr, dialect: Dialect): string {

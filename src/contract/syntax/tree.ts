@@ -70,10 +70,32 @@ export type TypeExpr =
   | ListExpr
   | { readonly kind: 'union'; readonly alternatives: readonly TypeExpr[] };
 
+/** A regular expression that takes time linear in the text. */
+export interface Pattern {
+  /** In RE2's syntax. */
+  readonly source: string;
+  test(text: string): boolean;
+}
+
+/** What opens a definition's note. */
+export interface Annotations {
+  readonly date?: true;
+  readonly map?: true;
+  readonly null?: true;
+  readonly secret?: true;
+  /** `max` is `Infinity` if there is no bound. */
+  readonly length?: { readonly min: number; readonly max: number };
+  readonly pattern?: Pattern;
+  /** The status, as in HTTP. */
+  readonly error?: number;
+}
+
 export interface TypeDefinition {
   readonly name: string;
   readonly type: TypeExpr;
+  /** The whole note, its annotations included. */
   readonly note?: string;
+  readonly annotations?: Annotations;
 }
 
 export interface OutcomeExpr {
@@ -102,6 +124,7 @@ export interface ContractTree {
   /** Once imports are resolved, imported types are here too. Builtin types are not. */
   readonly types: readonly TypeDefinition[];
   readonly states: readonly StateDefinition[];
+  /** Each call has one reply, as the reference demands. Several replies are several rules. */
   readonly anystate: readonly RuleExpr[];
 }
 

@@ -2,10 +2,12 @@ import { allocate, utf8Bytes } from '../../term/bytes.js';
 import { isBareAtom } from '../../term/format.js';
 import { DEEPEST, DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
 import {
+  asBuffer,
   atom,
   binary,
   float,
   integer,
+  isAtom,
   isBinary,
   isTuple,
   tuple,
@@ -16,11 +18,16 @@ import { bytesToText } from '../../term/text.js';
 import { BUILTINS } from '../syntax/dialect.js';
 import type { CompiledType } from './compiled-type.js';
 import { leastShapeSize, leastSize } from './least-size.js';
+import { entryTypes, pairsOf } from './map.js';
 import { shapeMatcher } from './matcher.js';
+import { exampleText } from './texts.js';
 import type { Characters, SequenceShape, Shape, TupleShape, RecordShape } from './shape.js';
 
 /** Terms that an example may spend on showing what could have been left out. */
 const SPARE_TERMS = 40;
+
+/** 2025-01-31T12:00:00Z */
+const MOMENT = 1_738_324_800_000n;
 
 /**
  * A small term of a type, always the same one, made for people to read: the smallest alternative,
@@ -80,8 +87,9 @@ class Example {
         return word(name, 'anything');
       case 'integer': {
         const { min, max } = shape;
+        const usual = shape.date ? MOMENT : 1n;
         return integer(
-          min !== undefined && min > 1n ? min : max !== undefined && max < 1n ? max : 1n,
+          min !== undefined && min > usual ? min : max !== undefined && max < usual ? max : usual,
         );
       }
       case 'float':
@@ -91,6 +99,11 @@ class Example {
       case 'atom':
         return word(name, 'name');
       case 'string':
+        if (shape.patterns)
+          return (
+            [name ?? 'text', 'text', 'ann@example.com', '9.99'].find(shapeMatcher(shape)) ??
+            exampleText(shape)!
+          );
         return shape.text ?? this.text(shape, [name ?? 'text', 'text']);
       case 'binary':
         return binary(shape.text ?? this.text(shape, [name ?? 'data', 'data']));
@@ -111,12 +124,44 @@ class Example {
         const length = min > 0 ? min : max > 0 && this.affords(item, leastSize(item)) ? 1 : 0;
         if (length === 0) return assemble(shape, []);
         const first = this.of(item, undefined);
+        if (shape.map && length > 1) return this.map(shape, first, length);
         return assemble(
           shape,
           Array<Term>(length).fill(shape.kind === 'proplist' ? keyed(item, first) : first),
         );
       }
     }
+  }
+
+  /** A map that must have several keys. They are variations on the first. */
+  private map(shape: SequenceShape, first: Term, length: number): Term {
+    const [keyType] = entryTypes(shape);
+    const [key, value] = pairsOf([first])[0]!;
+    const varied = (_: unknown, i: number): Term => {
+      if (typeof key === 'number') return key + i;
+      const text =
+        (isBinary(key)
+          ? bytesToText(asBuffer(key))
+          : isAtom(key)
+            ? key.name
+            : typeof key === 'string'
+              ? key
+              : ''
+        ).slice(0, -1) + (i + 10).toString(36);
+      return isBinary(key) ? binary(text) : isAtom(key) ? atom(text) : text;
+    };
+    const constants = keyType.shapes.flatMap((each) =>
+      each.kind === 'constant' ? atom(each.name) : [],
+    );
+    const keys = [constants, Array.from({ length }, varied)].find(
+      (all) => all.length >= length && all.every((each) => keyType.matches(each)),
+    );
+    return keys
+      ? assemble(
+          shape,
+          keys.slice(0, length).map((each) => tuple(each, value)),
+        )
+      : this.giveUp();
   }
 
   private text(characters: Characters, words: readonly string[]): string {

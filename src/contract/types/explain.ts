@@ -1,7 +1,20 @@
 import { formatTerm, printable } from '../../term/format.js';
-import { isList, isProplist, isTuple, MAX_SAFE, tuple, type Term } from '../../term/term.js';
+import {
+  isAtom,
+  isList,
+  isProplist,
+  isTuple,
+  kindOf,
+  MAX_SAFE,
+  tuple,
+  type Term,
+} from '../../term/term.js';
 import type { CompiledType } from './compiled-type.js';
-import { isAnyString, isCompound, type Shape } from './shape.js';
+import { FURTHEST_DATE, ISO_8601 } from './date.js';
+import { pairsOf, repeatedKey } from './map.js';
+import { hasLength } from './matcher.js';
+import { maySpillSecret } from './secrecy.js';
+import { isAnyString, isCompound, type Length, type Shape } from './shape.js';
 
 /** Why a term does not match a type. */
 export interface Mismatch {
@@ -17,6 +30,11 @@ const LONGEST_PATH = 16;
 /** Explains a term that does not match. */
 export function explainTerm(type: CompiledType, term: Term): Mismatch {
   const path: (number | string)[] = [];
+  const root = type;
+  const show = (part: Term): string =>
+    maySpillSecret(root, path.length) && !isAtom(part, 'undefined')
+      ? `this ${kindOf(part)}`
+      : formatTerm(part, 60);
   while (path.length < LONGEST_PATH) {
     const shape = closestShape(type, term);
     const items = shape && itemsFor(shape, term);
@@ -28,15 +46,21 @@ export function explainTerm(type: CompiledType, term: Term): Mismatch {
       const wanted = min === max ? min : items.length < min ? `at least ${min}` : `at most ${max}`;
       return {
         path,
-        problem: `${formatTerm(term, 60)} has ${items.length} item${items.length === 1 ? '' : 's'}, where ${describe(type)} has ${wanted}`,
+        problem: `${show(term)} has ${items.length} item${items.length === 1 ? '' : 's'}, where ${describe(type)} has ${wanted}`,
       };
     }
     const index = items.findIndex((item, i) => !typeAt(i).matches(item));
+    const repeat = index < 0 && 'map' in shape ? repeatedKey(pairsOf(items)) : -1;
+    if (repeat >= 0)
+      return {
+        path: [...path, repeat],
+        problem: `${show(pairsOf(items)[repeat]![0])} is a key twice`,
+      };
     if (index < 0) break;
     path.push(shape.kind === 'record' && index > 0 ? shape.keys[index - 1]! : index);
     [type, term] = [typeAt(index), items[index]!];
   }
-  return { path, problem: `${formatTerm(term, 60)} ${complaint(type, term)}` };
+  return { path, problem: `${show(term)} ${complaint(type, term)}` };
 }
 
 /** A path as code would write it: `[1].name`. */
@@ -77,7 +101,31 @@ function complaint(type: CompiledType, term: Term): string {
   if (typeof term === 'bigint' && type.scope.integers === 'number' && type.shapes.some(cutOff)) {
     return `is too large for a number: with the option integers: 'number', integers stop at ±${MAX_SAFE}`;
   }
-  return `is not ${describe(type)}`;
+  return `is not ${describe(type)}${annotationRemark(type, term)}`;
+}
+
+/** What to add to a complaint if the term fails only an annotation. */
+export function annotationRemark({ shapes }: CompiledType, term: Term): string {
+  const [shape, other] = shapes.filter(({ kind }) => kind === kindOf(term));
+  const unmet = shape && !other && unmetAnnotation(shape, term);
+  return unmet ? `: ${unmet}` : '';
+}
+
+/** What an annotation asks of a term of the right kind, and does not get. */
+function unmetAnnotation(shape: Shape, term: Term): string | undefined {
+  const lengths = ({ min, max }: Length, unit: string): string =>
+    `it must have ${min === max ? min : max === Infinity ? `at least ${min}` : min === 0 ? `at most ${max}` : `${min} to ${max}`} ${unit}`;
+  if (shape.kind === 'integer' && shape.date && BigInt(term as number) ** 2n > FURTHEST_DATE ** 2n)
+    return 'no Date is that far from 1970';
+  if (shape.kind === 'binary' && (shape.min > 1 || shape.max < Infinity)) {
+    const { length } = term as Uint8Array;
+    return length < shape.min || length > shape.max ? lengths(shape, 'bytes') : undefined;
+  }
+  if (shape.kind !== 'string' || typeof term !== 'string') return undefined;
+  if (shape.length && !hasLength(term, shape.length)) return lengths(shape.length, 'characters');
+  const pattern = shape.patterns?.find((each) => !each.test(term));
+  if (pattern === ISO_8601) return 'it must be a date in ISO 8601, such as 2025-01-31T12:00:00Z';
+  return pattern && `it must match ${printable(pattern.source, 120)}`;
 }
 
 function describe(type: CompiledType): string {

@@ -1,5 +1,6 @@
 import type { CompiledType } from './compiled-type.js';
-import type { Shape } from './shape.js';
+import { typesInside, type Shape } from './shape.js';
+import { exampleText } from './texts.js';
 
 const sizes = new WeakMap<CompiledType, number>();
 
@@ -20,6 +21,7 @@ export function leastShapeSize(shape: Shape): number {
     case 'string':
     case 'binary': {
       const noByte = shape.allowed?.every(([low, high]) => low > high);
+      if (shape.patterns) return exampleText(shape) === undefined ? Infinity : 1;
       return shape.min > shape.max || (shape.min > 0 && noByte) ? Infinity : 1;
     }
     case 'tuple':
@@ -33,11 +35,6 @@ export function leastShapeSize(shape: Shape): number {
     default:
       return 1;
   }
-}
-
-/** The types directly inside a shape. */
-export function typesInside(shape: Shape): readonly CompiledType[] {
-  return 'items' in shape ? shape.items : 'item' in shape ? [shape.item] : [];
 }
 
 /** Starts every type within reach at `Infinity`, and lowers the sizes until none moves. */

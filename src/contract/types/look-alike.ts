@@ -2,8 +2,11 @@
 // list are both arrays. This file finds the alternatives of a type that would be confused. It may
 // err on the side of finding too many; that costs convenience, never correctness.
 import type { CompiledType } from './compiled-type.js';
+import { shapeMatcher } from './matcher.js';
 import {
   isCompound,
+  isDateShape,
+  isMapShape,
   type Alternative,
   type RecordShape,
   type SequenceShape,
@@ -67,8 +70,9 @@ class Comparison {
   /** Whether the two could give equal terms or equal values, in any form. */
   private overlap(a: Shape, b: Shape, depth: number): boolean {
     if (a === b || isOpen(a) || isOpen(b) || depth > DEEPEST_COMPARISON) return true;
+    if (isDateShape(a) && isDateShape(b)) return true;
     if (!isCompound(a) || !isCompound(b)) return scalarsOverlap(a, b) || scalarsOverlap(b, a);
-    if (a.kind === 'record' && b.kind === 'record') return true;
+    if (isObject(a) && isObject(b)) return true;
     const known = this.overlaps.get(a) ?? new Map<Shape, boolean>();
     if (!known.has(b)) {
       this.overlaps.set(a, known.set(b, true));
@@ -86,12 +90,18 @@ function isOpen(shape: Shape): boolean {
   return shape.kind === 'any' || (shape.kind === 'tuple' && shape.spelled);
 }
 
+/** A shape whose plain values are objects or maps. */
+function isObject(shape: Shape): boolean {
+  return shape.kind === 'record' || isMapShape(shape);
+}
+
 function scalarsOverlap(a: Shape, b: Shape): boolean {
   const agree = <Value>(x: Value | undefined, y: Value | undefined): boolean =>
     x === undefined || y === undefined || x === y;
   switch (a.kind) {
     case 'constant':
-      if (b.kind === 'string') return typeof a.value === 'string' && agree(a.value, b.text);
+      if (b.kind === 'string' && typeof a.value === 'string')
+        return b.patterns ? shapeMatcher(b)(a.value) : agree(a.value, b.text);
       return b.kind === 'atom' || (b.kind === 'constant' && a.name === b.name);
     case 'atom':
       return b.kind === 'atom' || b.kind === 'string';
@@ -132,11 +142,20 @@ function itemPairs(a: Compound, b: Compound): Pair[] | undefined {
 function clashAtTop(a: Shape, b: Shape): true | (readonly [readonly Shape[], readonly Shape[]])[] {
   if (b.kind === 'any' && a.kind !== 'any') return clashAtTop(b, a);
   if (a.kind === 'any') {
+    if (isMapShape(b)) return [];
     if (b.kind === 'list') return [[[a], b.item.shapes]];
     const isOwnTerm = ['any', 'integer', 'string', 'binary', 'record'].includes(b.kind);
     return isOwnTerm || (b.kind === 'constant' && typeof b.value !== 'string') ? [] : true;
   }
   if (isOpen(a) || isOpen(b)) return true;
+  if (isDateShape(a) && isDateShape(b))
+    return a.kind === 'integer' && b.kind === 'integer' ? [] : true;
+  if (isMapShape(a) || isMapShape(b)) {
+    const [map, other] = isMapShape(a) ? [a, b] : [b, a];
+    // Should the map have to stay a term, a list of pairs could pass for another kind's array.
+    const staysApart = termKind(map) === 'proplist' || other.kind === 'list';
+    return staysApart && !isObject(other) ? [] : true;
+  }
   if (a.kind === 'record' || b.kind === 'record') {
     return a.kind === 'record' && b.kind === 'record' && a.name !== b.name ? true : [];
   }
@@ -145,7 +164,7 @@ function clashAtTop(a: Shape, b: Shape): true | (readonly [readonly Shape[], rea
     return (itemPairs(a, b) ?? []).map(([left, right]) => [left.shapes, right.shapes]);
   // Beyond ASCII, a constant's value is its text while the value of `atom()` is its bytes.
   const isRespelled = (shape: Shape): boolean =>
-    shape.kind === 'constant' && shape.name !== String(shape.value);
+    shape.kind === 'constant' && shape.name !== String(shape.value ?? undefined);
   return a.kind !== b.kind && (isRespelled(a) || isRespelled(b)) ? true : [];
 }
 

@@ -16,8 +16,16 @@ import {
 import { hasBytes, textToBytes } from '../../term/text.js';
 import { remembered } from './backtracking.js';
 import type { CompiledType, Matcher } from './compiled-type.js';
+import { pairsOf, repeatedKey } from './map.js';
 import { ShapeIndex } from './shape-index.js';
-import { isCompound, type Characters, type SequenceShape, type Shape } from './shape.js';
+import {
+  isCompound,
+  isMapShape,
+  type Characters,
+  type Length,
+  type SequenceShape,
+  type Shape,
+} from './shape.js';
 import { unrollMatch } from './unrolled.js';
 
 export function compileMatcher({ shapes }: CompiledType): Matcher {
@@ -41,6 +49,27 @@ export function mayBacktrack(shapes: readonly Shape[]): boolean {
 }
 
 export function shapeMatcher(shape: Shape): Matcher {
+  const matches = unannotatedMatcher(shape);
+  if (isMapShape(shape)) return (term) => matches(term) && repeatedKey(pairsOf(term)) < 0;
+  if (shape.kind !== 'string' || !shape.patterns) return matches;
+  const { length, patterns } = shape;
+  return (term) => {
+    if (!matches(term) || (length && !hasLength(term as string, length))) return false;
+    for (const pattern of patterns) if (!pattern.test(term as string)) return false;
+    return true;
+  };
+}
+
+/** Whether a text has so many code points. Each is one or two units, which mostly settles it. */
+export function hasLength(text: string, { min, max }: Length): boolean {
+  if (text.length < min || text.length > 2 * max) return false;
+  if (text.length >= 2 * min - 1 && text.length <= max) return true;
+  let count = 0;
+  for (let i = 0; i < text.length; i += text.codePointAt(i)! > 0xffff ? 2 : 1) count++;
+  return count >= min && count <= max;
+}
+
+function unannotatedMatcher(shape: Shape): Matcher {
   switch (shape.kind) {
     case 'any': {
       const { nonempty, nonundefined } = shape;

@@ -1,9 +1,19 @@
+import { printable } from '../../term/format.js';
 import { asTerm } from '../../term/from-value.js';
-import { atom, float, isBinary, tuple, tupleOf, type Term } from '../../term/term.js';
+import { atom, float, tuple, tupleOf, type Term } from '../../term/term.js';
 import { wireName } from '../../term/text.js';
 import type { CompiledType } from './compiled-type.js';
+import { isDate } from './date.js';
 import { explainTerm, type Mismatch } from './explain.js';
-import { RECORD_KEY, type RecordShape, type Shape } from './shape.js';
+import { entriesOf, entryTypes, keyToTerm } from './map.js';
+import {
+  isDateShape,
+  isMapShape,
+  RECORD_KEY,
+  type RecordShape,
+  type SequenceShape,
+  type Shape,
+} from './shape.js';
 
 /** A plain value that does not fit its type: the nearest term to it, and what is wrong. */
 export interface Misfit extends Mismatch {
@@ -13,6 +23,7 @@ export interface Misfit extends Mismatch {
 /** Bounds the work on a value that is wrong all over, or contains itself. */
 const MOST_GUESSES = 200;
 const DEEPEST_GUESS = 16;
+const NO_TERM = atom('...');
 
 export function explainValue(type: CompiledType, value: unknown): Misfit {
   const guesser = new Guesser();
@@ -35,10 +46,25 @@ class Guesser {
   guess(type: CompiledType | undefined, value: unknown, path: Mismatch['path']): Term {
     const fitting = type?.toTerm(value, 0);
     if (fitting !== undefined) return fitting;
-    if (++this.guesses > MOST_GUESSES || path.length > DEEPEST_GUESS) return atom('...');
+    if (++this.guesses > MOST_GUESSES || path.length > DEEPEST_GUESS) return NO_TERM;
     const shapes = type?.shapes ?? [];
     const has = (...kinds: Shape['kind'][]): boolean =>
       shapes.some(({ kind }) => kinds.includes(kind));
+    const dated = shapes.find(isDateShape);
+    if (dated && isDate(value) && !Number.isNaN(value.getTime()))
+      return dated.kind === 'integer' ? value.getTime() : value.toISOString();
+    const map = shapes.find(isMapShape);
+    const entries = map && entriesOf(value);
+    if (entries) return this.map(map, entries, path);
+    // Such a value may be just what the wire wants, so its term would not show the fault.
+    if (type && (dated ?? map) && type.matches(asTerm(value) ?? NO_TERM)) {
+      const wanted = dated ? 'a Date' : 'an object or a Map';
+      this.remark ??= {
+        path,
+        problem: `${kindOfValue(value)} is not a value of ${type.toString()}: give ${wanted}`,
+      };
+      return asTerm(value)!;
+    }
     if (typeof value === 'string') {
       const isTag = !type && path.at(-1) === 0;
       if (
@@ -55,15 +81,17 @@ class Guesser {
     if (typeof value === 'number' && Number.isInteger(value) && !Number.isSafeInteger(value)) {
       this.remark ??= {
         path,
-        problem: `${value} is beyond 2^53, where a number is not exact; use a bigint`,
+        problem: `${type?.scope.hasSecrets ? 'this number' : value} is beyond 2^53, where a number is not exact; use a bigint`,
       };
       return float(value);
     }
+    if (value === null && type)
+      this.remark ??= { path, problem: `null is not a value of ${type.toString()}` };
     const term = asTerm(value);
     if (term !== undefined) return term;
     const records = shapes.filter((shape) => shape.kind === 'record');
     const fields =
-      typeof value === 'object' && value !== null && !isBinary(value)
+      Object.prototype.toString.call(value) === '[object Object]'
         ? (value as Record<string, unknown>)
         : undefined;
     const record =
@@ -72,13 +100,12 @@ class Guesser {
         : records.find(({ name }) => name === fields[RECORD_KEY]);
     if (fields && record) return this.record(record, fields, path);
     // An object that no record describes stays opaque: its fields were never meant for the wire.
-    const what = value === null ? 'null' : typeof value;
-    const shown = value === null ? 'null' : what === 'object' ? 'an object' : `a ${what}`;
+    const kind = kindOfValue(value);
     this.remark ??= {
       path,
-      problem: `${shown} is not a value of ${type?.toString() ?? 'this type'}`,
+      problem: `${kind} is not a value of ${type?.toString() ?? 'this type'}`,
     };
-    return atom(what);
+    return atom(kind.replace(/^an? /, ''));
   }
 
   private array(shapes: readonly Shape[], value: readonly unknown[], path: Mismatch['path']): Term {
@@ -97,6 +124,21 @@ class Guesser {
     return shape || typeof value[0] === 'string' ? tupleOf(items) : items;
   }
 
+  private map(
+    shape: SequenceShape,
+    entries: readonly (readonly [unknown, unknown])[],
+    path: Mismatch['path'],
+  ): Term {
+    const [keyType, valueType] = entryTypes(shape);
+    const pairs = entries.map(([key, value], i) =>
+      tuple(
+        keyToTerm(keyType)(key, 0) ?? this.guess(keyType, key, [...path, i, 0]),
+        this.guess(valueType, value, [...path, i, 1]),
+      ),
+    );
+    return shape.kind === 'list' ? pairs : tupleOf([atom('#P'), pairs]);
+  }
+
   private record(
     { name, items, keys }: RecordShape,
     fields: Record<string, unknown>,
@@ -107,4 +149,14 @@ class Guesser {
       ...keys.map((key, i) => this.guess(items[i + 1], fields[key], [...path, key])),
     );
   }
+}
+
+/** What a programmer would call a value, without showing it: `a Date`, `a Promise`, `a function`. */
+function kindOfValue(value: unknown): string {
+  if (isDate(value) && Number.isNaN(value.getTime())) return 'an invalid Date';
+  const maker: unknown =
+    typeof value === 'object' && (Object.getPrototypeOf(value) as object | null)?.constructor?.name;
+  const isNamed = typeof maker === 'string' && !['', 'Object', 'Array'].includes(maker);
+  const name = isNamed ? printable(maker, 60) : Array.isArray(value) ? 'array' : typeof value;
+  return `${/^[aeio]/i.test(name) ? 'an' : 'a'} ${name}`;
 }

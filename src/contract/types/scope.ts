@@ -5,6 +5,7 @@ import {
   predefined,
   reference,
   union,
+  type Annotations,
   type ContractTree,
   type Dialect,
   type ListExpr,
@@ -13,12 +14,16 @@ import {
   type TypeExpr,
 } from '../syntax/tree.js';
 import { CompiledType } from './compiled-type.js';
+import { cutOff, refine, refinedBy, UNREFINED, type Refinement } from './refinement.js';
 import type { Shape } from './shape.js';
 
 /** How integers look as plain values: `exact` has bigints beyond 2^53, `number` refuses those. */
 export type IntegerMode = 'exact' | 'number';
 
 type Leaf = Exclude<TypeExpr, { kind: 'reference' | 'union' }>;
+
+/** An alternative, with what the annotations on the way to it say. */
+type Reached = readonly [Leaf, Refinement];
 
 const ANY = predefined('any');
 const UNDEFINED: Leaf = { kind: 'atom', name: 'undefined' };
@@ -35,8 +40,11 @@ const SPECIAL_ATOMS = new Map([
 export class TypeScope {
   readonly dialect: Dialect;
   private readonly definitions: ReadonlyMap<string, TypeExpr>;
+  /** Whether any type is `@secret`. */
+  readonly hasSecrets: boolean;
+  private readonly annotations: ReadonlyMap<string, Annotations | undefined>;
   private readonly types = new Map<TypeExpr | string, CompiledType>();
-  private readonly shapes = new Map<Leaf, Shape>();
+  private readonly shapes = new Map<Leaf, Map<string, Shape>>();
 
   constructor(
     tree: ContractTree,
@@ -47,6 +55,8 @@ export class TypeScope {
       ...BUILTINS[tree.dialect],
       ...tree.types.map(({ name, type }) => [name, type] as const),
     ]);
+    this.annotations = new Map(tree.types.map(({ name, annotations }) => [name, annotations]));
+    this.hasSecrets = tree.types.some(({ annotations }) => annotations?.secret);
   }
 
   get names(): Iterable<string> {
@@ -56,6 +66,11 @@ export class TypeScope {
   /** What a defined or builtin name stands for. */
   definitionOf(name: string): TypeExpr | undefined {
     return this.definitions.get(name);
+  }
+
+  /** What holds inside the definition of a name that is met where `outer` holds. */
+  refinementIn(name: string, outer: Refinement): Refinement {
+    return refinedBy(outer, this.annotations.get(name));
   }
 
   /** The defined, builtin or predefined type of this name. */
@@ -77,12 +92,17 @@ export class TypeScope {
     return this.compile(union(exprs));
   }
 
-  shapesOf(expr: TypeExpr): Shape[] {
-    return this.leavesOf(expr).map((leaf) => {
-      let shape = this.shapes.get(leaf);
-      if (!shape) this.shapes.set(leaf, (shape = this.shapeOf(leaf)));
-      return shape;
-    });
+  /** An alternative that is reached twice, under the same annotations, is the same object. */
+  shapesOf(expr: TypeExpr, outer: Refinement = UNREFINED): Shape[] {
+    return [...new Set(this.leavesOf(expr, outer).map((reached) => this.refinedShape(...reached)))];
+  }
+
+  private refinedShape(leaf: Leaf, refinement: Refinement): Shape {
+    let known = this.shapes.get(leaf);
+    if (!known) this.shapes.set(leaf, (known = new Map([[UNREFINED.key, this.shapeOf(leaf)]])));
+    if (!known.has(refinement.key))
+      known.set(refinement.key, refine(known.get(UNREFINED.key)!, refinement));
+    return known.get(refinement.key)!;
   }
 
   private remember(key: TypeExpr | string, expr: TypeExpr): CompiledType {
@@ -92,26 +112,29 @@ export class TypeScope {
   }
 
   /** Follows references and unions, each name once, so that `a() :: a() | b` is only `b`. */
-  private leavesOf(expr: TypeExpr): Leaf[] {
-    const leaves = new Set<Leaf>();
+  private leavesOf(expr: TypeExpr, outer: Refinement = UNREFINED): Reached[] {
+    const leaves: Reached[] = [];
     const followed = new Set<string>();
-    const pending = [expr];
+    const pending: (readonly [TypeExpr, Refinement])[] = [[expr, outer]];
     for (let next; (next = pending.pop());) {
-      if ('optional' in next && next.optional) pending.push(UNDEFINED);
-      if (next.kind === 'union')
-        for (const part of next.alternatives.toReversed()) pending.push(part);
-      else if (next.kind !== 'reference') leaves.add(next);
-      else if (!followed.has(next.name)) {
-        followed.add(next.name);
-        pending.push(this.definitions.get(next.name) ?? NOTHING);
+      const [part, refinement] = next;
+      if ('optional' in part && part.optional) pending.push([UNDEFINED, refinement]);
+      if (part.kind === 'union')
+        for (const each of part.alternatives.toReversed()) pending.push([each, refinement]);
+      else if (part.kind !== 'reference') leaves.push([part, refinement]);
+      else {
+        const inner = this.refinementIn(part.name, refinement);
+        const visit = `${inner.key} ${part.name}`;
+        if (!followed.has(visit)) pending.push([this.definitions.get(part.name) ?? NOTHING, inner]);
+        followed.add(visit);
       }
     }
-    return [...leaves];
+    return leaves;
   }
 
-  private onlyLeafOf(expr: TypeExpr | undefined): Leaf | undefined {
-    const leaves = expr ? this.leavesOf(expr) : [];
-    return leaves.length === 1 ? leaves[0] : undefined;
+  private onlyLeafOf(expr: TypeExpr | undefined): Reached | [] {
+    const [first, ...others] = expr ? this.leavesOf(expr) : [];
+    return first && others.every(([leaf]) => leaf === first[0]) ? first : [];
   }
 
   private shapeOf(leaf: Leaf): Shape {
@@ -146,12 +169,9 @@ export class TypeScope {
   }
 
   private integerShape(min: bigint | undefined, max: bigint | undefined): Shape {
-    if (this.integers === 'exact') return { kind: 'integer', min, max };
-    return {
-      kind: 'integer',
-      min: min === undefined || min < -MAX_SAFE ? -MAX_SAFE : min,
-      max: max === undefined || max > MAX_SAFE ? MAX_SAFE : max,
-    };
+    return this.integers === 'exact'
+      ? { kind: 'integer', min, max }
+      : cutOff({ min, max }, MAX_SAFE);
   }
 
   private predefinedShape(type: Predefined): Shape {
@@ -184,9 +204,9 @@ export class TypeScope {
   }
 
   private tupleShape(items: readonly TypeExpr[]): Shape {
-    const head = this.onlyLeafOf(items[0]);
+    const [head] = this.onlyLeafOf(items[0]);
     const marker = head?.kind === 'atom' && MARKERS.includes(head.name) ? head.name : undefined;
-    const list = marker && items.length === 2 ? this.onlyLeafOf(items[1]) : undefined;
+    const [list, refinement] = marker && items.length === 2 ? this.onlyLeafOf(items[1]) : [];
     const special =
       list?.kind !== 'list'
         ? undefined
@@ -195,19 +215,15 @@ export class TypeScope {
           : marker === '#P'
             ? this.proplistShape(list)
             : undefined;
-    return (
-      special ?? {
-        kind: 'tuple',
-        items: items.map((item) => this.compile(item)),
-        spelled: marker !== undefined,
-      }
-    );
+    if (special) return refine(special, refinement!);
+    const types = items.map((item) => this.compile(item));
+    return { kind: 'tuple', items: types, spelled: marker !== undefined };
   }
 
   /** `{'#S', [Bytes]}`, which is how the `::` dialect says "string". */
   private stringShape({ item, min, max }: ListExpr): Shape | undefined {
     const allowed: [number, number][] = [];
-    for (const leaf of this.leavesOf(item ?? NOTHING)) {
+    for (const [leaf] of this.leavesOf(item ?? NOTHING)) {
       const [low, high] =
         leaf.kind === 'integer'
           ? [leaf.value, leaf.value]
@@ -223,9 +239,9 @@ export class TypeScope {
 
   /** `{'#P', [{Key, Value}]}`. */
   private proplistShape({ item, min, max }: ListExpr): Shape | undefined {
-    const pair = this.onlyLeafOf(item);
+    const [pair, refinement] = this.onlyLeafOf(item);
     return pair?.kind === 'tuple' && pair.items.length === 2
-      ? { kind: 'proplist', item: this.compile(pair), min, max }
+      ? { kind: 'proplist', item: this.compile(refinement === UNREFINED ? pair : item!), min, max }
       : undefined;
   }
 

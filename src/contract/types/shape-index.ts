@@ -45,7 +45,7 @@ export class ShapeIndex<Item> {
       return;
     }
     const buckets = shape.kind === 'constant' ? this.byAtom : this.byHead;
-    for (const key of keys.flatMap(({ name, value }) => [name, String(value)])) {
+    for (const key of keys.flatMap(({ name, value }) => [name, keyOf(value)])) {
       if (!buckets.has(key)) buckets.set(key, [...this.others]);
       put(buckets.get(key)!);
     }
@@ -54,5 +54,7 @@ export class ShapeIndex<Item> {
 
 function keyOf(value: unknown): string {
   if (typeof value === 'string') return value;
-  return typeof value === 'boolean' || value === undefined ? String(value) : '';
+  return typeof value === 'boolean' || value === undefined || value === null
+    ? String(value ?? undefined)
+    : '';
 }

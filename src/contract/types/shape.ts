@@ -1,3 +1,4 @@
+import type { Pattern } from '../syntax/tree.js';
 import type { CompiledType } from './compiled-type.js';
 
 /** Lengths from `min` to `max`, which may be `Infinity`. */
@@ -16,7 +17,19 @@ export interface ConstantShape {
   readonly kind: 'constant';
   /** The atom's name on the wire. */
   readonly name: string;
-  readonly value: string | boolean | undefined;
+  readonly value: string | boolean | undefined | null;
+}
+
+/** A string or a binary. Its `min` and `max` count bytes. */
+export interface TextShape extends Characters {
+  readonly kind: 'string' | 'binary';
+  /** Set for a constant. */
+  readonly text?: string;
+  /** Set, if only to none, for a string that annotations narrow. It must match them all. */
+  readonly patterns?: readonly Pattern[];
+  /** Bounds on a string's code points. */
+  readonly length?: Length;
+  readonly date?: true;
 }
 
 export interface TupleShape {
@@ -42,19 +55,22 @@ export interface SequenceShape extends Length {
   readonly item: CompiledType;
   /** A proplist that may also be a bare list of pairs. */
   readonly bare?: boolean;
+  /** The items are pairs, and no key repeats. */
+  readonly map?: true;
 }
 
 /** One alternative of a type, with references, unions, `?` and both dialects' spellings resolved. */
-export type Shape =
+export type Shape = { readonly secret?: true } & (
   | { readonly kind: 'any'; readonly nonempty: boolean; readonly nonundefined: boolean }
-  | { readonly kind: 'integer'; readonly min?: bigint; readonly max?: bigint }
+  | { readonly kind: 'integer'; readonly min?: bigint; readonly max?: bigint; readonly date?: true }
   | { readonly kind: 'float'; readonly value?: number }
   | ConstantShape
   | (Characters & { readonly kind: 'atom'; readonly nonundefined: boolean })
-  | (Characters & { readonly kind: 'string' | 'binary'; readonly text?: string })
+  | TextShape
   | TupleShape
   | RecordShape
-  | SequenceShape;
+  | SequenceShape
+);
 
 /** A shape, and how its plain value looks among the other alternatives of one type. */
 export interface Alternative {
@@ -76,12 +92,26 @@ export function isCompound(shape: Shape): shape is TupleShape | RecordShape | Se
   return 'items' in shape || 'item' in shape;
 }
 
+/** The types directly inside a shape. */
+export function typesInside(shape: Shape): readonly CompiledType[] {
+  return 'items' in shape ? shape.items : 'item' in shape ? [shape.item] : [];
+}
+
+export function isDateShape(shape: Shape): boolean {
+  return 'date' in shape && shape.date === true;
+}
+
+export function isMapShape(shape: Shape): shape is SequenceShape & { readonly map: true } {
+  return 'map' in shape;
+}
+
 /** Whether a shape is that of every string. */
 export function isAnyString(shape: Shape): boolean {
   return (
     shape.kind === 'string' &&
     shape.text === undefined &&
     !shape.allowed &&
+    !shape.patterns &&
     shape.min === 0 &&
     shape.max === Infinity
   );

@@ -15,6 +15,8 @@ import {
 import { wireName } from '../../term/text.js';
 import { remembered } from './backtracking.js';
 import type { CompiledType, ToTerm } from './compiled-type.js';
+import { isDate, textOfDate } from './date.js';
+import { BARE, KEYS, mapToTerm } from './map.js';
 import { boundsOf, mayBacktrack, shapeMatcher } from './matcher.js';
 import { ShapeIndex } from './shape-index.js';
 import {
@@ -25,7 +27,6 @@ import {
   type SequenceShape,
   type TupleShape,
 } from './shape.js';
-import { BARE } from './to-value.js';
 import { unrollToTerms } from './unrolled.js';
 
 export function compileToTerm({ alternatives, shapes }: CompiledType): ToTerm {
@@ -53,7 +54,10 @@ function alternativeToTerm({ shape, form }: Alternative): ToTerm {
   const matches = shapeMatcher(shape);
   const checked = (term: Term | undefined): Term | undefined =>
     term !== undefined && matches(term) ? term : undefined;
-  const fromTerm: ToTerm = (value, depth) => checked(asTerm(value, depth));
+  const fromTerm: ToTerm = (value, depth) =>
+    typeof value === 'object' && value !== null && KEYS in value
+      ? undefined
+      : checked(asTerm(value, depth));
   // An object term cannot be mistaken for a plain value, so one is welcome wherever it matches.
   const otherwise: ToTerm = (value, depth) =>
     isObjectTerm(value) ? fromTerm(value, depth) : undefined;
@@ -69,6 +73,9 @@ function alternativeToTerm({ shape, form }: Alternative): ToTerm {
     case 'any':
       return fromTerm;
     case 'integer': {
+      // An invalid date's time is NaN, which is in no range.
+      if (shape.date && form !== 'term')
+        return (value) => (isDate(value) ? checked(value.getTime()) : undefined);
       const [min, max] = boundsOf(shape);
       return (value) => {
         // Adding zero turns -0 into 0.
@@ -85,13 +92,14 @@ function alternativeToTerm({ shape, form }: Alternative): ToTerm {
           ? checked(float(value))
           : otherwise(value, depth);
     case 'constant': {
-      const [term, plain] = [atom(shape.name), shape.value];
-      return (value, depth) => (value === plain ? term : otherwise(value, depth));
+      const [term, plain] = [atom(shape.name), shape.value ?? undefined];
+      return (value, depth) => ((value ?? undefined) === plain ? term : otherwise(value, depth));
     }
     case 'atom':
       return (value, depth) =>
         typeof value === 'string' ? checked(atom(value)) : otherwise(value, depth);
     case 'string':
+      if (shape.date) return (value) => (isDate(value) ? textOfDate(value, matches) : undefined);
       if (isAnyString(shape)) return (value) => (typeof value === 'string' ? value : undefined);
       return (value) => (typeof value === 'string' && matches(value) ? value : undefined);
     case 'binary':
@@ -103,7 +111,7 @@ function alternativeToTerm({ shape, form }: Alternative): ToTerm {
     case 'list':
     case 'anyTuple':
     case 'proplist':
-      return sequenceToTerm(shape, otherwise);
+      return (shape.map ? mapToTerm : sequenceToTerm)(shape, otherwise);
   }
 }
 
@@ -159,6 +167,8 @@ function recordToTerm(
     if (typeof value !== 'object' || value === null || depth > DEEPEST) return undefined;
     if (Array.isArray(value) || ArrayBuffer.isView(value) || isObjectTerm(value))
       return otherwise(value, depth);
+    // These would pass for a record whose fields are all optional.
+    if (value instanceof Date || value instanceof Map) return undefined;
     const stated = (value as { [RECORD_KEY]?: unknown })[RECORD_KEY];
     if (stated !== name && (named || stated !== undefined)) return undefined;
     const terms = convert(value, depth + 1, head);

@@ -10,13 +10,12 @@ import {
 } from '../../term/term.js';
 import { whileChoosing } from './backtracking.js';
 import type { CompiledType, ToValue } from './compiled-type.js';
+import { dateOfText } from './date.js';
+import { BARE, mapToValue } from './map.js';
 import { mayBacktrack, shapeMatcher } from './matcher.js';
 import { ShapeIndex } from './shape-index.js';
 import { RECORD_KEY, type Alternative, type RecordShape } from './shape.js';
 import { unrollToValue } from './unrolled.js';
-
-/** Marks the pairs of a proplist that came as a bare list, so that they go back as one. */
-export const BARE: unique symbol = Symbol.for('nestjs-ubf.bare-proplist');
 
 const itself: ToValue = (term) => term;
 
@@ -43,10 +42,12 @@ function alternativeToValue({ shape, form }: Alternative): ToValue {
   if (form === 'term') return itself;
   switch (shape.kind) {
     case 'any':
-    case 'integer':
-    case 'string':
     case 'binary':
       return itself;
+    case 'integer':
+      return shape.date ? (term) => new Date(term as number) : itself;
+    case 'string':
+      return shape.date ? dateOfText : itself;
     case 'float':
       return (term) =>
         form === 'fraction' && Number.isInteger((term as Float).value)
@@ -71,8 +72,10 @@ function alternativeToValue({ shape, form }: Alternative): ToValue {
     case 'anyTuple':
       return (term) => [...(term as Tuple).items];
     case 'list':
+      if (shape.map) return mapToValue(shape);
       return (term) => (term as readonly Term[]).map((item) => shape.item.toValue(item));
     case 'proplist':
+      if (shape.map) return mapToValue(shape);
       return (term) => {
         const pairs = isList(term) ? term : (term as Proplist).pairs.map((pair) => tuple(...pair));
         const values = pairs.map((pair) => shape.item.toValue(pair));

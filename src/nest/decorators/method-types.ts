@@ -1,21 +1,7 @@
 // What the compiler checks of a decorated method. It cannot see which parameter has @Payload(), so
 // it asks that one of those that are not contexts accepts the payload.
 import type { Observable } from 'rxjs';
-import type { Tuple } from '../../term/term.js';
-
-/** A plain value as it may be given: read-only will do, and so will a tuple that is a term already. */
-export type Given<Value> = Value extends Uint8Array | { readonly $kind: string }
-  ? Value
-  : Value extends readonly [unknown, ...unknown[]]
-    ? { readonly [Key in keyof Value]: Given<Value[Key]> } | Tuple
-    : Value extends readonly []
-      ? readonly []
-      : // A mapped type would be expanded at once, and without end for a list of terms.
-        Value extends readonly (infer Item)[]
-        ? readonly Given<Item>[]
-        : Value extends object
-          ? { readonly [Key in keyof Value]: Given<Value[Key]> }
-          : Value;
+import type { Given } from '../../contract/contract.js';
 
 /** What a handler may return: the reply, now or later. An Observable must emit once and complete. */
 export type Returns<Reply> = Reply | Observable<Reply> | PromiseLike<Reply | Observable<Reply>>;

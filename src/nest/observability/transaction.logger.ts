@@ -1,4 +1,6 @@
 import { Logger, type LoggerService } from '@nestjs/common';
+import { withoutSecrets } from '../../contract/secrets.js';
+import type { ServerSession } from '../../protocol/server/session.js';
 import type {
   Transaction,
   TransactionLog,
@@ -91,9 +93,17 @@ function summaryOf(transaction: Transaction): string {
   return words.map((word) => printable(word)).join(' ');
 }
 
-function payloadsOf({ kind, request, reply, error }: Transaction, maxLength: number): string {
-  const parts = [`${kind === 'call' ? 'request' : 'event'}=${formatTerm(request, maxLength)}`];
-  if (reply !== undefined) parts.push(`reply=${formatTerm(reply, maxLength)}`);
+function payloadsOf(
+  { kind, request, reply, error, session }: Transaction,
+  maxLength: number,
+): string {
+  const contract = (session as Partial<ServerSession> | undefined)?.definition?.contract;
+  const first = withoutSecrets(contract, kind === 'event_out' ? 'server' : 'client', request);
+  const parts = [`${kind === 'call' ? 'request' : 'event'}=${formatTerm(first, maxLength)}`];
+  if (reply !== undefined)
+    parts.push(
+      `reply=${formatTerm(withoutSecrets(contract, 'server', reply, request), maxLength)}`,
+    );
   if (error) parts.push(`message=${formatTerm(fullMessageOf(error), maxLength)}`);
   return parts.join(' ');
 }

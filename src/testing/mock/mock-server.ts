@@ -1,6 +1,7 @@
 import { compiled, type CompiledContract } from '../../contract/compiled-contract.js';
-import type { Contract, ContractTypes } from '../../contract/contract.js';
+import type { Contract, ContractTypes, Given } from '../../contract/contract.js';
 import { eventNames } from '../../contract/rules.js';
+import { withoutSecrets } from '../../contract/secrets.js';
 import { allRules, STOP } from '../../contract/syntax/tree.js';
 import { formatPath } from '../../contract/types/explain.js';
 import { explainValue } from '../../contract/types/misfit.js';
@@ -14,6 +15,7 @@ import type { Service } from '../../protocol/server/service.js';
 import type { ServerSession, UbfSession } from '../../protocol/server/session.js';
 import { UbfError } from '../../term/error.js';
 import { formatTerm, printable } from '../../term/format.js';
+import type { Term } from '../../term/term.js';
 import { didYouMean } from '../../term/near-miss.js';
 import { checkOptions, object, oneOf } from '../../term/options.js';
 import { Connections } from '../../transport/acceptor.js';
@@ -101,13 +103,13 @@ export class MockServer<Types extends ContractTypes = ContractTypes> {
   }
 
   /** Sends an event to every session whose state allows it. Throws if there is none. */
-  emit(event: Types['serverEvent']): void {
+  emit(event: Types['serverEvent'] | Given<Types['serverEvent']>): void {
     const { serverEvent } = this.#contract;
     const term = serverEvent.toTerm(event, 0);
     if (term === undefined) {
       const { term: got, path, problem } = explainValue(serverEvent, event);
       const why = path.length > 0 ? `: at ${formatPath(path)}, ${problem}` : '';
-      throw this.#error('invalid_value', `${formatTerm(got)} is no event of the contract${why}`);
+      throw this.#error('invalid_value', `${this.#shown(got)} is no event of the contract${why}`);
     }
     const outgoing = new OutgoingEvent(term);
     const receivers = this.#sessions.filter(({ table }) => outgoing.isAllowedIn(table));
@@ -117,9 +119,13 @@ export class MockServer<Types extends ContractTypes = ContractTypes> {
         states.length > 0
           ? `the contract does not allow it in state ${states.join(' or ')}`
           : 'no client is connected';
-      throw this.#error('invalid_setup', `no session can take ${formatTerm(term)}: ${why}`);
+      throw this.#error('invalid_setup', `no session can take ${this.#shown(term)}: ${why}`);
     }
     for (const session of receivers) session.deliver(outgoing);
+  }
+
+  #shown(event: Term): string {
+    return formatTerm(withoutSecrets(this.#contract, 'server', event));
   }
 
   /**

@@ -131,7 +131,9 @@ export class MockService implements Service {
   }
 
   private generated(call: Call, rule: CompiledRule): Result {
-    const outcomes = rule.outcomes.filter(({ type }) => this.terms.of(type));
+    const outcomes = (rule.replies.length > 0 ? rule.replies : rule.outcomes).filter(({ type }) =>
+      this.terms.of(type),
+    );
     for (let i = 0; i < DRAWS && outcomes.length > 0; i++) {
       const { type, next } = this.dice.get(call.session)!.pick(outcomes)!;
       const reply = this.generate(call.session, type)!;

@@ -1,4 +1,4 @@
-import type { ContractTypes } from '../../contract/contract.js';
+import type { ContractTypes, Given } from '../../contract/contract.js';
 import type { UbfSession } from '../../protocol/server/session.js';
 import type { TypeValues } from '../term-source.js';
 
@@ -12,17 +12,19 @@ export interface MockContext<Types extends ContractTypes = ContractTypes> {
   moveTo(state: Types['state']): void;
 }
 
-type Given<Reply> = unknown extends Reply
-  ? object | string | number | bigint | boolean | undefined
-  : Reply;
+type Fixed<Reply> = unknown extends Reply
+  ? object | string | number | bigint | boolean | undefined | null
+  : Loose<Reply>;
+
+type Loose<Reply> = Reply | Given<Reply>;
 
 /** A reply, or a function that gives one. If it throws, the call fails as a handler's would. */
 export type MockReply<Types extends ContractTypes, Name extends keyof Types['calls']> =
-  | Given<Types['calls'][Name]['reply']>
+  | Fixed<Types['calls'][Name]['reply']>
   | ((
       request: Types['calls'][Name]['request'],
       context: MockContext<Types>,
-    ) => Types['calls'][Name]['reply'] | Promise<Types['calls'][Name]['reply']>);
+    ) => Loose<Types['calls'][Name]['reply']> | Promise<Loose<Types['calls'][Name]['reply']>>);
 
 /** A legal request that a mock has had. */
 export type MockCall<Types extends ContractTypes = ContractTypes> = {

@@ -1,5 +1,6 @@
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { replyTypes, statesAfter, type StateTable } from '../../contract/rules.js';
+import { withoutSecrets } from '../../contract/secrets.js';
 import { STOP } from '../../contract/syntax/tree.js';
 import { UbfBreachError } from '../../protocol/breach.js';
 import type { ClientConnection } from '../../protocol/client/connection.js';
@@ -137,6 +138,10 @@ export class Conversation {
     return this.connection.close();
   }
 
+  private shown(sender: 'client' | 'server', term: Term): string {
+    return formatTerm(withoutSecrets(this.contract, sender, term));
+  }
+
   private hear(value: unknown): void {
     const event = this.contract.serverEvent.toTerm(value, 0);
     if (event !== undefined) this.events.push(event);
@@ -183,7 +188,7 @@ export class Conversation {
     }
     const { blame, got, reason, message, mismatch } = ending.error as UbfBreachError;
     if (blame === 'client') {
-      const problem = `the server refused ${formatTerm(turn.sent)}, which the contract allows in state '${printable(table.name)}'`;
+      const problem = `the server refused ${this.shown('client', turn.sent)}, which the contract allows in state '${printable(table.name)}'`;
       return { kind: 'refused_legal', message: problem };
     }
     turn.reply = got;
@@ -200,7 +205,7 @@ export class Conversation {
     if (!named) turn.next = undefined;
     return {
       kind: 'wrong_state',
-      message: `in state '${printable(table.name)}' the reply ${formatTerm(got)} leads to ${allowed.join(' or ')}, but ${instead}`,
+      message: `in state '${printable(table.name)}' the reply ${this.shown('server', got)} leads to ${allowed.join(' or ')}, but ${instead}`,
     };
   }
 
@@ -214,7 +219,7 @@ export class Conversation {
     if (turn.next === table.name) return undefined;
     return {
       kind: 'moved_on_refusal',
-      message: `the server refused ${formatTerm(turn.sent)}, but went from '${printable(table.name)}' to '${printable(String(turn.next))}'`,
+      message: `the server refused ${this.shown('client', turn.sent)}, but went from '${printable(table.name)}' to '${printable(String(turn.next))}'`,
     };
   }
 }

@@ -39,15 +39,15 @@ export class Coverage {
       if (this.contract.type(name).matches(event)) this.events.add(name);
   }
 
-  /** The outcomes of a rule that have not been seen. */
-  missing({ outcomes }: CompiledRule): CompiledOutcome[] {
-    return outcomes.filter((outcome) => this.countOf(outcome) === 0);
+  /** The replies of a rule that have not been seen. No rule is bound to give an error. */
+  missing({ replies }: CompiledRule): CompiledOutcome[] {
+    return replies.filter((outcome) => this.countOf(outcome) === 0);
   }
 
   summary(): Pick<VerifyReport, 'calls' | 'refusals' | 'states' | 'transitions' | 'events'> {
     const { contract, calls, refusals } = this;
-    const transitions = contract.rules.flatMap(({ state, request, outcomes }) =>
-      outcomes.map((outcome) => {
+    const transitions = contract.rules.flatMap(({ state, request, replies }) =>
+      replies.map((outcome) => {
         const { reply, next } = outcome;
         const count = this.countOf(outcome);
         return state === undefined

@@ -152,7 +152,7 @@ export class Explorer {
   }
 
   private weightOf(rule: CompiledRule): number {
-    const base = rule.outcomes.every(({ next }) => next === STOP) ? ENDING_WEIGHT : 1;
+    const base = rule.replies.every(({ next }) => next === STOP) ? ENDING_WEIGHT : 1;
     if (this.coverage.missing(rule).length === 0) return base;
     const tries = this.tries.get(rule) ?? 0;
     const extra = this.opensNewState(rule) ? WANDERLUST : CURIOSITY;

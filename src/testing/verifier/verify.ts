@@ -1,5 +1,6 @@
 import { FORMATS } from '../../codec/formats.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { withoutSecrets } from '../../contract/secrets.js';
 import { asError, UbfError } from '../../term/error.js';
 import { formatTerm, printable } from '../../term/format.js';
 import type { Route } from '../../transport/connect.js';
@@ -144,16 +145,19 @@ function failureOf(
   { turns, fault, serverLog, shrinking }: Counterexample & Pick<VerifyFailure, 'shrinking'>,
   original: Conversation,
 ): VerifyFailure {
-  const conversation = turns.map(reported);
+  const conversation = turns.map((turn) => reported(turn, original.contract));
   return { ...fault, conversation, originalLength: original.turns.length, shrinking, serverLog };
 }
 
-function reported({ step, state, sent, reply, next }: Turn): ReportedTurn {
+function reported(
+  { step, state, sent, reply, next }: Turn,
+  contract: CompiledContract,
+): ReportedTurn {
   return {
     kind: step.kind,
     state,
-    sent: formatTerm(sent, LONGEST_TERM),
-    ...(reply !== undefined && { reply: formatTerm(reply) }),
+    sent: formatTerm(withoutSecrets(contract, 'client', sent), LONGEST_TERM),
+    ...(reply !== undefined && { reply: formatTerm(withoutSecrets(contract, 'server', reply)) }),
     ...(next !== undefined && { next }),
   };
 }

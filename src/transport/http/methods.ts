@@ -1,6 +1,6 @@
 // A contract's requests as JSON-RPC methods: `{M, Params...}`, or the atom `M` with no parameters.
 import type { CompiledContract } from '../../contract/compiled-contract.js';
-import type { CompiledRule } from '../../contract/rules.js';
+import { replyTypes, type CompiledRule } from '../../contract/rules.js';
 import { ShapeIndex } from '../../contract/types/shape-index.js';
 import { shapeMatcher } from '../../contract/types/matcher.js';
 import type { CompiledType } from '../../contract/types/compiled-type.js';
@@ -62,8 +62,9 @@ export class Methods {
   replyShapes(request: Term): readonly Shape[] {
     const own = this.rulesFor(request);
     const rules = own.length > 0 ? own : META.firstState.match(request);
-    if (rules.length === 1) return rules[0]!.replyType.shapes;
-    return [...new Set(rules.flatMap(({ replyType }) => replyType.shapes))];
+    if (rules.length === 1 && rules[0]!.contract.errors.length === 0)
+      return rules[0]!.replyType.shapes;
+    return [...new Set(replyTypes(rules).flatMap(({ shapes }) => shapes))];
   }
 }
 

@@ -1,0 +1,165 @@
+// Gives a parsed contract's definitions their annotations, and its rules their errors. A wrong
+// annotation has no effect, and does not stop the contract from loading: it may be an older note.
+import type { ContractFault, SourceMap } from './fault.js';
+import type { Import } from './imports.js';
+import { readNote, type Mistake, type Word } from './syntax/note.js';
+import { printAtom, typeName } from './syntax/print.js';
+import {
+  reference,
+  type Annotations,
+  type ContractTree,
+  type RuleExpr,
+  type TypeDefinition,
+} from './syntax/tree.js';
+import type { CompiledType } from './types/compiled-type.js';
+import { TypeScope } from './types/scope.js';
+import type { Shape } from './types/shape.js';
+
+interface Target {
+  readonly wanted: string;
+  suits(shape: Shape): boolean;
+}
+
+const TARGETS: Partial<Record<Word, Target>> = {
+  date: { wanted: 'an integer or a string', suits: (s) => s.kind === 'integer' || isText(s) },
+  map: { wanted: 'a list of pairs, [{Key, Value}], or a proplist', suits: isPairs },
+  null: {
+    wanted: 'the atom undefined',
+    suits: (s) => s.kind === 'constant' && s.name === 'undefined',
+  },
+  length: {
+    wanted: 'a string or a binary',
+    suits: (s) => isText(s) || (s.kind === 'binary' && s.text === undefined),
+  },
+  pattern: { wanted: 'a string', suits: isText },
+};
+
+export interface Annotated {
+  readonly tree: ContractTree;
+  readonly faults: readonly ContractFault[];
+}
+
+export function annotate(
+  tree: ContractTree,
+  imports: readonly Import[],
+  source: SourceMap,
+): Annotated {
+  const faults: ContractFault[] = [];
+  const scope = new TypeScope(tree, 'exact');
+  const types = tree.types.map((definition) => {
+    const { name } = definition;
+    const note = readNote(definition.note ?? '');
+    const mistakes = [...note.mistakes];
+    const kept = Object.entries(note.annotations).filter(([word]) => {
+      const mistake =
+        word === 'error' ? movingError(name, tree) : misplaced(word as Word, scope.named(name)!);
+      if (mistake) mistakes.push(mistake);
+      return !mistake;
+    });
+    const annotations: Annotations = Object.fromEntries(kept);
+    for (const { message, hint } of [...mistakes, ...overridden(name, note.annotations, imports)]) {
+      const finding = { name, message: `${printAtom(name)}(): ${message}`, hint };
+      faults.push(source.locate(definition, { code: 'bad_annotation', ...finding }));
+    }
+    return kept.length > 0 ? changed(definition, { annotations }, source) : definition;
+  });
+  return { tree: withErrors({ ...tree, types }, source), faults };
+}
+
+/** A changed copy of a part of the tree, which stands where that part stood. */
+function changed<Node extends object>(node: Node, change: Partial<Node>, source: SourceMap): Node {
+  return source.mark({ ...node, ...change }, source.offsetOf(node) ?? 0);
+}
+
+function isText(shape: Shape): boolean {
+  return shape.kind === 'string' && shape.text === undefined;
+}
+
+function isPairs(shape: Shape): boolean {
+  if (shape.kind !== 'list' && shape.kind !== 'proplist') return false;
+  const [pair, other] = shape.item.shapes;
+  return !other && pair?.kind === 'tuple' && pair.items.length === 2 && !pair.spelled;
+}
+
+/** An annotation must suit every alternative but the atoms, as in `never | integer()`. */
+function misplaced(word: Word, type: CompiledType): Mistake | undefined {
+  const target = TARGETS[word];
+  if (!target) return undefined;
+  const { shapes, scope } = type;
+  const others = shapes.filter((shape) => !target.suits(shape));
+  if (others.length < shapes.length && others.every(({ kind }) => kind === 'constant'))
+    return undefined;
+  const isList = others.some(({ kind }) => kind === 'list') && word !== 'map';
+  const remarks = [
+    isList && scope.dialect === '::' && 'A string is ubfstring(); string() is a list of integers.',
+    isList && word === 'length' && 'A list has its bounds after it, as in [T]{1,80}.',
+    'An annotation is for the whole of its definition: to annotate a part, give that part a name.',
+  ];
+  return { message: `@${word} is for ${target.wanted}`, hint: remarks.filter(Boolean).join(' ') };
+}
+
+function movingError(name: string, { states, dialect }: ContractTree): Mistake | undefined {
+  const moves = (rule: RuleExpr, state: string): boolean =>
+    rule.kind === 'call' &&
+    rule.outcomes.some(({ reply, next }) => next !== state && typeName(reply, dialect) === name);
+  const state = states.find((each) => each.rules.some((rule) => moves(rule, each.name)));
+  return (
+    state && {
+      message: `an @error leaves the state as it is, but this one leads out of ${printAtom(state.name)}`,
+      hint: 'Give the reply that moves the state a type of its own.',
+    }
+  );
+}
+
+/** Of two equal definitions the first counts, which must not lose the other's annotations unseen. */
+function overridden(name: string, own: Annotations, imports: readonly Import[]): Mistake[] {
+  const hides = (other: TypeDefinition): boolean =>
+    other.name === name &&
+    Object.entries(other.annotations ?? {}).some(
+      ([word, value]) => JSON.stringify(value) !== JSON.stringify(own[word as Word]),
+    );
+  return imports
+    .filter(({ only, except }) => (only?.includes(name) ?? true) && !except?.includes(name))
+    .filter(({ tree }) => tree.types.some(hides))
+    .map(({ tree }) => ({
+      message: `this hides the annotations that it has in "${tree.name}"`,
+      hint: 'Remove one of the two, rename it, or import with an "except" list.',
+    }));
+}
+
+/** Spells each error out as a reply to each request, which is how any other peer learns of it. */
+function withErrors(tree: ContractTree, source: SourceMap): ContractTree {
+  const errors = tree.types.filter(({ annotations }) => annotations?.error).map(({ name }) => name);
+  if (errors.length === 0) return tree;
+  const spelled = (rules: readonly RuleExpr[], next?: string): RuleExpr[] => {
+    const requests = new Map<string, { last: RuleExpr; replies: string[] }>();
+    for (const rule of rules) {
+      if (rule.kind !== 'call') continue;
+      const request = typeName(rule.request, tree.dialect);
+      const replies = rule.outcomes.map(({ reply }) => typeName(reply, tree.dialect));
+      requests.set(request, {
+        last: rule,
+        replies: [...(requests.get(request)?.replies ?? []), ...replies],
+      });
+    }
+    return rules.flatMap((rule) => {
+      if (rule.kind !== 'call') return rule;
+      const { last, replies } = requests.get(typeName(rule.request, tree.dialect))!;
+      const missing = errors.filter((name) => rule === last && !replies.includes(name));
+      if (next === undefined) {
+        const ruleFor = (name: string): RuleExpr =>
+          changed(rule, { outcomes: [{ reply: reference(name) }] }, source);
+        return [rule, ...missing.map(ruleFor)];
+      }
+      const added = missing.map((name) => ({ reply: reference(name), next }));
+      return changed(rule, { outcomes: [...rule.outcomes, ...added] }, source);
+    });
+  };
+  return {
+    ...tree,
+    states: tree.states.map((state) =>
+      changed(state, { rules: spelled(state.rules, state.name) }, source),
+    ),
+    anystate: spelled(tree.anystate),
+  };
+}

@@ -1,0 +1,104 @@
+// The annotations that open a definition's note. Notes are older than annotations, so a word after
+// an @ that is not one of ours, nor a slip of one, is prose.
+import { asError } from '../../term/error.js';
+import { nearest } from '../../term/near-miss.js';
+import type { Finding } from '../fault.js';
+import { definePattern } from '../pattern.js';
+import type { Annotations } from './tree.js';
+
+export type Word = keyof Annotations;
+export type Mistake = Pick<Finding, 'message' | 'hint'>;
+
+const WORDS: readonly Word[] = ['date', 'map', 'null', 'length', 'pattern', 'secret', 'error'];
+/** Words in common use in notes that are one letter from ours. */
+const NO_SLIPS = ['data', 'max'];
+
+export interface Note {
+  readonly annotations: Annotations;
+  readonly mistakes: readonly Mistake[];
+}
+
+export function readNote(note: string): Note {
+  let annotations: Annotations = {};
+  const mistakes: Mistake[] = [];
+  let rest = note;
+  const take = (pattern: RegExp): string => {
+    const [whole = '', part = ''] = pattern.exec(rest) ?? [];
+    rest = rest.slice(whole.length);
+    return part;
+  };
+  for (let written; (written = take(/^\s*@([a-zA-Z]+)\b[,.:;]?/));) {
+    const word = WORDS.find((each) => each === written);
+    if (!word) {
+      const meant = NO_SLIPS.includes(written) ? undefined : nearest(written, WORDS);
+      if (meant)
+        mistakes.push({ message: `there is no annotation @${written}`, hint: `Write @${meant}.` });
+      continue;
+    }
+    const read =
+      word === 'pattern'
+        ? readPattern(take(/^(.*)/).trim())
+        : word === 'length'
+          ? readLength(take(/^[ \t]*([^\s@]*)/))
+          : word === 'error'
+            ? readStatus(take(/^[ \t]*([^\s@]*)/))
+            : { [word]: true };
+    if ('hint' in read) mistakes.push(read);
+    else if (word in annotations)
+      mistakes.push({ message: `@${word} is given twice`, hint: 'Remove one of them.' });
+    else annotations = { ...annotations, ...read };
+  }
+  // Left unreported, a password whose note ends in @secret would be logged.
+  const late = /(?:^|\s)@(secret)\b/.exec(rest)?.[1];
+  if (late && !annotations.secret) {
+    mistakes.push({
+      message: `@${late} has no effect after other text`,
+      hint: 'Annotations open a note. Move it to the front.',
+    });
+  }
+  return { annotations, mistakes };
+}
+
+function readPattern(source: string): Annotations | Mistake {
+  const hint = 'Write a regular expression to the end of the line, as in @pattern ^[a-z]+$.';
+  if (source === '') return { message: '@pattern has no pattern', hint };
+  if (/\s@(?:secret|date|length|error)\b/.test(source)) {
+    return {
+      message: 'this @pattern takes in the annotation after it',
+      hint: 'A pattern runs to the end of its line. Put it last, or on a line of its own.',
+    };
+  }
+  try {
+    return { pattern: definePattern(source) };
+  } catch (error) {
+    return {
+      message: `this @pattern cannot be read: ${asError(error).message.replace(/^error parsing regexp: /, '')}`,
+      hint: `${hint} The syntax is RE2's, which has no look-around and no back-references.`,
+    };
+  }
+}
+
+function readLength(written: string): Annotations | Mistake {
+  const [, low = '', dots, high = ''] =
+    /^(\d{0,15})(?:(\.\.)(\d{0,15}))?[,.:;]?$/.exec(written) ?? [];
+  if (low === '' && high === '') {
+    return {
+      message: '@length needs a length or a range of them',
+      hint: 'Write @length 1..80, @length 1.., @length ..80 or @length 36.',
+    };
+  }
+  const min = Number(low);
+  const max = dots ? Number(high || Infinity) : min;
+  return min <= max
+    ? { length: { min, max } }
+    : { message: `no length is in ${min}..${max}`, hint: 'The lower bound comes first.' };
+}
+
+function readStatus(written: string): Annotations | Mistake {
+  return /^[45]\d\d[,.:;]?$/.test(written)
+    ? { error: parseInt(written, 10) }
+    : {
+        message: '@error needs a status from 400 to 599',
+        hint: 'Write it as in HTTP: @error 404.',
+      };
+}
