@@ -76,7 +76,7 @@ const CASES: readonly Case[] = [
   ['Short strings with escapes', copies('é"'), 1],
   [
     'Atoms, all different',
-    (count) => Array.from({ length: count }, (_, i) => atom(`Ã©${(1e6 + i).toString(36)}`)),
+    (count) => Array.from({ length: count }, (_, i) => atom(`Ã©${(2e6 + i).toString(36)}`)),
     1,
   ],
   ['One string of escapes', (count) => '"'.repeat(count), 0],

@@ -3,8 +3,6 @@ import { atom, type Atom } from '../term/term.js';
 import { bytesToText } from '../term/text.js';
 import { BINARY_COST, countMemory } from './memory-counter.js';
 
-export { NO_BYTES };
-
 /** Up to this length, looking for ASCII first pays. */
 const SHORT = 12;
 

@@ -1,9 +1,10 @@
+import { NO_BYTES } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import { overLimit } from '../../term/limits.js';
 import { atom, tuple, type Term } from '../../term/term.js';
 import { ByteQueue, ChunkQueue } from '../byte-queue.js';
 import type { CodecContext, Decoder } from '../format.js';
-import { binaryAt, NO_BYTES } from '../short-text.js';
+import { binaryAt } from '../short-text.js';
 import { Input } from './input.js';
 import { NativeReader } from './native-reader.js';
 import { UbfReader } from './ubf-reader.js';

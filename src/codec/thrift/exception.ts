@@ -1,9 +1,9 @@
+import { NO_BYTES } from '../../term/bytes.js';
 import { UbfError } from '../../term/error.js';
 import { formatTerm, printable } from '../../term/format.js';
 import { asBuffer, atom, binary, isAtom, isBinary, itemsOf, tuple } from '../../term/term.js';
 import type { Term, Tuple } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
-import { NO_BYTES } from '../short-text.js';
 import { nativeItems, replyName } from './message.js';
 
 /** The kinds of `TApplicationException`, by their number on the wire. */

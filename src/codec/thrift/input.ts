@@ -1,7 +1,7 @@
+import { NO_BYTES } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import { overLimit } from '../../term/limits.js';
 import { integer } from '../../term/term.js';
-import { NO_BYTES } from '../short-text.js';
 import { LimitCounter } from '../limit-counter.js';
 
 /**

@@ -1,5 +1,6 @@
+import { NO_BYTES } from '../../term/bytes.js';
 import { atom, float, integer, tuple, tupleOf, type Atom, type Term } from '../../term/term.js';
-import { binaryAt, NO_BYTES } from '../short-text.js';
+import { binaryAt } from '../short-text.js';
 import { trimmed } from '../trimmed.js';
 import type { Input } from './input.js';
 import * as W from './wire.js';

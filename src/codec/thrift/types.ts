@@ -1,12 +1,12 @@
 // A handler sees a native message as plain values or as terms, depending on how closely its
 // contract types the message. So every reader here takes both.
+import { NO_BYTES } from '../../term/bytes.js';
 import { UbfError } from '../../term/error.js';
 import { formatTerm, printable } from '../../term/format.js';
 import { asTerm } from '../../term/from-value.js';
 import { asBuffer, atom, binary, float, integer, tuple, tupleOf } from '../../term/term.js';
 import { isAtom, isBinary, isFloat, isInteger, isTuple, type Term } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
-import { NO_BYTES } from '../short-text.js';
 import { UUID_BYTES } from './wire.js';
 
 /** A Thrift type, and the JavaScript value that stands for it. */
