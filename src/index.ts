@@ -4,12 +4,11 @@
  * @packageDocumentation
  */
 export { UbfContractError } from './contract/fault.js';
-export type { ReplyTo, RequestOf } from './nest/client/call-types.js';
-export type {
-  ReconnectOptions,
-  OpenSessionOptions,
-  UbfClientOptions,
-} from './nest/client/client-options.js';
+export type { MetadataSource } from './client/caller.js';
+export type { ReconnectOptions } from './client/settings.js';
+export type { MetadataInit } from './protocol/metadata.js';
+export type { ItemOf, ReplyTo, RequestOf } from './nest/client/call-types.js';
+export type { OpenSessionOptions, UbfClientOptions } from './nest/client/client-options.js';
 export type { UbfCaller, UbfClientSession } from './nest/client/client-session.js';
 export { UbfClient, type UbfClientEvents, type UbfClientStatus } from './nest/client/ubf.client.js';
 export type { ServiceRef } from './nest/decorators/binding.js';

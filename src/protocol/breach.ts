@@ -8,7 +8,7 @@ import {
   withDefinition,
   type Mismatch,
 } from '../contract/types/explain.js';
-import { UbfError } from '../term/error.js';
+import { UbfError, type UbfErrorOptions } from '../term/error.js';
 import { formatTerm, printable } from '../term/format.js';
 import { isAtom, isTuple, itemsOf, type Term } from '../term/term.js';
 import type { Blame } from './messages.js';
@@ -39,13 +39,13 @@ export class UbfBreachError extends UbfError implements Breach {
   readonly mismatch?: Mismatch;
 
   /** Given the `contract`, the message leaves out its secrets. `got` is always whole. */
-  constructor(breach: Breach, options?: { cause?: unknown; contract?: Contract }) {
+  constructor(breach: Breach, options?: UbfErrorOptions & { contract?: Contract }) {
     const shown = withoutSecrets(
       options?.contract && compiled(options.contract),
       breach.blame,
       breach.got,
     );
-    super(`${breach.blame}_broke_contract`, describe(breach, shown), options);
+    super(`${breach.blame}_broke_contract`, describe(breach, shown, options), options);
     this.blame = breach.blame;
     this.service = breach.service;
     this.state = breach.state;
@@ -59,12 +59,34 @@ export class UbfBreachError extends UbfError implements Breach {
 
   /** Why the server's handler failed or refused, if that is what happened. */
   get reason(): string | undefined {
-    const reason = this.blame === 'server' ? itemsOf(this.got, 'error', 2)?.[1] : undefined;
-    return typeof reason === 'string' ? reason : undefined;
+    return reasonIn(this);
   }
 }
 
-function describe({ blame, service, state, expected, mismatch }: Breach, got: Term): string {
+function reasonIn({ blame, got }: Breach): string | undefined {
+  const reason = blame === 'server' ? itemsOf(got, 'error', 2)?.[1] : undefined;
+  return typeof reason === 'string' ? reason : undefined;
+}
+
+/** What a failure's details say in words, as Nest's exceptions put it. */
+export function explanationIn(details: unknown): string | undefined {
+  const said =
+    typeof details === 'object' ? (details as { message?: unknown } | null)?.message : details;
+  const lines: unknown[] = Array.isArray(said) ? said : [said];
+  return lines.length > 0 && lines.every((line) => typeof line === 'string')
+    ? lines.join('; ')
+    : undefined;
+}
+
+function describe(breach: Breach, got: Term, options: UbfErrorOptions | undefined): string {
+  const { blame, service, state, expected, mismatch } = breach;
+  // Only a client says whether the call ran. To a server, such a term is a reply that it must not give.
+  const reason = options?.mayHaveRun === undefined || mismatch ? undefined : reasonIn(breach);
+  if (reason !== undefined) {
+    const { status = 500, details } = options!;
+    const said = printable(explanationIn(details) ?? reason, 1_000);
+    return `${printable(service)}: ${status < 500 ? 'refused' : 'failed'}: ${said}`;
+  }
   const row = (label: string, text: string): string => `\n  ${label.padEnd(9)} ${text}`;
   const shown = expected.slice(0, MOST_EXPECTED).map((each) => printable(each));
   if (expected.length > MOST_EXPECTED) shown.push(`and ${expected.length - MOST_EXPECTED} more`);

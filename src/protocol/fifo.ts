@@ -30,6 +30,14 @@ export class Fifo<Item> {
     return item;
   }
 
+  /** Takes out the items that fit, wherever they are, and gives them. */
+  remove(fits: (item: Item) => boolean): Item[] {
+    const [kept, removed]: [Item[], Item[]] = [[], []];
+    for (const item of this.takeAll()) (fits(item) ? removed : kept).push(item);
+    this.items = kept;
+    return removed;
+  }
+
   /** Empties the queue, and gives what was in it. */
   takeAll(): Item[] {
     const items = this.items.slice(this.head) as Item[];

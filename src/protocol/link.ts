@@ -2,6 +2,8 @@ import type { X509Certificate } from 'node:crypto';
 import type { CodecContext } from '../codec/format.js';
 import type { CompiledContract } from '../contract/compiled-contract.js';
 import type { Term } from '../term/term.js';
+import type { Metadata } from './metadata.js';
+import type { Body, Frame } from './multiplex/frame.js';
 
 /** Who is at the other end of a connection. Guards see this. */
 export interface Peer {
@@ -25,21 +27,32 @@ export interface SharedMessage {
   readonly encodings: Map<unknown, Uint8Array>;
 }
 
-/**
- * What a transport gives to either end of the protocol: whole messages, in order. The owner pulls
- * messages when it is ready for them, which is all that back-pressure needs.
- */
-export interface Link {
+/** What every link has. Its owner pulls from it when ready for more, which is all that back-pressure needs. */
+interface Duplex {
   readonly peer: Peer;
-  /** The current contract's records, for formats that need them. */
-  records: CodecContext['records'];
-  /** The peer has stopped sending, and `receive` has given all that it sent. */
+  /** The peer has stopped sending, and all that it sent has been received. */
   readonly exhausted: boolean;
   /** The peer is behind in reading. The owner is woken when it has caught up. */
   readonly congested: boolean;
-
   /** Starts the flow of messages. Until it returns, the owner is not called. */
   attach(owner: LinkOwner): void;
+  /** Delivers what was sent, then closes. */
+  close(): void;
+  /** Closes at once. */
+  abort(reason?: Error): void;
+}
+
+/** What a transport gives to either end of classic UBF(c): whole messages, in order. */
+export interface Link extends Duplex {
+  /** The current contract's records, for formats that need them. */
+  records: CodecContext['records'];
+  /** Whether the peer's frames have begun, so that `receive` will give no more. */
+  readonly hasFrames?: boolean;
+
+  /** On a link that can multiplex: from now on, the peer's frames may begin. */
+  expectFrames?(): void;
+  /** The same link, for frames. Its `attach` takes it from its owner. */
+  multiplex?(): FrameLink;
   /** Told of the contract that holds from here on, for a link that must know it to suit its peer. */
   adopt?(contract: CompiledContract): void;
   /** The next message, or `undefined` until the owner is woken. Throws if the input is not a message. */
@@ -55,11 +68,30 @@ export interface Link {
    * On a client's link that pairs each reply with its request, as HTTP does, this takes the place
    * of `send` for calls, so that each ends or fails by itself. It throws as `send` does.
    */
-  call?(request: Term, contract: CompiledContract | undefined): PairedCall;
-  /** Delivers what was sent, then closes. */
-  close(): void;
-  /** Closes at once. */
-  abort(reason?: Error): void;
+  call?(request: Term, contract: CompiledContract | undefined, metadata?: Metadata): PairedCall;
+}
+
+/** What a transport gives to either end of a multiplexed connection. */
+export interface FrameLink extends Duplex {
+  /** Changes whenever the peer shows life, by sending or by catching up. */
+  readonly activity: number;
+  /** Kept by the owner. Each session adds to how far the peer may fall behind. */
+  sessions: number;
+
+  /** The next frame, or `undefined` until the owner is woken. Throws if the input is not a frame. */
+  receiveFrame(): Frame | undefined;
+  /** `passes`: it need not stay in order with the frames of its session's other calls. Does nothing once closed. */
+  sendFrame(frame: Frame, passes: boolean): void;
+  /** Whether the owner may do more work now, beside other connections. If not, it is woken. */
+  takeTurn(): boolean;
+  /** Throws if the term cannot be carried. */
+  encode(term: Term, records: CodecContext['records']): Body;
+  encodeShared(message: SharedMessage, records: CodecContext['records']): Body;
+  /** Throws if the body is no message, or is over a limit. `isOwn`: this end encoded it. */
+  decode(body: Body, records: CodecContext['records'], isOwn?: boolean): Term;
+  keepProcessAlive(keeps: boolean): void;
+  /** `last` goes behind every other frame. */
+  close(last?: Frame): void;
 }
 
 /** A call that a link carries apart from all others. */
@@ -92,4 +124,6 @@ export interface Manner {
   readonly simpleReplies: boolean;
   /** The peer knows nothing of `startSession`: a connection begins in its service. */
   readonly native: boolean;
+  /** When to multiplex: if the hello offers it, or with no hello at all. Default: never. */
+  readonly multiplex?: 'offered' | 'always';
 }

@@ -8,6 +8,11 @@ export type Blame = 'client' | 'server';
 export const OK: Term = atom('ok');
 export const ERROR: Term = atom('error');
 
+/** What a peer is told of a failure whose details are not for it. Nest's transports say the same. */
+export const INTERNAL_ERROR = 'Internal server error';
+
+export const TIMED_OUT = 'Handler timed out';
+
 const EVENT = { client: atom('event_in'), server: atom('event_out') };
 const BREACH = { client: atom('clientBrokeContract'), server: atom('serverBrokeContract') };
 

@@ -27,6 +27,28 @@ export function requestBreach(
       expected: types.map(withDefinition),
       mismatch: because(`${elsewhere[0]!.request}() may come only in state ${states}`),
     },
-    { contract },
+    { contract, status: 409 },
   );
+}
+
+/** The error for an event that the client may not send in this state. */
+export function eventBreach(
+  contract: CompiledContract,
+  table: StateTable,
+  event: Term,
+): UbfBreachError {
+  const types = table.clientEvents.map(({ type }) => type);
+  const { expected, mismatch = because('the client may not send this event now') } = compare(
+    event,
+    types,
+  );
+  const problem = `${mismatch.problem}, so the event was dropped`;
+  const breach = {
+    blame: 'client',
+    service: contract.name,
+    state: table.name,
+    got: event,
+    expected,
+  } as const;
+  return new UbfBreachError({ ...breach, mismatch: { ...mismatch, problem } }, { contract });
 }

@@ -44,11 +44,17 @@ export function stopTimer(timer: Timer | undefined): void {
   else clearTimeout(timer as undefined | number);
 }
 
-/** A timer on the real clock, for a wait of the package's own that no test would know to drive. */
-export function startRealTimer(milliseconds: number, expire: () => void): Timer | undefined {
+/** A timer on the real clock, for a wait of the package's own that no test would know to drive. `ref`: it keeps the process alive. */
+export function startRealTimer(
+  milliseconds: number,
+  expire: () => void,
+  ref = true,
+): Timer | undefined {
   if (!scheduler || milliseconds === Infinity) return startTimer(milliseconds, expire);
   const controller = new AbortController();
-  scheduler.wait(milliseconds, { signal: controller.signal }).then(expire, () => undefined);
+  // `wait` hands its options to `setTimeout`, which knows `ref`.
+  const options = { signal: controller.signal, ref };
+  scheduler.wait(milliseconds, options).then(expire, () => undefined);
   // With a reason, no DOMException is made.
   return { close: () => controller.abort(null) };
 }

@@ -19,6 +19,30 @@ export type UbfErrorCode =
   | 'timeout'
   | 'aborted';
 
+/** What an error may say besides its code and its message. */
+export interface UbfErrorOptions {
+  cause?: unknown;
+  /** Default: the usual one for the code. */
+  status?: number;
+  details?: unknown;
+  mayHaveRun?: boolean;
+}
+
+const STATUSES: Partial<Record<UbfErrorCode, number>> = {
+  invalid_value: 400,
+  client_broke_contract: 400,
+  refused: 403,
+  stale_state: 409,
+  limit_exceeded: 413,
+  aborted: 499,
+  protocol_violation: 502,
+  connection_failed: 503,
+  connection_lost: 503,
+  session_lost: 503,
+  closed: 503,
+  timeout: 504,
+};
+
 const FAMILY: unique symbol = Symbol.for('nestjs-ubf.error');
 
 /**
@@ -26,12 +50,24 @@ const FAMILY: unique symbol = Symbol.for('nestjs-ubf.error');
  * when the package is loaded twice, as it is under jest or with mixed module formats.
  */
 export class UbfError extends Error {
+  /** As in HTTP: the handler's own where it gave one, and otherwise the usual one for the code. */
+  readonly status: number;
+  /** The payload of the handler's `RpcException`, or the body of its `HttpException` below 500. */
+  declare readonly details: unknown;
+  /** False if the call is known not to have reached its handler, so that it is safe to make again. */
+  readonly mayHaveRun: boolean;
+
   constructor(
     readonly code: UbfErrorCode,
     message: string,
-    options?: { cause?: unknown },
+    options: UbfErrorOptions = {},
   ) {
     super(message, options);
+    const { status = 0, details, mayHaveRun } = options;
+    this.status = status >= 400 && status <= 599 ? status : (STATUSES[code] ?? 500);
+    this.mayHaveRun = mayHaveRun ?? code === 'server_broke_contract';
+    // A logger that prints an error's properties must not print what a peer sent.
+    Object.defineProperty(this, 'details', { value: details, configurable: true });
     const family: string[] = [];
     for (let type: object = new.target; type !== Error; type = Reflect.getPrototypeOf(type)!) {
       family.push((type as typeof UbfError).name);

@@ -6,7 +6,7 @@ import { didYouMean } from './near-miss.js';
 export type OptionCheck = (value: unknown) => string | undefined;
 
 /** Node's timers fire at once when given more than this. */
-const LONGEST_TIMER = 2 ** 31 - 1;
+export const LONGEST_TIMER: number = 2 ** 31 - 1;
 
 function describe(value: unknown): string {
   if (typeof value === 'string') return `'${printable(value)}'`;

@@ -5,6 +5,8 @@ const PARTS = new RegExp(
   [
     // The types that a breach lists come from the contract.
     String.raw`(?<kept>^  (?:expected| {8}) .*`,
+    // A hook's reason is the service's own text.
+    '(?<=^[^"\\n]*: the start hook refused a connection: )".*',
     // An atom or a tag may hold a double quote, which opens no string.
     String.raw`(?<!\w)'(?:\\.|[^'\\\n])*'(?! is not a JSON value)`,
     '`(?:\\\\.|[^`\\\\\\n])*`)',

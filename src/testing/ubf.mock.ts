@@ -32,7 +32,7 @@ export class UbfMock<Types extends ContractTypes = ContractTypes> extends MockSe
     options: Pick<UbfClientOptions<Types>, 'timeout' | 'onSession' | 'reconnect' | 'poolSize'> = {},
   ): UbfClient<Types> {
     this.assertOpen();
-    this.#closeDoor ??= openLocalDoor(this, this.connections);
+    this.#closeDoor ??= openLocalDoor(this, this.acceptor);
     const transport = inProcess(this as object);
     const client = new RecordingClient({ ...options, contract: this.#contract, transport });
     this.#clients.push(client);

@@ -1,37 +1,26 @@
-import type { Link } from '../protocol/link.js';
-import { startTimer, stopTimer, type startRealTimer } from '../protocol/scheduling.js';
-import { ServerConnection } from '../protocol/server/connection.js';
+import type { Link, Peer } from '../protocol/link.js';
+import { ClassicConnection } from '../protocol/server/classic-connection.js';
 import type { Endpoint, Host } from '../protocol/server/host.js';
-import { UbfError, UbfLimitError } from '../term/error.js';
+import { UbfError } from '../term/error.js';
 import { didYouMean } from '../term/near-miss.js';
-import type { Acceptor } from './transport.js';
 
 export interface AcceptorSettings {
-  readonly name: string | undefined;
-  readonly maxConnections: number;
-  readonly idleTimeout: number;
+  /** The name that the server was given. */
+  readonly name?: string;
   /** For listeners that name none. */
-  readonly startService: string | undefined;
+  readonly startService?: string;
+  /** Whether callers in this process are offered multiplexing. Default: true. */
+  readonly multiplex?: boolean;
 }
 
-/** A server's connections, from all of its listeners. */
-export class Connections implements Acceptor {
-  readonly name: string | undefined;
-  readonly idleTimeout: number;
-  readonly maxConnections: number;
-  private readonly live = new Set<ServerConnection>();
-  private draining = false;
-  private onEmpty: (() => void) | undefined;
-
+/** What a server's listeners hand their connections to. */
+export class Acceptor {
   constructor(
     readonly host: Host,
-    private readonly settings: AcceptorSettings,
-  ) {
-    this.name = settings.name;
-    this.idleTimeout = settings.idleTimeout;
-    this.maxConnections = settings.maxConnections;
-  }
+    readonly settings: AcceptorSettings = {},
+  ) {}
 
+  /** Throws if the endpoint cannot be served. Gives it with its start service settled. */
   prepare(endpoint: Endpoint): Endpoint {
     const names = [...this.host.services.keys()];
     const onlyOne = endpoint.native && names.length === 1 ? names[0] : undefined;
@@ -51,47 +40,24 @@ export class Connections implements Acceptor {
     return { ...endpoint, startService };
   }
 
+  /** Serves a link. If the server is full or closing, aborts it and gives false. */
   accept(link: Link, endpoint: Endpoint): boolean {
-    const { maxConnections } = this;
-    const isFull = this.live.size >= maxConnections;
-    if (isFull) {
-      this.host.hub.monitor.report(
-        'peer',
-        () =>
-          new UbfLimitError('connections', 'maxConnections', maxConnections, maxConnections + 1),
-        link.peer,
-      );
-    }
-    if (isFull || this.draining) {
+    if (!this.admit(link.peer)) {
       link.abort();
       return false;
     }
-    const connection = new ServerConnection(link, this.host, endpoint, this.forget);
-    this.live.add(connection);
+    const connection = new ClassicConnection(link, this.host, endpoint);
+    this.host.roster.add(connection);
     connection.open();
     return true;
   }
 
-  /** Lets the calls under way finish, and resolves when every session has stopped. */
-  async drain(startDeadline: typeof startRealTimer = startTimer): Promise<void> {
-    this.draining = true;
-    if (this.live.size === 0) return;
-    const empty = new Promise<void>((resolve) => (this.onEmpty = resolve));
-    const { drainTimeout } = this.host;
-    const timer = startDeadline(drainTimeout, () => {
-      const error = new UbfError(
-        'timeout',
-        `closed at shutdown, with work left after ${drainTimeout} ms (option drainTimeout)`,
-      );
-      for (const connection of this.live) connection.abort(error);
-    });
-    for (const connection of this.live) connection.finish('shutdown');
-    await empty;
-    stopTimer(timer);
+  /** Takes the place of a session for a new connection, unless the server is full or closing. */
+  admit(peer: Peer): boolean {
+    const { roster, hub } = this.host;
+    if (roster.isDraining) return false;
+    const refusal = roster.admitConnection();
+    if (refusal) hub.monitor.report('peer', () => refusal, peer);
+    return !refusal;
   }
-
-  private readonly forget = (connection: ServerConnection): void => {
-    this.live.delete(connection);
-    if (this.live.size === 0) this.onEmpty?.();
-  };
 }

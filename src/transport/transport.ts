@@ -1,6 +1,6 @@
 import type { Limits } from '../protocol/limits.js';
 import type { Link, Manner } from '../protocol/link.js';
-import type { Endpoint, Host } from '../protocol/server/host.js';
+import type { Acceptor } from './acceptor.js';
 
 /** Where a listener can be reached. */
 export interface ListenerAddress {
@@ -10,19 +10,6 @@ export interface ListenerAddress {
   readonly host?: string;
   readonly port?: number;
   readonly path?: string;
-}
-
-/** What a listener hands its connections to. */
-export interface Acceptor {
-  readonly host: Host;
-  /** The name that the server was given. */
-  readonly name: string | undefined;
-  readonly idleTimeout: number;
-  readonly maxConnections: number;
-  /** Throws if the endpoint cannot be served. Gives it with its start service settled. */
-  prepare(endpoint: Endpoint): Endpoint;
-  /** Serves a link. If the server is full or closing, aborts it and gives false. */
-  accept(link: Link, endpoint: Endpoint): boolean;
 }
 
 /** A way for a server to be reached. Get one from this package; its members are not public. */

@@ -118,7 +118,7 @@ describe('disposal', () => {
       await session[Symbol.asyncDispose]();
       expect(nextTick).not.toHaveBeenCalled();
       expect((await failure).code).toBe(code);
-      await eventually(() => expect(mock.sessions).toEqual([]));
+      await eventually(() => expect(mock.sessions.length).toBe(0));
     },
   );
 

@@ -1,5 +1,5 @@
 import type { CompiledContract } from '../../contract/compiled-contract.js';
-import type { ClientConnection } from '../../protocol/client/connection.js';
+import type { ClientSession } from '../../protocol/client/session.js';
 import { metaCommands } from '../../protocol/client/meta-commands.js';
 import { META } from '../../protocol/meta-contract.js';
 import { UbfError } from '../../term/error.js';
@@ -12,10 +12,10 @@ const ignore = (): void => undefined;
 /** The contract of the service at an address, as its server tells it. */
 export async function remoteContract(address: string): Promise<CompiledContract> {
   const route = routeTo(address, { contract: 'remote' });
-  const { connection } = await connectTo(route, { event: ignore, dropped: ignore, closed: ignore });
+  const connection = await connectTo(route, { event: ignore, dropped: ignore, closed: ignore });
   const timer = setTimeout(() => void connection.close(), route.connectTimeout);
   try {
-    const contract = connection.referee.contract!;
+    const contract = connection.checker.contract!;
     const { service } = route.destination;
     if (service === undefined && contract.name === META.name) {
       throw wrongUse(
@@ -39,7 +39,7 @@ export function checkService(wanted: string | undefined, found: CompiledContract
   );
 }
 
-async function listing(connection: ClientConnection): Promise<string> {
+async function listing(connection: ClientSession): Promise<string> {
   const names = await metaCommands((request) => connection.exchange(request))
     .services()
     .catch(() => []);

@@ -2,13 +2,14 @@ import { readFileSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
 import { FORMATS, type FormatName } from '../../codec/formats.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
-import type { ClientListener } from '../../protocol/client/connection.js';
+import type { SessionListener } from '../../protocol/client/connection.js';
+import type { ClientSession } from '../../protocol/client/session.js';
 import { DEFAULT_LIMITS } from '../../protocol/limits.js';
 import { asError, UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import { didYouMean } from '../../term/near-miss.js';
 import type { Term } from '../../term/term.js';
-import { connect, type Connected, type Route } from '../../transport/connect.js';
+import { connect, type Route } from '../../transport/connect.js';
 import { SocketDialer, type DialOptions } from '../../transport/socket/socket-dialer.js';
 import type { SocketAddress } from '../../transport/socket/socket-options.js';
 import { wrongUse } from '../output/exit.js';
@@ -69,7 +70,7 @@ export function routeTo(
 }
 
 /** Opens a session. Where a server answers but is not understood, the error names the likely causes. */
-export async function connectTo(route: Route, listener: ClientListener): Promise<Connected> {
+export async function connectTo(route: Route, listener: SessionListener): Promise<ClientSession> {
   try {
     return await connect(route, listener);
   } catch (error) {

@@ -3,10 +3,10 @@ import type { CompiledContract } from '../../contract/compiled-contract.js';
 import type { StateTable } from '../../contract/rules.js';
 import { withoutSecrets } from '../../contract/secrets.js';
 import { UbfBreachError } from '../../protocol/breach.js';
-import type { ClientConnection } from '../../protocol/client/connection.js';
+import type { ClientSession } from '../../protocol/client/session.js';
 import { fetchContract } from '../../protocol/client/meta-commands.js';
 import { Pending, type PendingKind } from '../../protocol/client/pending.js';
-import { Referee } from '../../protocol/client/referee.js';
+import { ContractChecker } from '../../protocol/client/contract-checker.js';
 import { eventIn } from '../../protocol/messages.js';
 import { META, metaCommandOf } from '../../protocol/meta-contract.js';
 import { termsEqual } from '../../term/equal.js';
@@ -53,7 +53,10 @@ const INFO = atom('info');
  */
 export class Dialogue {
   contract: CompiledContract | undefined;
-  private connection!: ClientConnection;
+  private onDone!: () => void;
+  /** Resolves when the session is over. */
+  readonly done: Promise<void> = new Promise((resolve) => (this.onDone = resolve));
+  private connection!: ClientSession;
   /** Where simple replies have led, as far as the contract tells. */
   private inferred: string | undefined;
   private hasStates = true;
@@ -69,13 +72,13 @@ export class Dialogue {
   }
 
   get service(): string {
-    return this.connection.referee.service;
+    return this.connection.checker.service;
   }
 
   get state(): string | undefined {
     return this.contract?.isStateless
       ? undefined
-      : (this.connection.referee.state ?? this.inferred);
+      : (this.connection.checker.state ?? this.inferred);
   }
 
   /** The states that the session may be in: just one, unless the server does not name them. */
@@ -88,10 +91,6 @@ export class Dialogue {
   /** Why no more can be sent. */
   get ended(): UbfError | undefined {
     return this.connection.ended;
-  }
-
-  get done(): Promise<void> {
-    return this.connection.done;
   }
 
   /** Makes a call or, for `{event_in, Event}`, sends an event. Gives false for a breach. */
@@ -120,10 +119,10 @@ export class Dialogue {
     const isNative = FORMATS[dial.format as FormatName].native === true;
     this.hasStates = !isNative && !dial.simpleReplies;
     this.contract = wanted === 'remote' ? undefined : wanted;
-    const { connection, welcome } = await connectTo(routeTo(address, { contract: this.contract }), {
+    const connection = await connectTo(routeTo(address, { contract: this.contract }), {
       event: (value) => this.hear(value),
       dropped: (error) => this.recordFailure(error),
-      closed: () => undefined,
+      closed: () => this.onDone(),
     });
     this.connection = connection;
     try {
@@ -136,6 +135,7 @@ export class Dialogue {
     }
     const early = this.early!;
     this.early = undefined;
+    const { welcome } = connection;
     if (welcome !== undefined && !isAtom(welcome, 'ok')) this.record({ type: 'welcome', welcome });
     for (const entry of early) this.record(entry);
   }
@@ -169,7 +169,7 @@ export class Dialogue {
   private adopt(contract: CompiledContract | undefined): void {
     this.contract = contract;
     if (contract) this.connection.adopt(contract);
-    else this.connection.referee.contract = undefined;
+    else this.connection.checker.contract = undefined;
   }
 
   private async call(request: Term): Promise<void> {
@@ -188,7 +188,7 @@ export class Dialogue {
       if (typeof service === 'string') {
         this.adopt(undefined);
         this.inferred = undefined;
-        this.connection.referee.service = service;
+        this.connection.checker.service = service;
       }
       this.record({ type: 'reply', request, reply, plain, state: this.state });
     });
@@ -201,12 +201,12 @@ export class Dialogue {
   /** Throws if the contract does not allow this reply. */
   private judge(request: Term, reply: Term, before: string | undefined): Plain {
     if (!this.contract) return undefined;
-    const referee = new Referee(this.service, this.contract);
-    referee.state = before;
+    const checker = new ContractChecker(this.service, this.contract);
+    checker.state = before;
     try {
-      return { value: referee.takeReply(request, reply, this.connection.referee.state, true) };
+      return { value: checker.takeReply(request, reply, this.connection.checker.state, true) };
     } finally {
-      this.inferred = referee.state;
+      this.inferred = checker.state;
     }
   }
 

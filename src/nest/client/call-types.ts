@@ -17,3 +17,12 @@ export type ReplyTo<Types extends ContractTypes, Request> = Request extends unkn
 export type LoosePattern<Types extends ContractTypes> = string extends keyof Types['calls']
   ? string
   : never;
+
+/** The items of those of a request's replies that are lists. */
+export type ItemOf<Reply> = unknown extends Reply
+  ? unknown
+  : Reply extends readonly (infer Item)[]
+    ? number extends Reply['length']
+      ? Item
+      : never
+    : never;

@@ -1,7 +1,10 @@
+import type { MetadataSource } from '../../client/caller.js';
+import type { ClientSettings, ReconnectOptions } from '../../client/settings.js';
 import { compiled, isContract } from '../../contract/compiled-contract.js';
 import type { Contract, ContractTypes } from '../../contract/contract.js';
-import type { Destination } from '../../protocol/client/handshake.js';
+import type { Destination } from '../../protocol/client/connection.js';
 import { resolveLimits, type Limits } from '../../protocol/limits.js';
+import { mergeMetadata, type MetadataInit } from '../../protocol/metadata.js';
 import { UbfError } from '../../term/error.js';
 import { asTerm } from '../../term/from-value.js';
 import {
@@ -16,7 +19,7 @@ import {
   wholeNumber,
 } from '../../term/options.js';
 import type { Term } from '../../term/term.js';
-import type { Route } from '../../transport/connect.js';
+import { dialersOf, type Route } from '../../transport/connect.js';
 import {
   DIAL_CHECKS,
   SocketDialer,
@@ -25,6 +28,7 @@ import {
 import { ADDRESS_CHECKS, type SocketAddress } from '../../transport/socket/socket-options.js';
 import type { ClientTransport } from '../../transport/transport.js';
 import type { UbfClientSession } from './client-session.js';
+import { SessionHandle } from './session.js';
 
 /** Which service a session is with. */
 export interface OpenSessionOptions<Types extends ContractTypes = ContractTypes> {
@@ -39,21 +43,15 @@ export interface OpenSessionOptions<Types extends ContractTypes = ContractTypes>
   args?: Term;
   /** Whether to send `startSession`. Default: unless the hello shows that the connection began in the service. */
   startSession?: boolean;
-}
-
-/** How a client gets its default session back. Times are in milliseconds. */
-export interface ReconnectOptions {
-  /** The first wait. Each later one doubles, and all are cut by up to half at random. Default: 100. */
-  initialDelay?: number;
-  /** Default: 10,000. */
-  maxDelay?: number;
-  /** Default: no end. */
-  maxAttempts?: number;
+  /** For the start hook and for each of the session's messages, laid over the client's. */
+  metadata?: MetadataInit;
 }
 
 /** Options for {@link UbfClient}. Times are in milliseconds. */
 export interface UbfClientOptions<Types extends ContractTypes = ContractTypes>
-  extends OpenSessionOptions<Types>, SocketAddress, DialOptions {
+  extends Omit<OpenSessionOptions<Types>, 'metadata'>, SocketAddress, DialOptions {
+  /** For every message and start hook. A function is asked each time, in the caller's async context. */
+  metadata?: MetadataSource;
   /** Several instances of the service, in place of one address. The first that answers is used. */
   addresses?: readonly SocketAddress[];
   /** A way to the server other than a socket, such as `inProcess(server)`. */
@@ -73,25 +71,23 @@ export interface UbfClientOptions<Types extends ContractTypes = ContractTypes>
   limits?: Partial<Limits>;
 }
 
-/** The options, checked and with their defaults. */
-export interface ClientSettings {
-  readonly route: Route;
-  readonly timeout: number;
-  readonly poolSize: number;
-  readonly reconnect: Required<ReconnectOptions>;
-  readonly onSession?: (session: UbfClientSession) => unknown;
-}
+/** How many milliseconds a connection with no sessions is kept for the next. It keeps no process alive. */
+const LINGER = 5_000;
 
 const SESSION_CHECKS = {
   contract: must("a contract, or 'remote'", (value) => value === 'remote' || isContract(value)),
   service: text,
   args: must('a term', (value) => asTerm(value) !== undefined),
   startSession: flag,
+  metadata: object,
 };
 
-export function resolveClientOptions(given: UbfClientOptions): ClientSettings {
+export function resolveClientOptions(
+  given: UbfClientOptions,
+): ClientSettings & { readonly route: Route } {
   const options = checkOptions('UbfClient', given, {
     ...SESSION_CHECKS,
+    metadata: either(object, callback),
     ...ADDRESS_CHECKS,
     ...DIAL_CHECKS,
     addresses: must(
@@ -125,26 +121,34 @@ export function resolveClientOptions(given: UbfClientOptions): ClientSettings {
           maxAttempts: wholeNumber(0),
         })
       : { maxAttempts: reconnect ? Infinity : 0 };
+  const { metadata, onSession } = options;
+  const route = {
+    transports: transportsOf(options),
+    destination: destinationOf({ contract, service, args, startSession }),
+    limits: resolveLimits(options.limits),
+    pipelining: options.pipelining ?? true,
+    multiplex: options.multiplex,
+    connectTimeout: options.connectTimeout ?? 10_000,
+  };
   return {
-    route: {
-      transports: transportsOf(options),
-      destination: destinationOf({ contract, service, args, startSession }),
-      limits: resolveLimits(options.limits),
-      pipelining: options.pipelining ?? true,
-      connectTimeout: options.connectTimeout ?? 10_000,
-    },
+    route,
+    dialers: dialersOf(route, LINGER),
+    destination: route.destination,
+    connectTimeout: route.connectTimeout,
     timeout: options.timeout ?? Infinity,
+    metadata: typeof metadata === 'function' ? metadata : mergeMetadata(metadata),
     poolSize,
     reconnect: { initialDelay: 100, maxDelay: 10_000, maxAttempts: Infinity, ...backOff },
-    onSession: options.onSession,
+    onSession: onSession && ((session) => onSession(new SessionHandle(session))),
   };
 }
 
 /** Where a session goes: as these options say, and otherwise as the client's own do. */
 export function destinationOf(given: OpenSessionOptions, base: Destination = {}): Destination {
-  const { contract, ...rest } = checkOptions('openSession', given, SESSION_CHECKS);
+  const { contract, metadata, ...rest } = checkOptions('openSession', given, SESSION_CHECKS);
   const own = {
     ...rest,
+    ...(metadata && { metadata: mergeMetadata(metadata) }),
     ...(contract && { contract: contract === 'remote' ? contract : compiled(contract) }),
   };
   const nameOf = (each: Destination): string | undefined =>

@@ -3,7 +3,7 @@ import type { Contract, ContractTypes } from '../../contract/contract.js';
 import type { MetaCommands } from '../../protocol/client/meta-commands.js';
 import type { CallOptions } from '../../protocol/client/pending.js';
 import type { Term } from '../../term/term.js';
-import type { LoosePattern, ReplyTo, RequestOf } from './call-types.js';
+import type { ItemOf, LoosePattern, ReplyTo, RequestOf } from './call-types.js';
 
 /** What a client and each of its sessions can do. */
 export interface UbfCaller<Types extends ContractTypes = ContractTypes> {
@@ -20,6 +20,15 @@ export interface UbfCaller<Types extends ContractTypes = ContractTypes> {
     request: Request,
     options?: CallOptions,
   ): Promise<ReplyTo<Types, Request>>;
+
+  /**
+   * Makes a call whose reply is a list, and yields the items as they come. The call is made when the
+   * first is asked for, and cancelled if the loop is left early. The state moves at the end.
+   */
+  stream<const Request extends RequestOf<Types>>(
+    request: Request,
+    options?: CallOptions,
+  ): AsyncGenerator<ItemOf<ReplyTo<Types, Request>>, void, undefined>;
 
   /** Nest's way to call: the pattern is the name of the request's type, and each subscription is a call. */
   send<Name extends keyof Types['calls']>(
@@ -44,7 +53,7 @@ export interface UbfCaller<Types extends ContractTypes = ContractTypes> {
   events(): Observable<Types['serverEvent']>;
 }
 
-/** A conversation of one's own, on a connection of its own. It is not restored if that is lost. */
+/** A conversation of one's own. It is not restored if its connection is lost. */
 export interface UbfClientSession<Types extends ContractTypes = ContractTypes>
   extends UbfCaller<Types>, AsyncDisposable {
   /** The contract that the session checks against, if it has one. */
@@ -53,6 +62,6 @@ export interface UbfClientSession<Types extends ContractTypes = ContractTypes>
   readonly welcome: Term | undefined;
   /** Whether it takes no more calls: it was closed or lost, or has reached `stop`. */
   readonly ended: boolean;
-  /** Rejects the calls under way, completes `events()`, and closes the connection. `await using` lets the calls finish first. */
+  /** Rejects the calls under way, completes `events()`, and ends the session. `await using` lets the calls finish first. */
   close(): Promise<void>;
 }

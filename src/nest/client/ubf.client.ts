@@ -1,26 +1,25 @@
 import { Logger } from '@nestjs/common';
 import { ClientProxy, type ReadPacket, type WritePacket } from '@nestjs/microservices';
-import { EventEmitter, setMaxListeners } from 'node:events';
+import { EventEmitter } from 'node:events';
 import { Observable, Subject } from 'rxjs';
+import { Client } from '../../client/client.js';
+import type { ClientSettings } from '../../client/settings.js';
 import type { ContractTypes } from '../../contract/contract.js';
 import { captureContext } from '../../protocol/async-context.js';
-import type { MetaCommands } from '../../protocol/client/meta-commands.js';
+import { metaCommands, type MetaCommands } from '../../protocol/client/meta-commands.js';
 import type { CallOptions } from '../../protocol/client/pending.js';
 import { asError, UbfError } from '../../term/error.js';
 import { problemLog } from '../problem-log.js';
-import type { LoosePattern, ReplyTo, RequestOf } from './call-types.js';
-import { Caller } from './caller.js';
+import type { ItemOf, LoosePattern, ReplyTo, RequestOf } from './call-types.js';
 import {
   destinationOf,
   resolveClientOptions,
-  type ClientSettings,
   type OpenSessionOptions,
   type UbfClientOptions,
 } from './client-options.js';
 import type { UbfCaller, UbfClientSession } from './client-session.js';
-import { DefaultSession } from './default-session.js';
-import { Session } from './session.js';
-import { inSubscriberContext } from './subscriber-context.js';
+import { emitted, inSubscriberContext, replyOf } from './observables.js';
+import { SessionHandle } from './session.js';
 
 /** The values of a client's `status`. */
 export type UbfClientStatus = 'connected' | 'disconnected' | 'reconnecting';
@@ -53,25 +52,19 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
   readonly #settings: ClientSettings;
   /** Where the client was made. */
   readonly #inOwnContext = captureContext();
-  readonly #caller: Caller;
-  readonly #opened = new Set<Session>();
   readonly #lifecycle = new EventEmitter();
   readonly #report = problemLog(new Logger('UbfClient'));
-  #pool: readonly DefaultSession[];
+  readonly #meta = metaCommands((request) => this.#client.caller.exchange(request));
+  /** Replaced by each `close()`. */
+  #client: Client;
   /** Resolves when every `close()` so far is over. */
   #closed: Promise<unknown> | undefined;
   #incoming = new Subject<unknown>();
-  #closing: AbortController | undefined;
 
   constructor(options: UbfClientOptions<Types> = {}) {
     super();
-    const settings = (this.#settings = resolveClientOptions(options as UbfClientOptions));
-    this.#pool = this.#newPool();
-    this.#caller = new Caller(
-      () => this.#leastLoaded(),
-      settings.route.destination.contract,
-      settings.timeout,
-    );
+    this.#settings = resolveClientOptions(options as UbfClientOptions);
+    this.#client = this.#newClient();
   }
 
   // Narrowed here rather than by a type argument, which would keep the class from being a `customClass`.
@@ -80,16 +73,16 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
   }
 
   get state(): Types['state'] | undefined {
-    return this.#pool[0]!.state;
+    return this.#client.state;
   }
 
   get meta(): MetaCommands {
-    return this.#caller.meta;
+    return this.#meta;
   }
 
   /** Opens the default session now. Otherwise the first call does. */
   async connect(): Promise<void> {
-    await Promise.all(this.#pool.map((member) => member.connect()));
+    await Promise.all(this.#client.pool.map((member) => member.connect()));
   }
 
   /**
@@ -97,23 +90,19 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
    * wait for a connection get up to 5 seconds to be sent. A later call connects anew.
    */
   async close(): Promise<void> {
-    const reason = new UbfError('closed', 'the client was closed');
-    this.#closing?.abort(reason);
-    this.#closing = undefined;
-    const closed = [
-      this.#closePool(reason),
-      ...[...this.#opened].map((session) => session.close()),
-    ];
+    const client = this.#client;
+    this.#client = this.#newClient();
+    const closed = client.close();
     const incoming = this.#incoming;
     this.#incoming = new Subject();
     incoming.complete();
     this.#announce('disconnected');
-    await (this.#closed = Promise.all([this.#closed, ...closed]).then(() => undefined));
+    await (this.#closed = Promise.all([this.#closed, closed]).then(() => undefined));
   }
 
   /** Resolves when the calls now under way, on any of its sessions, have settled. @internal */
   async callsFinished(): Promise<void> {
-    await Promise.all([this.#caller, ...this.#opened].map(({ underWay }) => underWay.finished()));
+    await this.#client.callsFinished();
   }
 
   /**
@@ -122,29 +111,28 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
    * @param options - Default: the client's own.
    */
   async openSession<Other extends ContractTypes = Types>(
-    options: OpenSessionOptions<Other> = {},
+    options?: OpenSessionOptions<Other>,
   ): Promise<UbfClientSession<Other>> {
-    const { route, timeout } = this.#settings;
-    const destination = destinationOf(options, route.destination);
-    const { signal } = (this.#closing ??= new AbortController());
-    setMaxListeners(0, signal);
-    const owner = {
-      timeout,
-      report: this.#report,
-      ended: (ended: Session) => void this.#opened.delete(ended),
-    };
-    const session = await Session.open({ ...route, destination }, owner, signal);
-    this.#opened.add(session);
-    if (signal.aborted) await session.close();
-    signal.throwIfAborted();
-    return session as UbfClientSession as UbfClientSession<Other>;
+    const { destination } = this.#settings;
+    const session = await this.#client.openSession(
+      options === undefined ? destination : destinationOf(options, destination),
+    );
+    return new SessionHandle(session) as UbfClientSession as UbfClientSession<Other>;
   }
 
   call<const Request extends RequestOf<Types>>(
     request: Request,
     options?: CallOptions,
   ): Promise<ReplyTo<Types, Request>> {
-    return this.#caller.call(undefined, request, options) as Promise<ReplyTo<Types, Request>>;
+    const { outcome } = this.#client.caller.send('call', undefined, request, options);
+    return outcome as Promise<ReplyTo<Types, Request>>;
+  }
+
+  stream<const Request extends RequestOf<Types>>(
+    request: Request,
+    options?: CallOptions,
+  ): AsyncGenerator<ItemOf<ReplyTo<Types, Request>>, void, undefined> {
+    return this.#client.caller.stream(request, options) as AsyncGenerator<never, void, undefined>;
   }
 
   // Nest's own `send` and `emit` refuse `undefined`, and drop it as a reply; here it is a value.
@@ -159,7 +147,9 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
     options?: CallOptions,
   ): Observable<Reply>;
   override send(pattern: string, request: unknown, options?: CallOptions): Observable<unknown> {
-    return this.#caller.send(pattern, () => this.#dispatched(pattern, request), options);
+    return replyOf(() =>
+      this.#client.caller.send('call', pattern, this.#dispatched(pattern, request), options),
+    );
   }
 
   override emit<Name extends keyof Types['clientEvents']>(
@@ -168,17 +158,16 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
   ): Observable<undefined>;
   override emit<Result>(pattern: LoosePattern<Types>, event: unknown): Observable<Result>;
   override emit(pattern: string, event: unknown): Observable<unknown> {
-    return this.#caller.emit(pattern, this.#dispatched(pattern, event), (error) =>
-      this.#report('us', () => error),
-    );
+    const message = this.#client.caller.send('event', pattern, this.#dispatched(pattern, event));
+    return emitted(message, this.#report);
   }
 
   /** The default session's events, across reconnections. Subscribing connects, and keeps the process alive. */
   events(): Observable<Types['serverEvent']> {
     return new Observable((subscriber) => {
       const subscription = inSubscriberContext(this.#incoming).subscribe(subscriber);
-      subscription.add(this.#pool[0]!.keepAlive());
-      this.#pool[0]!.connectInBackground();
+      subscription.add(this.#client.pool[0]!.keepAlive());
+      this.#client.pool[0]!.connectInBackground();
       return subscription;
     });
   }
@@ -195,7 +184,7 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
 
   /** The default session's `net.Socket`. */
   unwrap<T>(): T {
-    const carrier = this.#pool[0]!.current?.connection.link.peer.carrier;
+    const carrier = this.#client.pool[0]!.current?.inner.wire.peer.carrier;
     if (carrier === undefined)
       throw new UbfError('invalid_setup', 'the UbfClient has no socket; has connect() resolved?');
     return carrier as T;
@@ -205,20 +194,20 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
     { pattern, data }: ReadPacket<unknown>,
     callback: (packet: WritePacket) => void,
   ): () => void {
-    const subscription = this.#caller
-      .send(pattern as string, () => data)
-      .subscribe({
-        next: (response) => callback({ response, isDisposed: true }),
-        error: (err: unknown) => callback({ err, isDisposed: true }),
-      });
+    const subscription = replyOf(() =>
+      this.#client.caller.send('call', pattern as string, data),
+    ).subscribe({
+      next: (response) => callback({ response, isDisposed: true }),
+      error: (err: unknown) => callback({ err, isDisposed: true }),
+    });
     return () => subscription.unsubscribe();
   }
 
   protected dispatchEvent<T>({ pattern, data }: ReadPacket<unknown>): Promise<T> {
-    return this.#caller.call(pattern as string, data, undefined, 'event') as Promise<T>;
+    return this.#client.caller.send('event', pattern as string, data).outcome as Promise<T>;
   }
 
-  #newPool(): DefaultSession[] {
+  #newClient(): Client {
     const listener = {
       report: this.#report,
       event: (value: unknown) => this.#incoming.next(value),
@@ -228,28 +217,7 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
         this.#announce('reconnecting', 'reconnecting', attempt, delay),
       gaveUp: () => this.#announce('disconnected'),
     };
-    return Array.from(
-      { length: this.#settings.poolSize },
-      () => new DefaultSession(this.#settings, listener, this.#inOwnContext),
-    );
-  }
-
-  async #closePool(reason: UbfError): Promise<void> {
-    const pool = this.#pool;
-    const { underWay } = this.#caller;
-    if (underWay.hasEvents) {
-      // The old sessions stay only to write the events, so later calls need new ones.
-      this.#pool = this.#newPool();
-      await underWay.flushEvents(reason, () => pool.forEach((member) => member.retire(reason)));
-    }
-    await Promise.all(pool.map((member) => member.close()));
-  }
-
-  #leastLoaded(): DefaultSession {
-    let best = this.#pool[0]!;
-    for (let i = 1; i < this.#pool.length; i++)
-      if (this.#pool[i]!.load < best.load) best = this.#pool[i]!;
-    return best;
+    return new Client(this.#settings, listener, this.#inOwnContext);
   }
 
   /** The data once Nest's dispatch hook has seen it, in versions that have one. */
@@ -258,7 +226,7 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
   }
 
   #announce(status: UbfClientStatus, event?: keyof UbfClientEvents, ...args: unknown[]): void {
-    this._status$.next(this.#pool.some(({ current }) => current) ? 'connected' : status);
+    this._status$.next(this.#client.pool.some(({ current }) => current) ? 'connected' : status);
     try {
       if (event) this.#lifecycle.emit(event, ...args);
     } catch (error) {

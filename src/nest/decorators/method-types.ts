@@ -4,7 +4,18 @@ import type { Observable } from 'rxjs';
 import type { Given } from '../../contract/contract.js';
 
 /** What a handler may return: the reply, now or later. An Observable must emit once and complete. */
-export type Returns<Reply> = Reply | Observable<Reply> | PromiseLike<Reply | Observable<Reply>>;
+export type Returns<Reply> =
+  | Reply
+  | Streamed<Reply>
+  | Observable<Reply>
+  | PromiseLike<Reply | Streamed<Reply> | Observable<Reply>>;
+
+/** A reply that is a list, given item by item. */
+export type Streamed<Reply> = Reply extends readonly (infer Item)[]
+  ? number extends Reply['length']
+    ? AsyncIterable<Item>
+    : never
+  : never;
 
 /** The role of one parameter, for a method of this payload and subject. */
 export type ParameterRole<Parameter, Payload, Subject> = 0 extends 1 & Parameter

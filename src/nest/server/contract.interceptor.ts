@@ -25,20 +25,24 @@ export class UbfContractInterceptor implements NestInterceptor {
         ? throwError(() => new RpcException('This handler serves only UBF sessions'))
         : next.handle();
     }
-    return new Observable((subscriber) =>
-      next.handle().subscribe({
+    exchange.noteAdmitted();
+    return new Observable((subscriber) => {
+      const fail = (error: unknown): void => {
+        exchange.noteThrown(error);
+        // Nest would log any other error as a crash.
+        subscriber.error(exchange.isCancellation(error) ? new RpcException('Cancelled') : error);
+      };
+      // The value has been out through the other interceptors by now, and the session has judged it.
+      const end = (): void => {
+        const breach = exchange.raiseBreach();
+        if (breach) subscriber.error(breach);
+        else subscriber.complete();
+      };
+      return next.handle().subscribe({
         next: (value) => subscriber.next(value),
-        error(error) {
-          exchange.noteThrown(error);
-          subscriber.error(error);
-        },
-        // The value has been out through the other interceptors by now, and the session has judged it.
-        complete() {
-          const breach = exchange.raiseBreach();
-          if (breach) subscriber.error(breach);
-          else subscriber.complete();
-        },
-      }),
-    );
+        error: fail,
+        complete: () => exchange.whenReplied(end, fail),
+      });
+    });
   }
 }

@@ -1,13 +1,15 @@
 import { isObservable, type Observer, type Subscription } from 'rxjs';
 import type { UbfBreachError } from '../../protocol/breach.js';
-import { INTERNAL_ERROR, type Call, type Result } from '../../protocol/server/call.js';
+import { INTERNAL_ERROR } from '../../protocol/messages.js';
+import { ABANDONED, type Call, type Result } from '../../protocol/server/call.js';
 import { judge, type Verdict } from '../../protocol/server/judge.js';
 import type { Monitor } from '../../protocol/server/monitor.js';
-import { asError, UbfError } from '../../term/error.js';
+import { isStream, judgeStream } from '../../protocol/server/stream.js';
+import { asError, isError, UbfError } from '../../term/error.js';
 import { asTerm } from '../../term/from-value.js';
 import { redactError } from '../../term/redact.js';
 import type { Term } from '../../term/term.js';
-import { resultOfError } from './failure.js';
+import { faultFor, resultOfError } from './failure.js';
 import { UbfContext } from './ubf.context.js';
 
 const EXCHANGE: unique symbol = Symbol.for('nestjs-ubf.exchange');
@@ -29,6 +31,10 @@ export class Exchange implements Observer<unknown> {
   private raised: UbfBreachError | undefined;
   private subscription: Subscription | undefined;
   private ended = false;
+  /** Set while a reply is being streamed. It resolves when the stream is over, with what it threw. */
+  private streaming: Promise<{ readonly error: unknown } | undefined> | undefined;
+  /** Whether the guards have let the call through. */
+  private wasAdmitted = false;
   /** Whether a start or restart hook has itself given its consent. */
   private hasConsent = false;
   /** What a filter or an interceptor gave in the place of that. */
@@ -64,10 +70,40 @@ export class Exchange implements Observer<unknown> {
     }
   }
 
+  noteAdmitted(): void {
+    this.wasAdmitted = true;
+  }
+
+  /** Whether this is only the handler's way of heeding its caller's cancel. */
+  isCancellation(error: unknown): boolean {
+    const { isWithdrawn, abortReason } = this.call;
+    return (
+      isWithdrawn && (error === abortReason || (isError(error) && error.cause === abortReason))
+    );
+  }
+
+  /** Calls back once the reply is whole: at once, unless it is being streamed. */
+  whenReplied(done: () => void, fail: (error: unknown) => void): void {
+    const { streaming } = this;
+    if (!streaming) return done();
+    void streaming.then((failure) => {
+      this.streaming = undefined;
+      if (failure) fail(failure.error);
+      else done();
+    });
+  }
+
   noteThrown(error: unknown): void {
     this.thrown = error;
     this.prepareForLog(error);
     this.forgetReply();
+  }
+
+  /** What reached Nest's default filter. An outer interceptor may have thrown it in the place of the handler's. */
+  noteUnfiltered(error: unknown): void {
+    if (error === this.raised || this.isCancellation(this.thrown)) return;
+    this.thrown = error;
+    this.prepareForLog(error);
   }
 
   noteHook(step: 'replied' | 'completed' | 'failed'): void {
@@ -87,12 +123,13 @@ export class Exchange implements Observer<unknown> {
   next(value: unknown): void {
     const { call } = this;
     if (this.ended || call.kind === 'event' || call.kind === 'stop') return;
-    if (this.verdict)
+    if (this.verdict ?? this.streaming)
       return this.fail(
         'gave more than one reply. An Observable must emit once; a filter should return of(reply)',
       );
     try {
-      if (this.hasConsent || !this.needsConsent) this.verdict = judge(call, value);
+      if (isStream(call, value)) this.stream(value);
+      else if (this.hasConsent || !this.needsConsent) this.verdict = judge(call, value);
       else if (value !== undefined) this.refusal ??= asTerm(value);
     } catch (error) {
       // Reading the value ran a getter of the user's.
@@ -103,7 +140,9 @@ export class Exchange implements Observer<unknown> {
   error(error: unknown): void {
     if (this.ended) return;
     try {
-      const { result, wasLogged } = resultOfError(this.call, error, this.thrown, this.raised);
+      if (this.isCancellation(this.thrown)) return this.settle(ABANDONED, false);
+      const { call, thrown, raised, wasAdmitted } = this;
+      const { result, wasLogged } = resultOfError(call, error, { thrown, raised, wasAdmitted });
       this.settle(result, !wasLogged);
     } catch (again) {
       this.settle({ status: 'failed', reason: INTERNAL_ERROR, error: asError(again) }, true);
@@ -112,7 +151,13 @@ export class Exchange implements Observer<unknown> {
 
   complete(): void {
     if (this.ended) return;
-    if (this.needsConsent && !this.hasConsent) this.refuse();
+    // An interceptor has made the reply asynchronous, so no filter is there to see the stream fail.
+    if (this.streaming)
+      this.whenReplied(
+        () => this.complete(),
+        (error) => this.error((this.thrown = error)),
+      );
+    else if (this.needsConsent && !this.hasConsent) this.refuse();
     else if (this.verdict) this.settle(this.verdict, true);
     else if (this.raised)
       this.settle({ status: 'server_broke_contract', error: this.raised }, true);
@@ -125,6 +170,13 @@ export class Exchange implements Observer<unknown> {
     if (!this.monitor.logsPayloads) redactError(error);
   }
 
+  private stream(items: AsyncIterable<unknown>): void {
+    this.streaming = judgeStream(this.call, items).then(
+      (verdict) => void (this.verdict = this.ended ? undefined : verdict),
+      (error: unknown) => ({ error }),
+    );
+  }
+
   private forgetReply(): void {
     this.verdict = this.call.next = undefined;
   }
@@ -132,7 +184,15 @@ export class Exchange implements Observer<unknown> {
   private refuse(): void {
     const error = new UbfError('refused', `${this.label} did not accept`, { cause: this.thrown });
     // Whatever caught the refusal has taken on the logging of it too.
-    this.settle({ status: 'failed', reason: this.refusal ?? INTERNAL_ERROR, error }, false);
+    this.settle(
+      {
+        status: 'failed',
+        reason: this.refusal ?? INTERNAL_ERROR,
+        error,
+        fault: faultFor(this.thrown, 403),
+      },
+      false,
+    );
   }
 
   private fail(problem: string): void {
@@ -162,6 +222,7 @@ export class Exchange implements Observer<unknown> {
   private end(): void {
     if (this.ended) return;
     this.ended = true;
+    if (this.streaming) this.call.abort(new UbfError('aborted', 'the call has ended'));
     const { subscription } = this;
     // The context outlives the call, and must not keep the reply alive.
     this.subscription = this.verdict = undefined;

@@ -1,7 +1,10 @@
+import type { HttpException } from '@nestjs/common';
 import type { RpcException } from '@nestjs/microservices';
 import { RECORD_KEY } from '../../contract/types/shape.js';
 import type { UbfBreachError } from '../../protocol/breach.js';
-import { INTERNAL_ERROR, type Call, type Result } from '../../protocol/server/call.js';
+import { INTERNAL_ERROR } from '../../protocol/messages.js';
+import { type Call, type Result } from '../../protocol/server/call.js';
+import type { Fault } from '../../protocol/server/fault.js';
 import { judge } from '../../protocol/server/judge.js';
 import { asError, isError } from '../../term/error.js';
 import { asTerm } from '../../term/from-value.js';
@@ -14,18 +17,23 @@ export interface Failure {
   readonly wasLogged: boolean;
 }
 
-/**
- * What a call comes to when Nest's pipeline ends in an error.
- *
- * @param thrown - What the interceptor saw the handler throw.
- * @param raised - The breach that the interceptor raised.
- */
+/** What was seen on the way through Nest's pipeline. */
+export interface Seen {
+  /** What a guard, an interceptor, a pipe or the handler threw, before Nest made it anonymous. */
+  readonly thrown: unknown;
+  /** The breach that the contract interceptor raised. */
+  readonly raised: UbfBreachError | undefined;
+  /** Whether the guards let the call through. */
+  readonly wasAdmitted: boolean;
+}
+
+/** What a call comes to when Nest's pipeline ends in an error. */
 export function resultOfError(
   call: Call,
   error: unknown,
-  thrown: unknown,
-  raised: UbfBreachError | undefined,
+  { thrown, raised, wasAdmitted }: Seen,
 ): Failure {
+  const ran = wasAdmitted ? {} : { ran: false };
   const original = raised ?? thrown;
   const payload = payloadOf(error);
   const byNest = payload === INTERNAL_ERROR;
@@ -35,7 +43,12 @@ export function resultOfError(
       return { result: { status: 'server_broke_contract', error: raised }, wasLogged: byNest };
     // Nest does not log an HttpException, such as a ValidationPipe throws.
     return {
-      result: { status: 'failed', reason: INTERNAL_ERROR, error: asError(cause) },
+      result: {
+        status: 'failed',
+        reason: INTERNAL_ERROR,
+        error: asError(cause),
+        fault: { ...faultFor(cause, 500), ...ran },
+      },
       wasLogged: byNest && !isHttpException(cause),
     };
   }
@@ -51,9 +64,28 @@ export function resultOfError(
     status: 'failed',
     reason,
     error: isError(original) ? original : new Error(message),
+    fault: { ...faultIn(payload, wasAdmitted && call.kind === 'call' ? 400 : 403), ...ran },
   } as const;
   // No peer hears of a failed event or stop hook, so the log must.
   return { result, wasLogged: call.kind !== 'event' && call.kind !== 'stop' };
+}
+
+/** What the caller may know of an exception. Of any but Nest's own two kinds, that is nothing. */
+export function faultFor(error: unknown, usual: number): Fault {
+  const inner = isRpcException(error) ? error.getError() : error;
+  if (isHttpException(inner)) {
+    const status = inner.getStatus();
+    return status < 500 ? { status, details: inner.getResponse() } : { status };
+  }
+  return isRpcException(error) && !isError(inner) ? faultIn(inner, usual) : { status: usual };
+}
+
+/** A payload may name its own status, as `{ status: 404 }` or `{ statusCode: 404 }`. */
+function faultIn(payload: unknown, usual: number): Fault {
+  const { status, statusCode } = payload as { status?: unknown; statusCode?: unknown };
+  const isStatus = (each: unknown): each is number =>
+    Number.isInteger(each) && (each as number) >= 400 && (each as number) <= 599;
+  return { status: [status, statusCode].find(isStatus) ?? usual, details: payload };
 }
 
 /** What was put in the `RpcException`, from any of the wrappings that Nest and filters give it. */
@@ -99,6 +131,7 @@ function isRpcException(error: unknown): error is RpcException {
   return isError(error) && typeof (error as Partial<RpcException>).getError === 'function';
 }
 
-function isHttpException(error: unknown): boolean {
-  return isError(error) && 'getStatus' in error;
+function isHttpException(error: unknown): error is HttpException {
+  const { getStatus, getResponse } = (error ?? {}) as Partial<HttpException>;
+  return isError(error) && typeof getStatus === 'function' && typeof getResponse === 'function';
 }

@@ -43,7 +43,9 @@ export interface UbfServerOptions extends ListenerOptions {
   limits?: Partial<Limits>;
   /** Default: 10,000. */
   maxConnections?: number;
-  /** Closes a connection after this long with no message and no work. Default: never. */
+  /** Sessions on all connections together. Default: `maxConnections`. */
+  maxSessions?: number;
+  /** Ends a session after this long with no message and no work. Default: never. */
   idleTimeout?: number;
   /** Fails a call whose handler takes longer. Default: never. */
   handlerTimeout?: number;
@@ -63,6 +65,7 @@ export function checkServerOptions(options: UbfServerOptions): UbfServerOptions 
     services: array,
     limits: object,
     maxConnections: wholeNumber(0),
+    maxSessions: wholeNumber(0),
     idleTimeout: duration,
     handlerTimeout: duration,
     drainTimeout: duration,
@@ -85,8 +88,9 @@ export function checkServices(services: readonly (Contract | ServiceOptions)[]):
 }
 
 export function transportsOf(options: UbfServerOptions): ServerTransport[] {
-  const { listeners, host, port, path, format, simpleReplies, keepAlive, hello, tls } = options;
-  const shared = { format, simpleReplies, keepAlive, hello, tls };
+  const { listeners, host, port, path, format, simpleReplies, multiplex, keepAlive, hello, tls } =
+    options;
+  const shared = { format, simpleReplies, multiplex, keepAlive, hello, tls };
   if (!listeners) return [new SocketListener({ ...shared, host, port, path })];
   if (port !== undefined || path !== undefined) {
     throw new UbfError(

@@ -70,9 +70,19 @@ export class UbfContext<
     return this.#call.rules;
   }
 
+  /** What the caller sent beside the message, by lower-case name. Over HTTP, the headers. Empty for a classic peer. */
+  get metadata(): Readonly<Record<string, string | undefined>> {
+    return this.#call.metadata;
+  }
+
+  /** When the caller will stop waiting, in milliseconds since 1970, if it has said. */
+  get deadline(): number | undefined {
+    return this.#call.deadline;
+  }
+
   /**
-   * Fires when the peer has gone or the handler has run out of time, but only while this call is
-   * still running. End work that outlives the call in the stop hook.
+   * Fires when the caller has cancelled, timed out or gone, or the handler has run out of time, but
+   * only while this call is still running. End work that outlives the call in the stop hook.
    */
   get signal(): AbortSignal {
     return this.#call.signal;

@@ -2,18 +2,20 @@ import { Logger } from '@nestjs/common';
 import { Server, type CustomTransportStrategy, type MessageHandler } from '@nestjs/microservices';
 import { EventEmitter } from 'node:events';
 import { resolveLimits, type Limits } from '../../protocol/limits.js';
+import { createHost } from '../../protocol/server/host.js';
 import { Hub } from '../../protocol/server/hub.js';
 import { Monitor } from '../../protocol/server/monitor.js';
 import type { Handler } from '../../protocol/server/service.js';
 import type { TransactionLog } from '../../protocol/server/transaction.js';
 import { UbfError } from '../../term/error.js';
-import { Connections } from '../../transport/acceptor.js';
+import { Acceptor } from '../../transport/acceptor.js';
 import { openLocalDoor } from '../../transport/local/local-transport.js';
 import { serviceName, SocketListener } from '../../transport/socket/socket-listener.js';
 import type { ListenerAddress, ServerTransport } from '../../transport/transport.js';
 import { problemLog } from '../problem-log.js';
 import { APP_PARTS, type AppParts } from './app-link.js';
 import { UBF_TRANSPORT, type BoundMethod } from './bound-method.js';
+import { watchDefaultFilter } from './default-filter.js';
 import { Exchange } from './exchange.js';
 import { skippedGuardsWarning, watchGlobalGuards } from './global-guards.js';
 import {
@@ -72,6 +74,7 @@ export class UbfServer
   constructor(options: UbfServerOptions = {}) {
     super();
     watchGlobalGuards();
+    watchDefaultFilter();
     this.#options = checkServerOptions(options);
     this.#limits = resolveLimits(options.limits);
     this.#only = options.services && checkServices(options.services);
@@ -165,32 +168,22 @@ export class UbfServer
     for (const { contract } of services.values()) hub.contracts.set(contract.name, contract);
     await hub.connect();
 
-    const connections = new Connections(
-      {
-        services,
-        hub,
-        limits: this.#limits,
-        handlerTimeout: options.handlerTimeout ?? Infinity,
-        drainTimeout: options.drainTimeout ?? 30_000,
-        exposeFaultyReplies: options.exposeFaultyReplies ?? true,
-        introspection: options.introspection ?? true,
-      },
-      {
-        name: options.name,
-        maxConnections: options.maxConnections ?? 10_000,
-        idleTimeout: options.idleTimeout ?? Infinity,
-        startService: serviceName(options.startService),
-      },
-    );
-    const closeLocalDoor = openLocalDoor(this, connections);
+    const host = createHost(services, hub, this.#limits, options);
+    const { name, multiplex } = options;
+    const acceptor = new Acceptor(host, {
+      name,
+      multiplex,
+      startService: serviceName(options.startService),
+    });
+    const closeLocalDoor = openLocalDoor(this, acceptor);
     this.#shutDown = async () => {
       closeLocalDoor();
       for (const transport of this.#transports) transport.stopAccepting();
-      await connections.drain();
+      await host.roster.drain(host.drainTimeout);
       await Promise.all(this.#transports.map((transport) => transport.close()));
     };
     const addresses: ListenerAddress[] = [];
-    for (const transport of this.#transports) addresses.push(await transport.open(connections));
+    for (const transport of this.#transports) addresses.push(await transport.open(acceptor));
     this.#addresses = addresses;
   }
 

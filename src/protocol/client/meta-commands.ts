@@ -1,10 +1,11 @@
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import type { Contract } from '../../contract/contract.js';
-import { UbfError } from '../../term/error.js';
+import { UbfError, type UbfErrorOptions } from '../../term/error.js';
 import { formatTerm, printable } from '../../term/format.js';
 import { asTerm } from '../../term/from-value.js';
 import { asBuffer, atom, isBinary, isList, itemsOf, tuple, type Term } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
+import { explanationIn } from '../breach.js';
 import { contractFromTerm } from '../contract-from-term.js';
 
 /** Sends a term unchecked, and gives the reply's term. */
@@ -32,8 +33,13 @@ export class UbfRefusedError extends UbfError {
     what: string,
     /** What the server said, such as the atom `noSuchService`. */
     readonly reason: Term,
+    { status, details }: Pick<UbfErrorOptions, 'status' | 'details'> = {},
   ) {
-    super('refused', `the server refused to ${what}: ${formatTerm(reason)}`);
+    const said = typeof reason === 'string' ? explanationIn(details) : undefined;
+    super('refused', `the server refused to ${what}: ${formatTerm(said ?? reason)}`, {
+      status,
+      details,
+    });
   }
 }
 

@@ -10,6 +10,7 @@ import { asTerm } from '../../term/from-value.js';
 import { didYouMean } from '../../term/near-miss.js';
 import type { Term } from '../../term/term.js';
 import { compare, UbfBreachError } from '../breach.js';
+import { ListReply } from '../list-reply.js';
 
 /** The messages of one kind that a client may send in some state, and how its values become them. */
 export class Repertoire {
@@ -127,4 +128,12 @@ export function termToSend(
     repertoires.set(contract, known);
   }
   return known[what].toTerm(name, value, state);
+}
+
+/** Throws unless some reply to this request is a list. */
+export function assertStreams(contract: CompiledContract, request: Term): void {
+  const rules = contract.rules.filter(({ requestType }) => requestType.matches(request));
+  if (new ListReply(rules, '').itemType) return;
+  const message = `${printable(contract.name)}: no reply to ${printable(rules[0]!.request)}() is a list, so use call() and not stream()`;
+  throw new UbfError('invalid_value', message);
 }

@@ -1,11 +1,16 @@
 import type { CompiledRule, StateTable } from '../../contract/rules.js';
 import { UbfError } from '../../term/error.js';
+import { LONGEST_TIMER } from '../../term/options.js';
 import type { Term } from '../../term/term.js';
 import type { UbfBreachError } from '../breach.js';
-import { startTimer, stopTimer } from '../scheduling.js';
-import type { OutgoingEvent } from './outgoing-event.js';
+import { TIMED_OUT } from '../messages.js';
+import { NO_METADATA } from '../metadata.js';
+import { startTimer, stopTimer, type Timer } from '../scheduling.js';
+import type { Fault } from './fault.js';
+import type { Incoming } from './incoming.js';
 import type { Handler } from './service.js';
 import { runningCall, type ServerSession } from './session.js';
+import type { ItemSink } from './stream.js';
 
 /** What a handler is called for: a request, an incoming event, or one of the three hooks. */
 export type CallKind = 'call' | 'event' | 'start' | 'restart' | 'stop';
@@ -19,12 +24,15 @@ export type Result =
   | { readonly status: 'client_broke_contract' }
   | { readonly status: 'server_broke_contract'; readonly error: UbfBreachError }
   /** `reason` is for the peer, and `error` for the log. */
-  | { readonly status: 'failed' | 'timeout'; readonly reason: Term; readonly error: Error }
+  | {
+      readonly status: 'failed' | 'timeout';
+      readonly reason: Term;
+      readonly error: Error;
+      readonly fault?: Fault;
+    }
   | { readonly status: 'abandoned' };
 
-/** What a peer is told of a failure whose details are not for it. Nest's transports say the same. */
-export const INTERNAL_ERROR = 'Internal server error';
-
+export const ABANDONED: Result = { status: 'abandoned' };
 const ANSWERED: Result = { status: 'ok', reply: [] };
 const NO_RULES: readonly CompiledRule[] = [];
 
@@ -52,16 +60,28 @@ export class Call {
   /** What the handler was given as its context, for the transaction log. */
   context: object | undefined;
 
-  // Kept by the connection.
+  /** These four are as in the message that it came of. */
+  id = 0;
+  metadata = NO_METADATA;
+  deadline: number | undefined;
+  items: ItemSink | undefined;
+
+  /** Why the handler's work is no longer wanted. */
+  abortReason: Error | undefined;
+  /** Whether its caller has given up on it, so that a failure is no news. */
+  isWithdrawn = false;
+  /** Set by a stream, which has no signal to hear that by. */
+  onAbort: (() => void) | undefined;
+
+  // Kept by the dispatcher.
   slot = 0;
   startedAt = 0;
   weight = 0;
-  /** The events that wait for this call's reply. */
-  events: [ServerSession, OutgoingEvent][] | undefined;
+  isAnswered = false;
 
-  private timer: NodeJS.Timeout | undefined;
+  private timer: Timer | undefined;
+  private expiry: Timer | undefined;
   private controller: AbortController | undefined;
-  private abortReason: Error | undefined;
 
   constructor(
     readonly kind: CallKind,
@@ -84,20 +104,34 @@ export class Call {
 
   /** Made on first use, since few handlers want one and it is dear. */
   get signal(): AbortSignal {
+    // The caller cancels when its time is up, but it may be unable to.
+    if (!this.controller && this.deadline !== undefined && !this.result)
+      this.expiry = startTimer(Math.min(this.deadline - Date.now(), LONGEST_TIMER), () =>
+        this.withdraw(true),
+      );
     this.controller ??= new AbortController();
     if (this.abortReason) this.controller.abort(this.abortReason);
     return this.controller.signal;
   }
 
-  run(handler: Handler, timeout: number): void {
+  take({ id, metadata, deadline, items, weight }: Incoming): void {
+    this.id = id;
+    this.metadata = metadata;
+    this.deadline = deadline;
+    this.items = items;
+    this.weight = weight;
+  }
+
+  /** `isTraced`: what the handler does must be known to be this call's, as it must under a time-out. */
+  run(handler: Handler, timeout: number, isTraced = false): void {
     this.isWithHandler = true;
-    if (timeout === Infinity) return handler(this);
+    if (timeout === Infinity && !isTraced) return handler(this);
     this.timer = startTimer(timeout, () => {
       const error = new UbfError(
         'timeout',
         `the handler took longer than ${timeout} ms (option handlerTimeout)`,
       );
-      this.interrupt({ status: 'timeout', reason: 'Handler timed out', error }, error);
+      this.interrupt({ status: 'timeout', reason: TIMED_OUT, error }, error);
     });
     runningCall.run(this, handler, this);
   }
@@ -106,6 +140,7 @@ export class Call {
     if (this.result) return;
     this.result = result;
     if (this.timer) stopTimer(this.timer);
+    if (this.expiry) stopTimer(this.expiry);
     this.onSettled(this);
   }
 
@@ -122,6 +157,18 @@ export class Call {
   abort(reason: Error): void {
     this.abortReason ??= reason;
     this.controller?.abort(reason);
+    this.onAbort?.();
+  }
+
+  /** The caller has given up. The handler is told, but runs to its end, and its reply still counts. */
+  withdraw(hasTimedOut: boolean): void {
+    if (this.abortReason) return;
+    this.isWithdrawn = true;
+    this.abort(
+      hasTimedOut
+        ? new UbfError('timeout', "the caller's deadline has passed")
+        : new UbfError('aborted', 'the caller has cancelled the call'),
+    );
   }
 
   /** Settles the call without its handler. */

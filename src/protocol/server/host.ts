@@ -1,21 +1,52 @@
 import type { Term } from '../../term/term.js';
 import type { Limits } from '../limits.js';
 import type { Manner } from '../link.js';
+import { budgetOf, type MemoryBudget } from '../memory-budget.js';
+import type { Metadata } from '../metadata.js';
+import type { Result } from './call.js';
 import type { Hub } from './hub.js';
+import { Roster, type Capacity } from './roster.js';
 import type { Service } from './service.js';
 
-/** What all the connections of one server share. */
-export interface Host {
-  readonly services: ReadonlyMap<string, Service>;
-  readonly hub: Hub;
-  readonly limits: Limits;
+/** A server's choices. Times are in milliseconds. */
+export interface Policy {
+  readonly idleTimeout: number;
   readonly handlerTimeout: number;
-  /** How long calls under way, and stop hooks, get when a connection is closing. */
+  /** How long calls under way, and stop hooks, get when a session is closing. */
   readonly drainTimeout: number;
   /** Whether `serverBrokeContract` carries the faulty reply. */
   readonly exposeFaultyReplies: boolean;
   /** Whether the server describes itself to peers. */
   readonly introspection: boolean;
+}
+
+/** What all the sessions of one server share. */
+export interface Host extends Policy {
+  readonly services: ReadonlyMap<string, Service>;
+  readonly hub: Hub;
+  readonly limits: Limits;
+  readonly budget: MemoryBudget;
+  readonly roster: Roster;
+}
+
+export function createHost(
+  services: Host['services'],
+  hub: Hub,
+  limits: Limits,
+  options: Partial<Policy> & Capacity,
+): Host {
+  return {
+    services,
+    hub,
+    limits,
+    budget: budgetOf(limits),
+    roster: new Roster(options),
+    idleTimeout: options.idleTimeout ?? Infinity,
+    handlerTimeout: options.handlerTimeout ?? Infinity,
+    drainTimeout: options.drainTimeout ?? 30_000,
+    exposeFaultyReplies: options.exposeFaultyReplies ?? true,
+    introspection: options.introspection ?? true,
+  };
 }
 
 /** What all the connections of one listener share. */
@@ -24,12 +55,16 @@ export interface Endpoint extends Manner {
   readonly helloName?: string;
   /** The service that a connection begins in. Default: the meta service. */
   readonly startService?: string;
+  /** Milliseconds between the pings of a multiplexed connection. Default: it has none. */
+  readonly pingInterval?: number;
+  /** Where a connection is one request: what came with it, for each of its hooks and calls. */
+  readonly metadata?: Metadata;
   /** Told why the start service refused a connection, for a transport that can pass it on. */
-  onRefused?(reason: Term): void;
+  onRefused?(reason: Term, result: Result): void;
   replaceBreach?(breach: Term, request: Term, cause?: Error): Term;
 }
 
 /** The services that an endpoint's peers can name. Those who cannot choose a service reach only theirs. */
 export function reachOf({ services }: Host, { native, startService }: Endpoint): string[] {
-  return [...services.keys()].filter((name) => !native || name === startService);
+  return native ? [startService!] : [...services.keys()];
 }

@@ -27,18 +27,24 @@ export function judge(call: Call, value: unknown): Verdict {
 
 /** Checks the next state for a reply that is known to be of a type that the rules allow. */
 export function judgeReply(call: Call, reply: Term): Verdict {
-  const { rules, table, next } = call;
-  const { outcomes, contract } = rules[0]!;
+  const { rules, table } = call;
+  const { outcomes } = rules[0]!;
   const states =
     rules.length === 1 && outcomes.length === 1
       ? [outcomes[0]!.next ?? table.name]
       : statesAfter(rules, reply, table.name);
+  return judgeStates(call, reply, states);
+}
+
+/** Picks the next state from those that the reply allows. */
+export function judgeStates(call: Call, reply: Term, states: readonly string[]): Verdict {
+  const { table, next } = call;
   if (next === undefined ? states.length === 1 : states.includes(next)) {
     const state = next ?? states[0]!;
     return {
       status: 'ok',
       reply,
-      next: state === table.name ? table : contract.tables.get(state)!,
+      next: state === table.name ? table : call.rules[0]!.contract.tables.get(state)!,
     };
   }
   const allowed = states.map((state) => `'${state}'`).join(' or ');

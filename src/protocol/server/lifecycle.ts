@@ -1,9 +1,9 @@
 import { UbfError } from '../../term/error.js';
 import { atom, tuple, type Term } from '../../term/term.js';
 import type { AsyncContext } from '../async-context.js';
-import { ERROR, OK } from '../messages.js';
+import { INTERNAL_ERROR, ERROR, OK } from '../messages.js';
 import { startTimer, stopTimer } from '../scheduling.js';
-import { Call, INTERNAL_ERROR, type CallKind, type Result } from './call.js';
+import { Call, type CallKind, type Result } from './call.js';
 import type { Host } from './host.js';
 import { recordFailedHook } from './recording.js';
 import type { Handler, Service } from './service.js';
@@ -17,6 +17,9 @@ export type Admission =
   | { readonly session: ServerSession; readonly reply: Term }
   | { readonly session?: undefined; readonly reason: Term; readonly hook: Call };
 
+/** What came with the request for a hook. */
+type Cause = Partial<Pick<Call, 'metadata' | 'deadline'>>;
+
 /** Starts, restarts and stops, by way of a service's hooks. */
 export class Lifecycle {
   /** The start or restart hook that is running. */
@@ -29,7 +32,7 @@ export class Lifecycle {
   ) {}
 
   /** Calls back at once if the service has no start hook, so that no message has to wait. */
-  start(service: Service, args: Term, done: (admission: Admission) => void): void {
+  start(service: Service, args: Term, cause: Cause, done: (admission: Admission) => void): void {
     const session = new ServerSession(
       service,
       service.contract.firstState,
@@ -38,7 +41,7 @@ export class Lifecycle {
     );
     session.begin();
     if (!service.start) return done({ session, reply: OK });
-    const call = this.hook('start', session, args, (result) => {
+    const call = this.hook('start', session, args, cause, (result) => {
       if (result.status === 'ok') {
         session.table = result.next ?? session.table;
         return done({ session, reply: result.reply });
@@ -66,10 +69,11 @@ export class Lifecycle {
     service: Service,
     session: ServerSession,
     args: Term,
+    cause: Cause,
     done: (reply: Term, hook?: Call) => void,
   ): void {
     if (!service.restart) return done(tuple(ERROR, atom('noRestart')));
-    const call = this.hook('restart', session, args, (result) => {
+    const call = this.hook('restart', session, args, cause, (result) => {
       done(result.status === 'ok' ? tuple(OK, OK) : tuple(ERROR, reasonOf(result)), call);
     });
     this.run(call, service.restart, this.host.handlerTimeout);
@@ -118,13 +122,17 @@ export class Lifecycle {
     kind: CallKind,
     session: ServerSession,
     args: Term,
+    { metadata, deadline }: Cause,
     done: (result: Result) => void,
   ): Call {
-    return (this.running = new Call(kind, session, args, (call) => {
+    const hook = (this.running = new Call(kind, session, args, (call) => {
       this.running = undefined;
       reportTimeout(this.host, call);
       done(call.result!);
     }));
+    if (metadata) hook.metadata = metadata;
+    hook.deadline = deadline;
+    return hook;
   }
 }
 

@@ -34,6 +34,11 @@ export class OutgoingEvent implements SharedMessage {
     return (this.encoded ??= new Map<unknown, Uint8Array>());
   }
 
+  /** The event with nothing around it, as a frame carries it. It has its own key among the encodings. */
+  get bare(): SharedMessage {
+    return { term: this.event, encodings: this.encodings };
+  }
+
   get weight(): number {
     return (this.knownWeight ??= OVERHEAD + weigh(this.event, Infinity));
   }

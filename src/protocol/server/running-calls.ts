@@ -1,7 +1,7 @@
 import type { Call } from './call.js';
 
 /**
- * The calls of a connection that have not settled, in no order. A `Set` would do, but one that is
+ * The calls of a session that have not settled, in no order. A `Set` would do, but one that is
  * added to and deleted from for every call keeps rebuilding its table, and V8's old tables hold
  * finished calls and their replies until the next full collection.
  */
@@ -18,6 +18,10 @@ export class RunningCalls {
     const last = this.slots[--this.size]!;
     this.slots[(last.slot = call.slot)] = last;
     this.slots[this.size] = undefined;
+  }
+
+  find(id: number): Call | undefined {
+    return this.slots.find((call) => call?.id === id && call.kind === 'call');
   }
 
   all(): Call[] {

@@ -3,6 +3,7 @@ import type { ContractTypes } from '../../contract/contract.js';
 import type { StateTable } from '../../contract/rules.js';
 import { UbfError } from '../../term/error.js';
 import type { Peer } from '../link.js';
+import type { Host } from './host.js';
 import type { Hub } from './hub.js';
 import { dropMisfit, OutgoingEvent } from './outgoing-event.js';
 import type { Service } from './service.js';
@@ -31,22 +32,24 @@ export interface UbfSession<
   emit(event: Types['serverEvent']): void;
   join(group: string): void;
   leave(group: string): void;
-  /** Ends the session and closes its connection, after the replies that are owed. */
+  /** Ends the session, after the replies that are owed. */
   close(): void;
 }
 
-/** What a session needs of its connection. */
+/** What a session needs of its dispatcher. */
 export interface SessionOutlet {
   readonly peer: Peer;
+  readonly host: Host;
   deliver(session: ServerSession, event: OutgoingEvent): void;
   finish(): void;
 }
 
-/** The call on whose behalf code is running. Kept only while a handler time-out is set, as it has a cost. */
+/** The call on whose behalf code is running. Kept only where it is needed, as it has a cost. */
 export const runningCall = new AsyncLocalStorage<{
   readonly session: ServerSession;
   readonly kind: string;
   readonly timedOut: boolean;
+  readonly isAnswered: boolean;
   holdsData: boolean;
 }>();
 
@@ -75,6 +78,10 @@ export class ServerSession implements UbfSession {
 
   get peer(): Peer {
     return this.outlet.peer;
+  }
+
+  get host(): Host {
+    return this.outlet.host;
   }
 
   get groups(): ReadonlySet<string> {

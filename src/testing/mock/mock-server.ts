@@ -7,7 +7,7 @@ import { formatPath } from '../../contract/types/explain.js';
 import { explainValue } from '../../contract/types/misfit.js';
 import { DEFAULT_LIMITS } from '../../protocol/limits.js';
 import { startRealTimer } from '../../protocol/scheduling.js';
-import type { Host } from '../../protocol/server/host.js';
+import { createHost } from '../../protocol/server/host.js';
 import { Hub } from '../../protocol/server/hub.js';
 import { Monitor } from '../../protocol/server/monitor.js';
 import { OutgoingEvent } from '../../protocol/server/outgoing-event.js';
@@ -18,7 +18,7 @@ import { formatTerm, printable } from '../../term/format.js';
 import type { Term } from '../../term/term.js';
 import { didYouMean } from '../../term/near-miss.js';
 import { checkOptions, object, oneOf } from '../../term/options.js';
-import { Connections } from '../../transport/acceptor.js';
+import { Acceptor } from '../../transport/acceptor.js';
 import {
   LISTENER_CHECKS,
   SocketListener,
@@ -35,7 +35,7 @@ const DRAIN_TIMEOUT = 250;
 /** All of a mock that needs no Nest. It is served by the same connections and listeners as a real service. */
 export class MockServer<Types extends ContractTypes = ContractTypes> {
   /** @internal */
-  protected readonly connections: Connections;
+  protected readonly acceptor: Acceptor;
   readonly #contract: CompiledContract;
   readonly #service: MockService;
   readonly #listeners: SocketListener[] = [];
@@ -52,22 +52,10 @@ export class MockServer<Types extends ContractTypes = ContractTypes> {
       state: oneOf(...[...whole.tables.keys()].filter((state) => state !== STOP)),
     });
     const services = new Map<string, Service>();
-    const host: Host = {
-      services,
-      hub: new Hub(new Monitor((_, describe) => this.#report(describe()))),
-      limits: DEFAULT_LIMITS,
-      handlerTimeout: Infinity,
-      drainTimeout: DRAIN_TIMEOUT,
-      exposeFaultyReplies: true,
-      introspection: true,
-    };
+    const hub = new Hub(new Monitor((_, describe) => this.#report(describe())));
+    const host = createHost(services, hub, DEFAULT_LIMITS, { drainTimeout: DRAIN_TIMEOUT });
     services.set(whole.name, (this.#service = new MockService(whole, checked, host)));
-    this.connections = new Connections(host, {
-      name: undefined,
-      maxConnections: 10_000,
-      idleTimeout: Infinity,
-      startService: undefined,
-    });
+    this.acceptor = new Acceptor(host);
   }
 
   /** The legal requests so far, from every session, in the order in which they came. */
@@ -161,7 +149,7 @@ export class MockServer<Types extends ContractTypes = ContractTypes> {
       ...(given.path === undefined && { port: 0 }),
       ...given,
     });
-    const address = await listener.open(this.connections);
+    const address = await listener.open(this.acceptor);
     if (this.#closed) await listener.close();
     this.assertOpen();
     this.#listeners.push(listener);
@@ -179,7 +167,7 @@ export class MockServer<Types extends ContractTypes = ContractTypes> {
     return (this.#closed ??= (async () => {
       for (const listener of this.#listeners) listener.stopAccepting();
       await this.closeClients?.();
-      await this.connections.drain(startRealTimer);
+      await this.acceptor.host.roster.drain(DRAIN_TIMEOUT, startRealTimer);
       await Promise.all(this.#listeners.map((listener) => listener.close()));
     })());
   }
@@ -203,7 +191,7 @@ export class MockServer<Types extends ContractTypes = ContractTypes> {
   }
 
   get #sessions(): ServerSession[] {
-    return [...this.connections.host.hub.sessions.values()];
+    return [...this.acceptor.host.hub.sessions.values()];
   }
 
   #error(code: UbfError['code'], problem: string): UbfError {

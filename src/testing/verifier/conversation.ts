@@ -3,7 +3,7 @@ import { replyTypes, statesAfter, type StateTable } from '../../contract/rules.j
 import { withoutSecrets } from '../../contract/secrets.js';
 import { STOP } from '../../contract/syntax/tree.js';
 import { UbfBreachError } from '../../protocol/breach.js';
-import type { ClientConnection } from '../../protocol/client/connection.js';
+import type { ClientSession } from '../../protocol/client/session.js';
 import { Pending, type PendingKind } from '../../protocol/client/pending.js';
 import { requestBreach } from '../../protocol/request-breach.js';
 import { startRealTimer } from '../../protocol/scheduling.js';
@@ -31,7 +31,7 @@ const HARMLESS = ['info', 'description', 'services', 'help'].map(atom);
 /** A server that takes one message at a time fails on two in one read, and no reply says that it has read an event. */
 const AFTER_EVENT = 10;
 
-/** One session, with one call at a time. The client's own referee judges the replies and the events. */
+/** One session, with one call at a time. The client's own checker judges the replies and the events. */
 export class Conversation {
   readonly turns: Turn[] = [];
   /** The events that the server has sent. */
@@ -40,7 +40,7 @@ export class Conversation {
   fault: Fault | undefined;
   /** Why the last step that could not be sent could not. */
   obstacle: Error | undefined;
-  private connection!: ClientConnection;
+  private connection!: ClientSession;
 
   private constructor(
     private readonly route: Route,
@@ -51,7 +51,7 @@ export class Conversation {
   static async open(route: Route, timeout: number): Promise<Conversation> {
     const conversation = new Conversation(route, timeout);
     const early: unknown[] = [];
-    const { connection } = await connect(route, {
+    const connection = await connect(route, {
       event: (value) => (conversation.connection ? conversation.hear(value) : early.push(value)),
       dropped: ({ message }) => (conversation.fault ??= { kind: 'wrong_event', message }),
       closed: () => undefined,
@@ -62,17 +62,17 @@ export class Conversation {
   }
 
   get contract(): CompiledContract {
-    return this.connection.referee.contract!;
+    return this.connection.checker.contract!;
   }
 
   get format(): string {
-    return this.connection.link.peer.format;
+    return this.connection.wire.peer.format;
   }
 
   /** Not known until a reply names it, nor after a simple reply that several states may follow. */
   get state(): string | undefined {
     const { contract } = this;
-    return contract.isStateless ? contract.firstState.name : this.connection.referee.state;
+    return contract.isStateless ? contract.firstState.name : this.connection.checker.state;
   }
 
   /** The rules that hold now, or nothing if the conversation cannot go on. */
@@ -85,7 +85,7 @@ export class Conversation {
 
   /** Takes the session to be in this state, unless the server has said otherwise. */
   begin(state: string): void {
-    const actual = (this.connection.referee.state ??= state);
+    const actual = (this.connection.checker.state ??= state);
     if (this.contract.isStateless || this.contract.tables.has(actual)) return;
     const message = `the session began in '${printable(actual)}', which is no state of the contract`;
     this.fault ??= { kind: 'wrong_state', message };
@@ -109,7 +109,7 @@ export class Conversation {
     if (step.kind === 'event' && !this.route.pipelining)
       await new Promise<void>((resolve) => startRealTimer(AFTER_EVENT, resolve));
     if (isSilence || step.kind === 'event') return turn;
-    turn.next = this.contract.isStateless ? table.name : connection.referee.state;
+    turn.next = this.contract.isStateless ? table.name : connection.checker.state;
     const fault =
       step.kind === 'call'
         ? this.judgeCall(turn, table, ending)

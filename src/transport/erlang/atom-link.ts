@@ -18,6 +18,9 @@ const inCharacters = new WeakMap<SharedMessage, SharedMessage>();
 /** A link to an Erlang peer, on which the contract's atoms beyond ASCII are spelled the peer's way. */
 export class AtomLink extends LinkAdapter {
   call: Link['call'];
+  /** Frames pass untouched, since both their ends are ours and spell alike. */
+  readonly expectFrames: Link['expectFrames'];
+  readonly multiplex: Link['multiplex'];
   /** Not set for a contract that is all ASCII, whose messages pass untouched. */
   private speller: AtomSpeller | undefined;
 
@@ -26,11 +29,17 @@ export class AtomLink extends LinkAdapter {
     private readonly settings: AtomSettings,
   ) {
     super(inner);
+    this.expectFrames = inner.expectFrames?.bind(inner);
+    this.multiplex = inner.multiplex?.bind(inner);
     if (!inner.call) return;
     this.call = (request, contract): PairedCall => {
       const { reply, cancel } = inner.call!(this.speller?.write(request) ?? request, contract);
       return { reply: this.speller ? reply.then((term) => this.read(term)) : reply, cancel };
     };
+  }
+
+  get hasFrames(): boolean {
+    return this.inner.hasFrames === true;
   }
 
   override adopt(contract: CompiledContract): void {

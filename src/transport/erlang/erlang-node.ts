@@ -8,7 +8,8 @@ import { checkOptions, flag } from '../../term/options.js';
 import { atom, type Atom } from '../../term/term.js';
 import { LISTENER_CHECKS, serviceName } from '../socket/socket-listener.js';
 import { DEFAULT_HOST } from '../socket/socket-options.js';
-import type { Acceptor, ListenerAddress, ServerTransport } from '../transport.js';
+import type { Acceptor } from '../acceptor.js';
+import type { ListenerAddress, ServerTransport } from '../transport.js';
 import { GREETER } from './envelope.js';
 import { Registration } from './epmd.js';
 import { acceptHandshake, randomCreation, type Incarnation } from './handshake.js';
@@ -97,7 +98,7 @@ class NodeListener implements ServerTransport {
     const epmdPort = options.epmd === false ? undefined : resolveEpmdPort(options);
     const serving: Serving = {
       acceptor,
-      name: registeredName(options.registeredName ?? acceptor.name),
+      name: registeredName(options.registeredName ?? acceptor.settings.name),
       self: { node, creation: randomCreation() },
       endpoint: acceptor.prepare({
         format: FORMAT,
@@ -143,7 +144,7 @@ class NodeListener implements ServerTransport {
     socket: Socket,
     { acceptor, endpoint, name, self }: Serving,
   ): Promise<void> {
-    const { maxConnections } = acceptor;
+    const { maxConnections } = acceptor.host.roster;
     const { limits, drainTimeout, hub } = acceptor.host;
     const { cookie, tickTime = DEFAULT_TICK_TIME } = this.#options;
     const { remoteAddress: address, remotePort: port } = socket;

@@ -3,7 +3,7 @@ import type { ErlangTerm, Pid, Reference } from '../../codec/ebf/erlang-term.js'
 import type { Endpoint } from '../../protocol/server/host.js';
 import { UbfLimitError } from '../../term/error.js';
 import { atom, isAtom, tuple, type Atom } from '../../term/term.js';
-import type { Acceptor } from '../transport.js';
+import type { Acceptor } from '../acceptor.js';
 import { AtomLink } from './atom-link.js';
 import { CallerLink, type CallerSettings } from './caller-link.js';
 import {
@@ -54,7 +54,7 @@ export class RegisteredServer implements Mailbox {
       connection,
       server: this.process,
       limits: acceptor.host.limits,
-      idleTimeout: acceptor.idleTimeout,
+      idleTimeout: acceptor.host.idleTimeout,
       drainTimeout: acceptor.host.drainTimeout,
       ended: (link, failed) => this.forget(link, failed),
     };

@@ -1,6 +1,6 @@
 import type { Fault } from '../../codec/json-rpc/fault.js';
 import type { Shape } from '../../contract/types/shape.js';
-import { footprint } from '../../protocol/server/footprint.js';
+import { footprint } from '../../protocol/memory-budget.js';
 import type { Term } from '../../term/term.js';
 import type { Allowance } from '../allowance.js';
 import type { Answers } from './answers.js';

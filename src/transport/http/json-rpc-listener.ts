@@ -7,14 +7,15 @@ import { NOT_RUN, type Fault, type JsonRpcVersion } from '../../codec/json-rpc/f
 import { DEFAULT_LIMITS } from '../../protocol/limits.js';
 import type { Peer } from '../../protocol/link.js';
 import { budgetOf } from '../../protocol/memory-budget.js';
-import { INTERNAL_ERROR } from '../../protocol/server/call.js';
+import { INTERNAL_ERROR } from '../../protocol/messages.js';
 import type { Endpoint } from '../../protocol/server/host.js';
 import { asError, isError, UbfError, UbfLimitError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
 import { asTerm } from '../../term/from-value.js';
 import type { Term } from '../../term/term.js';
 import { restOf } from '../rest.js';
-import type { Acceptor, ListenerAddress, ServerTransport } from '../transport.js';
+import type { Acceptor } from '../acceptor.js';
+import type { ListenerAddress, ServerTransport } from '../transport.js';
 import { Allowance } from '../allowance.js';
 import { Answers, type HttpAnswer } from './answers.js';
 import { readBody } from './body.js';

@@ -1,7 +1,8 @@
 import { NO_RECORDS } from '../../codec/codec.js';
 import { Fifo } from '../../protocol/fifo.js';
 import type { Limits } from '../../protocol/limits.js';
-import type { Link, LinkOwner, Peer, SharedMessage } from '../../protocol/link.js';
+import type { Body, Frame } from '../../protocol/multiplex/frame.js';
+import type { FrameLink, Link, LinkOwner, Peer, SharedMessage } from '../../protocol/link.js';
 import { nextTurn, soon } from '../../protocol/scheduling.js';
 import { UbfLimitError } from '../../term/error.js';
 import type { Term } from '../../term/term.js';
@@ -11,13 +12,21 @@ import { copyWithin } from './copy.js';
 /** Past this much that the other end has not taken, a sender is asked to wait. */
 const HIGH_WATER = 256 * 1024;
 
+const FRAME_SIZE = 8;
+
+interface Copy extends Body {
+  readonly term: Term;
+}
+
 /** One end of a connection inside the process. Messages are copied, so neither end can change the other's. */
-export class LocalLink implements Link {
+export class LocalLink implements Link, FrameLink {
   readonly peer: Peer = { transport: 'local', format: 'lpc' };
   records = NO_RECORDS;
+  readonly activity = 0;
+  sessions = 0;
   private other!: LocalLink;
   private owner: LinkOwner | undefined;
-  private readonly inbox = new Fifo<{ term: Term; size: number }>();
+  private readonly inbox = new Fifo<{ term?: Term; frame?: Frame; size: number }>();
   private readonly turn: Turn;
   private unread = 0;
   private open = true;
@@ -53,12 +62,30 @@ export class LocalLink implements Link {
     this.wakeSoon();
   }
 
+  get hasFrames(): boolean {
+    return this.inbox.first?.frame !== undefined;
+  }
+
+  /** A frame cannot be taken for a message here. */
+  expectFrames(): void {}
+
+  multiplex(): FrameLink {
+    return this;
+  }
+
+  /** A link in the process has no handle of its own. */
+  keepProcessAlive(): void {}
+
+  takeTurn(): boolean {
+    return !this.open || this.turn.allowsMore();
+  }
+
   receive(): Term | undefined {
-    if (this.inbox.length === 0 || (this.open && !this.turn.allowsMore())) return undefined;
-    const { term, size } = this.inbox.shift()!;
-    if (this.other.congested) this.other.wakeSoon();
-    this.unread -= size;
-    return term;
+    return this.hasFrames ? undefined : this.take()?.term;
+  }
+
+  receiveFrame(): Frame | undefined {
+    return this.hasFrames ? this.take()?.frame : undefined;
   }
 
   dropUnread(): boolean {
@@ -67,29 +94,32 @@ export class LocalLink implements Link {
   }
 
   send(message: Term): void {
-    const { other, limits } = this;
-    if (!this.open || !other.open) return;
-    if (other.unread > limits.maxUnsentBytes) {
-      return this.abort(
-        new UbfLimitError(
-          'bytes that the peer has not read',
-          'limits.maxUnsentBytes',
-          limits.maxUnsentBytes,
-          other.unread,
-        ),
-      );
-    }
-    const copy = copyWithin(message, [limits, other.limits]);
-    other.inbox.push(copy);
-    other.unread += copy.size;
-    other.wakeSoon();
+    if (this.hasRoom()) this.put(copyWithin(message, [this.limits, this.other.limits]));
   }
 
   sendShared({ term }: SharedMessage): void {
     this.send(term);
   }
 
-  close(): void {
+  sendFrame(frame: Frame): void {
+    if (this.hasRoom()) this.put({ frame, size: FRAME_SIZE + (frame.body?.length ?? 0) });
+  }
+
+  encode(message: Term): Copy {
+    const { term, size } = copyWithin(message, [this.limits, this.other.limits]);
+    return { term, length: size };
+  }
+
+  encodeShared({ term }: SharedMessage): Copy {
+    return this.encode(term);
+  }
+
+  decode({ term }: Copy): Term {
+    return term;
+  }
+
+  close(last?: Frame): void {
+    if (last) this.sendFrame(last);
     this.end();
     this.other.wakeSoon();
   }
@@ -97,6 +127,32 @@ export class LocalLink implements Link {
   abort(reason?: Error): void {
     this.end(reason);
     this.other.end();
+  }
+
+  private take(): { term?: Term; frame?: Frame } | undefined {
+    if (this.inbox.length === 0 || !this.takeTurn()) return undefined;
+    const next = this.inbox.shift()!;
+    if (this.other.congested) this.other.wakeSoon();
+    this.unread -= next.size;
+    return next;
+  }
+
+  private put(next: { term?: Term; frame?: Frame; size: number }): void {
+    const { other } = this;
+    other.inbox.push(next);
+    other.unread += next.size;
+    other.wakeSoon();
+  }
+
+  /** Whether more may be sent. An end that is too far behind is cut off here. */
+  private hasRoom(): boolean {
+    const { other } = this;
+    if (!this.open || !other.open) return false;
+    const limit = this.limits.maxUnsentBytes * (this.sessions || 1);
+    if (other.unread <= limit) return true;
+    const what = 'bytes that the peer has not read';
+    this.abort(new UbfLimitError(what, 'limits.maxUnsentBytes', limit, other.unread));
+    return false;
   }
 
   private end(reason?: Error): void {

@@ -2,10 +2,17 @@ import { AsyncResource } from 'node:async_hooks';
 import type { Limits } from '../../protocol/limits.js';
 import type { Link, Manner } from '../../protocol/link.js';
 import { UbfError } from '../../term/error.js';
-import type { Acceptor, ClientTransport } from '../transport.js';
+import type { Acceptor } from '../acceptor.js';
+import type { ClientTransport } from '../transport.js';
 import { LocalLink } from './local-link.js';
 
-const MANNER: Manner = { format: 'lpc', hello: true, simpleReplies: false, native: false };
+const MANNER: Manner = {
+  format: 'lpc',
+  hello: true,
+  simpleReplies: false,
+  native: false,
+  multiplex: 'offered',
+};
 
 /** Opens a connection to a running server, and gives the client's end. */
 export type LocalDoor = (limits: Limits) => Link;
@@ -20,10 +27,12 @@ const doors = ((globalThis as { [REGISTRY]?: Map<unknown, LocalDoor> })[REGISTRY
 
 /** Lets clients in this process reach a server, until the function that it gives is called. */
 export function openLocalDoor(server: object, acceptor: Acceptor): () => void {
-  const { name } = acceptor;
+  const { name, multiplex } = acceptor.settings;
   if (name !== undefined && doors.has(name))
     throw new UbfError('invalid_setup', `another running UbfServer is named '${name}'`);
-  const endpoint = acceptor.prepare(MANNER);
+  const endpoint = acceptor.prepare(
+    multiplex === false ? { ...MANNER, multiplex: undefined } : MANNER,
+  );
   // Bound, so that handlers do not run in the async context of whichever caller connected first.
   const door: LocalDoor = AsyncResource.bind((limits: Limits) => {
     const [near, far] = LocalLink.pair(limits, acceptor.host.limits);

@@ -6,12 +6,20 @@ import { frame, openDecoder } from '../../codec/framing.js';
 import type { Limits } from '../../protocol/limits.js';
 import type { Link, LinkOwner, Peer, SharedMessage } from '../../protocol/link.js';
 import { budgetOf, type Holder, type MemoryBudget } from '../../protocol/memory-budget.js';
-import { startRealTimer, startTimer, stopTimer, type Timer } from '../../protocol/scheduling.js';
+import type { Frame } from '../../protocol/multiplex/frame.js';
+import {
+  soon,
+  startRealTimer,
+  startTimer,
+  stopTimer,
+  type Timer,
+} from '../../protocol/scheduling.js';
 import { UbfCodecError, UbfError, UbfLimitError } from '../../term/error.js';
 import type { Term } from '../../term/term.js';
 import { Turn } from '../turn.js';
 import { watchHalfClosed } from './half-close.js';
 import { MessageClock } from './message-clock.js';
+import { SocketFrames } from './socket-frames.js';
 import { SocketReader } from './socket-reader.js';
 import { SocketWriter } from './socket-writer.js';
 
@@ -42,14 +50,16 @@ export class SocketLink implements Link, Holder {
   readonly peer: Peer;
   exhausted = false;
   held = 0;
+  activity = 0;
+  readonly reader: SocketReader;
+  readonly writer: SocketWriter;
+  readonly turn: Turn;
   private owner: LinkOwner | undefined;
+  private frames: SocketFrames | undefined;
   private readonly budget: MemoryBudget;
-  private readonly reader: SocketReader;
   private readonly incoming: MutableContext;
   private readonly outgoing: MutableContext;
-  private readonly writer: SocketWriter;
   private readonly clock: MessageClock;
-  private readonly turn: Turn;
   private inputEnded = false;
   private closing = false;
   private failure: Error | undefined;
@@ -57,8 +67,8 @@ export class SocketLink implements Link, Holder {
   private deadline: Timer | undefined;
 
   constructor(
-    private readonly socket: Socket,
-    private readonly settings: SocketSettings,
+    readonly socket: Socket,
+    readonly settings: SocketSettings,
   ) {
     const { role, format, limits, keepAlive } = settings;
     this.turn = new Turn(() => this.owner?.wake(), role);
@@ -95,6 +105,36 @@ export class SocketLink implements Link, Holder {
     return this.socket.writableNeedDrain;
   }
 
+  get isClosing(): boolean {
+    return this.closing;
+  }
+
+  get hasFrames(): boolean {
+    return this.reader.hasFrames;
+  }
+
+  expectFrames(): void {
+    this.reader.expectFrames(this.settings.limits, this.settings.role === 'server');
+  }
+
+  multiplex(): SocketFrames {
+    return new SocketFrames(this);
+  }
+
+  /** From here on sessions have their own idle time, and a peer that stops sending has gone. */
+  handOver(owner: LinkOwner, frames: SocketFrames): void {
+    this.owner = owner;
+    this.frames = frames;
+    stopTimer(this.idle);
+    this.idle = undefined;
+  }
+
+  /** Frames that waited have left. */
+  progressed(): void {
+    this.account();
+    this.owner!.wake();
+  }
+
   attach(owner: LinkOwner): void {
     const { socket, settings } = this;
     this.owner = owner;
@@ -107,34 +147,46 @@ export class SocketLink implements Link, Holder {
     });
     socket.on('data', (chunk: Buffer) => this.read(chunk));
     socket.on('drain', () => {
+      this.activity++;
       this.writer.flushAll();
-      owner.wake();
+      this.owner!.wake();
+      this.frames?.writer.resume();
     });
     socket.on('end', () => {
       this.inputEnded = true;
-      owner.wake();
-      if (!this.closing) watchHalfClosed(socket, this, owner, settings);
+      this.owner!.wake();
+      if (!this.closing && !this.frames) watchHalfClosed(socket, this, owner, settings);
     });
     socket.on('close', () => {
       this.inputEnded = this.closing = true;
       this.clock.stop();
       stopTimer(this.idle);
       stopTimer(this.deadline);
-      owner.closed(this.failure);
+      this.owner!.closed(this.failure);
+      this.frames?.writer.discard();
       this.reader.discard();
       this.account();
     });
   }
 
   receive(): Term | undefined {
+    if (this.reader.hasFrames) return undefined;
+    return this.pull() as Term | undefined;
+  }
+
+  /** The next message or, once they have begun, the next frame. */
+  pull(): Term | Frame | undefined {
     const { reader, socket } = this;
+    const { hasFrames } = reader;
     if (reader.unread === 0 && !this.inputEnded) return undefined;
     // A client still wants the replies that came before the end; a server has no use for more requests.
     if (socket.destroyed && this.settings.role === 'server') return undefined;
     if (!socket.destroyed && (this.closing || !this.turn.allowsMore())) return undefined;
     const message = reader.next();
+    if (reader.hasFrames !== hasFrames) return void soon(() => this.owner!.wake());
     if (message !== undefined) {
-      this.clock.stop();
+      // A frame that passes a large one is no news of that.
+      if (!hasFrames || !reader.midMessage) this.clock.stop();
       if (this.held > 0) this.account();
       return message;
     }
@@ -213,23 +265,25 @@ export class SocketLink implements Link, Holder {
 
   evict(reason: Error): void {
     this.reader.discard();
+    this.frames?.writer.discard();
     this.abort(reason);
     this.account();
   }
 
   /** Tells the budget what this link holds. Gives the refusal if that is too much. */
   private account(): UbfLimitError | undefined {
-    const held = this.reader.held + this.writer.held;
+    const held = this.reader.held + this.writer.held + (this.frames?.writer.held ?? 0);
     return held === this.held ? undefined : this.budget.hold(this, held);
   }
 
-  private stayInBudget(): void {
+  stayInBudget(): void {
     const refusal = this.account();
     if (refusal) this.evict(refusal);
   }
 
   private read(chunk: Buffer): void {
     if (this.closing) return;
+    this.activity++;
     this.idle?.refresh();
     this.clock.heard();
     this.reader.push(chunk);
@@ -239,13 +293,13 @@ export class SocketLink implements Link, Holder {
     if (this.reader.unread > HIGH_WATER && !this.closing) this.socket.pause();
   }
 
-  /** Whether more may be sent. A peer that is too far behind is cut off here. */
-  private hasRoom(): boolean {
+  /** Whether more may be sent. A peer that is too far behind, with `waiting` bytes besides, is cut off here. */
+  hasRoom(waiting = 0, sessions = 1): boolean {
     if (this.closing) return false;
     this.idle?.refresh();
-    const limit = this.settings.limits.maxUnsentBytes;
+    const limit = this.settings.limits.maxUnsentBytes * (sessions || 1);
     if (this.writer.unsent > limit) this.writer.flush();
-    const { unsent } = this.writer;
+    const unsent = this.writer.unsent + waiting;
     if (unsent > limit)
       this.abort(
         new UbfLimitError(

@@ -4,7 +4,8 @@ import { createServer as createTlsServer, type TlsOptions } from 'node:tls';
 import type { Contract } from '../../contract/contract.js';
 import { asError, UbfError, UbfLimitError } from '../../term/error.js';
 import { either, flag, object, text } from '../../term/options.js';
-import type { Acceptor, ListenerAddress, ServerTransport } from '../transport.js';
+import type { Acceptor } from '../acceptor.js';
+import type { ListenerAddress, ServerTransport } from '../transport.js';
 import { adaptedLink } from './adapted-link.js';
 import type { SocketSettings } from './socket-link.js';
 import {
@@ -73,6 +74,7 @@ export class SocketListener implements ServerTransport {
       ...manner,
       helloName: typeof options.hello === 'string' ? options.hello : undefined,
       startService: serviceName(options.startService),
+      pingInterval: keepAlive === false ? undefined : keepAlive,
       replaceBreach: format.replaceBreach?.bind(format),
     });
     const transport = options.tls ? 'tls' : 'path' in address ? 'unix' : 'tcp';
@@ -81,7 +83,7 @@ export class SocketListener implements ServerTransport {
       transport,
       format,
       limits,
-      idleTimeout: acceptor.idleTimeout,
+      idleTimeout: acceptor.host.idleTimeout,
       drainTimeout,
       keepAlive,
     };
@@ -121,11 +123,9 @@ export class SocketListener implements ServerTransport {
     await this.closed;
   }
 
-  private createServer(
-    { host, maxConnections }: Acceptor,
-    accept: (socket: Socket) => void,
-  ): Server {
+  private createServer({ host }: Acceptor, accept: (socket: Socket) => void): Server {
     const { tls } = this.options;
+    const { maxConnections } = host.roster;
     if (!tls) return createServer({ allowHalfOpen: true }, accept);
     const handshakeTimeout = Math.min(host.limits.messageStallTimeout, 120_000);
     const server = createTlsServer({ handshakeTimeout, ...tls }, (socket) => {

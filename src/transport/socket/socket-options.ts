@@ -1,5 +1,5 @@
 import type { Format } from '../../codec/format.js';
-import { resolveFormat, type FormatName } from '../../codec/formats.js';
+import { isBuiltIn, resolveFormat, type FormatName } from '../../codec/formats.js';
 import type { Manner } from '../../protocol/link.js';
 import { UbfError } from '../../term/error.js';
 import { either, flag, object, oneOf, portFrom, text, wholeNumber } from '../../term/options.js';
@@ -26,7 +26,12 @@ export interface WireOptions {
   format?: FormatName | Format;
   /** Replies come without the state. Default: false. */
   simpleReplies?: boolean;
-  /** Milliseconds of silence before TCP checks that the peer is there, or false. Default: 30,000. */
+  /**
+   * Whether sessions share a connection when both ends are this package's. Default: true, but with
+   * no hello both ends must say so.
+   */
+  multiplex?: boolean;
+  /** Milliseconds between a server's pings, and of silence before TCP's own checks, or false. Default: 30,000. */
   keepAlive?: number | false;
 }
 
@@ -35,6 +40,7 @@ export const ADDRESS_CHECKS = { host: text, port: portFrom(0), path: text };
 export const WIRE_CHECKS = {
   format: either(text, object),
   simpleReplies: flag,
+  multiplex: flag,
   keepAlive: either(wholeNumber(1_000, 32_767_000), oneOf(false)),
 };
 
@@ -54,6 +60,13 @@ export function resolveWire(
 ): { format: Format; manner: Manner; keepAlive: number | false } {
   const format = resolveFormat(options.format ?? 'ubf');
   const native = format.native === true;
+  const canMultiplex = isBuiltIn(format) && !native;
+  if (options.multiplex && !canMultiplex)
+    throw new UbfError(
+      'invalid_setup',
+      `'multiplex' needs a built-in format that has a hello, and '${format.name}' is not one`,
+    );
+  const multiplexes = canMultiplex && (options.multiplex ?? hello);
   return {
     format,
     manner: {
@@ -61,6 +74,7 @@ export function resolveWire(
       hello: hello && !native,
       simpleReplies: native || options.simpleReplies === true,
       native,
+      multiplex: multiplexes ? (hello ? 'offered' : 'always') : undefined,
     },
     keepAlive: options.keepAlive ?? DEFAULT_KEEP_ALIVE,
   };

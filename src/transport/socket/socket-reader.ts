@@ -1,14 +1,27 @@
-import type { Decoder } from '../../codec/format.js';
-import { nextWithMemoryCounter } from '../../codec/memory-counter.js';
+import type { BodyCodec } from '../../codec/body-codec.js';
+import type { CodecContext, Decoder } from '../../codec/format.js';
+import { withMemoryCounter, nextWithMemoryCounter } from '../../codec/memory-counter.js';
+import { FrameReader } from '../../protocol/multiplex/frame-reader.js';
+import { START, type Body, type Frame } from '../../protocol/multiplex/frame.js';
+import type { MessageLimits } from '../../term/limits.js';
 import type { Term } from '../../term/term.js';
 
 /** What holding a chunk costs besides its bytes. */
 const CHUNK_OVERHEAD = 256;
 
-/** Turns a socket's chunks into messages, and knows how much memory those not yet taken hold. */
+/**
+ * Turns a socket's chunks into messages or, once the peer has begun to multiplex, into frames. It
+ * knows how much memory those not yet taken hold.
+ */
 export class SocketReader {
   /** What has come since the decoder last ran dry. */
   unread = 0;
+  hasFrames = false;
+  private frames: FrameReader | undefined;
+  /** Set while frames may begin. Until that is known, chunks wait here. */
+  private expecting:
+    | { readonly limits: MessageLimits; readonly onlyFirst: boolean; readonly chunks: Buffer[] }
+    | undefined;
   /** The bytes of the message under way and of those behind it, or a little more. */
   private bytes = 0;
   /** The cost of the terms built so far for the message under way. */
@@ -26,39 +39,81 @@ export class SocketReader {
   }
 
   get midMessage(): boolean {
-    return this.decoder?.midMessage === true;
+    return (this.frames ?? this.decoder)?.midMessage === true;
+  }
+
+  /** From now on frames may begin: with the next byte only, or else between any two messages. */
+  expectFrames(limits: MessageLimits, onlyFirst: boolean): void {
+    this.expecting = { limits, onlyFirst, chunks: [] };
   }
 
   push(chunk: Buffer): void {
-    if (!this.decoder) return;
-    this.decoder.push(chunk);
+    const target = this.frames ?? this.expecting?.chunks ?? this.decoder;
+    if (!target) return;
+    target.push(chunk);
     this.bytes += chunk.length;
     this.unread += chunk.length + CHUNK_OVERHEAD;
   }
 
-  /** The next message, if it is complete. After it has thrown, there are no more. */
-  next(): Term | undefined {
-    const { decoder } = this;
-    if (!decoder) return undefined;
-    let message: Term | undefined;
+  /**
+   * The next message or frame, if it is complete. It gives nothing once, where the frames begin.
+   * After it has thrown, there are no more.
+   */
+  next(): Term | Frame | undefined {
+    const { decoder, frames } = this;
+    if (!decoder && !frames) return undefined;
+    let next: Term | Frame | undefined;
     try {
-      message = nextWithMemoryCounter(decoder, this.pay);
+      if (frames) next = frames.next();
+      else
+        do next = nextWithMemoryCounter(decoder!, this.pay);
+        while (next === undefined && this.feed(decoder!));
     } catch (error) {
       this.discard();
       throw error;
     }
-    if (message === undefined) this.unread = 0;
-    if (message !== undefined || !decoder.midMessage) {
+    if (this.frames !== frames) return undefined;
+    if (next === undefined) this.unread = 0;
+    if (frames) this.bytes = Math.min(this.bytes, this.unread + frames.held);
+    else if (next !== undefined || !decoder!.midMessage) {
       this.bytes = Math.min(this.bytes, this.unread);
       this.built = 0;
     }
-    return message;
+    return next;
+  }
+
+  /** Reads a frame's body, within the memory that may be had. */
+  decode(codec: BodyCodec, body: Body, records: CodecContext['records']): Term {
+    try {
+      return withMemoryCounter(() => codec.decode(body, records), this.pay);
+    } finally {
+      if (this.built > 0) this.pay(-this.built);
+    }
   }
 
   /** Lets go of all that was read, and takes no more. */
   discard(): void {
-    this.decoder = undefined;
+    this.decoder = this.frames = this.expecting = undefined;
     this.unread = this.bytes = this.built = 0;
+  }
+
+  /** Gives a decoder that has run dry the bytes up to where frames could next begin. Says whether it did. */
+  private feed(decoder: Decoder): boolean {
+    const { expecting } = this;
+    const chunk = expecting?.chunks.shift();
+    if (!expecting || !chunk) return false;
+    const begins = chunk[0] === START && !decoder.midMessage;
+    if (begins || expecting.onlyFirst) {
+      const target = begins ? (this.frames = new FrameReader(expecting.limits)) : decoder;
+      for (const each of [chunk, ...expecting.chunks]) target.push(each);
+      this.expecting = undefined;
+      if (begins) this.decoder = undefined;
+      return !(this.hasFrames = begins);
+    }
+    const end = chunk.indexOf(START, 1);
+    if (end > 0) expecting.chunks.unshift(chunk.subarray(end));
+    decoder.push(end > 0 ? chunk.subarray(0, end) : chunk);
+    return true;
   }
 
   private readonly pay = (cost: number): void => {

@@ -55,7 +55,11 @@ export class SocketWriter {
     this.own += size;
     // A user's format might keep the bytes that it gave.
     if (size >= LARGE_BYTES && isBuiltIn(format)) this.large = message;
-    if (isReply && ++this.replies === REPLIES_A_WRITE) this.flush();
+    if (isReply) this.countReply();
+  }
+
+  countReply(): void {
+    if (++this.replies >= REPLIES_A_WRITE) this.flush();
   }
 
   /** `isShared`: another socket was given the same bytes, and accounts for them. */
@@ -94,7 +98,7 @@ export class SocketWriter {
   }
 
   /** If so, a `drain` event is due. */
-  private get isBehind(): boolean {
+  get isBehind(): boolean {
     return this.socket.writableNeedDrain && this.socket.writableLength > 0;
   }
 

@@ -1,17 +1,16 @@
-import type { AsyncContext } from '../../protocol/async-context.js';
-import type { Pending } from '../../protocol/client/pending.js';
-import { soon, startTimer, stopTimer } from '../../protocol/scheduling.js';
-import type { Reporter } from '../../protocol/server/monitor.js';
-import { asError, UbfError } from '../../term/error.js';
-import { printable } from '../../term/format.js';
-import type { ClientTransport } from '../../transport/transport.js';
+import { NO_STATE } from '../contract/compiled-contract.js';
+import type { AsyncContext } from '../protocol/async-context.js';
+import { connectionLost, ownCopy, type Pending } from '../protocol/client/pending.js';
+import { soon, startTimer, stopTimer, type Timer } from '../protocol/scheduling.js';
+import { asError, UbfError } from '../term/error.js';
+import { printable } from '../term/format.js';
 import type { Outlet } from './caller.js';
-import type { ClientSettings } from './client-options.js';
-import { Session } from './session.js';
+import { Session, type ProblemReporter, type SessionOwner } from './session.js';
+import type { ClientSettings } from './settings.js';
 
 /** What a default session tells its client. */
 export interface DefaultSessionListener {
-  readonly report: Reporter;
+  readonly report: ProblemReporter;
   event(value: unknown): void;
   connected(): void;
   disconnected(reason: UbfError): void;
@@ -23,35 +22,43 @@ export interface DefaultSessionListener {
 /** A connection that lasted this many milliseconds counts as a success. */
 const STEADY = 1_000;
 
+/** How often a call that did not run is sent elsewhere, before its caller is told. */
+const MOST_REROUTES = 3;
+
+/** What a default session needs of its client. */
+export interface SessionSource {
+  open(owner: SessionOwner): Promise<Session>;
+  /** The next is better opened elsewhere than this one was. */
+  avoid(session: Session): void;
+  /** What all callers share runs here, and not as whichever came first. */
+  readonly inOwnContext: AsyncContext;
+}
+
 type Waiter = (session: Session | Error) => void;
 
 /** A session that is opened on demand and, when it is lost, replaced by a new one. */
-export class DefaultSession implements Outlet {
+export class DefaultSession implements Outlet, SessionOwner {
   current: Session | undefined;
-  private transports: readonly ClientTransport[];
   private opening:
-    | { readonly controller: AbortController; readonly waiters: Waiter[]; session?: Session }
-    | undefined;
-  private retry: NodeJS.Timeout | undefined;
-  /** Sessions that have reached `stop`, and wait for their last events. */
-  private readonly stopping = new Set<Session>();
+    { readonly waiters: Waiter[]; session?: Session; giveUp?(reason: Error): void } | undefined;
+  private retry: ReturnType<typeof setTimeout> | undefined;
+  /** Sessions that take no new calls, but still have replies or last events to give. */
+  private readonly leaving = new Set<Session>();
   private listeners = 0;
   private attempts = 0;
   private connectedAt = 0;
+  private isClosed = false;
   /** A stateful session whose loss no call has been told of yet. */
   private lost: { readonly state: string | undefined; readonly cause: Error } | undefined;
 
   constructor(
     private readonly settings: ClientSettings,
     private listener: DefaultSessionListener,
-    /** What all callers share runs here, and not as whichever came first. */
-    private readonly inOwnContext: AsyncContext,
-  ) {
-    this.transports = settings.route.transports.map((transport) => ({
-      role: transport.role,
-      label: transport.label,
-      dial: (request) => this.inOwnContext(() => transport.dial(request)),
-    }));
+    private readonly source: SessionSource,
+  ) {}
+
+  get report(): ProblemReporter {
+    return this.listener.report;
   }
 
   get state(): string | undefined {
@@ -60,7 +67,7 @@ export class DefaultSession implements Outlet {
 
   /** The messages that it has yet to be done with. Not being connected counts as half of one. */
   get load(): number {
-    return this.current?.connection.load ?? (this.opening?.waiters.length ?? 0) + 0.5;
+    return this.current?.inner.load ?? (this.opening?.waiters.length ?? 0) + 0.5;
   }
 
   connect(): Promise<void> {
@@ -82,26 +89,31 @@ export class DefaultSession implements Outlet {
   /** Waiting to reconnect keeps the process alive only while someone listens for events. Gives the way to stop. */
   keepAlive(): () => void {
     this.listeners++;
-    this.retry?.ref();
+    this.retry?.ref?.();
     return () => {
-      if (--this.listeners === 0) this.retry?.unref();
+      if (--this.listeners === 0) this.retry?.unref?.();
     };
   }
 
   submit(pending: Pending): void {
-    if (this.current && !this.lost) return this.current.submit(pending);
+    const { current } = this;
+    // A classic server answers in order, so nothing would get past a call that has timed out.
+    if (current?.inner.wire.stuckOn?.hasTimedOut && !current.inner.wire.isMultiplexed)
+      this.warned(current, connectionLost('a call timed out, and held up those behind it'));
+    if (this.current && !this.lost) return this.give(this.current, pending);
     this.whenOpen((session) => {
-      if (!(session instanceof Session)) return pending.reject(session);
-      pending.convert(session.connection.referee.contract);
+      if (!(session instanceof Session))
+        return pending.reject(session instanceof UbfError ? ownCopy(session) : session);
+      pending.convert(session.inner.checker.contract);
       if (pending.settled) return;
       const refusal = this.lossToTell(session, pending);
       if (refusal) pending.reject(refusal);
-      else session.submit(pending);
+      else this.give(session, pending);
     });
   }
 
-  /** Writes what it can, and until it is closed tells its client of nothing but problems. */
-  retire(reason: UbfError): void {
+  /** From here on it tells its client of nothing but problems. */
+  silence(reason: UbfError): void {
     const { listener, current } = this;
     const ignore = (): void => undefined;
     this.listener = {
@@ -113,31 +125,62 @@ export class DefaultSession implements Outlet {
       gaveUp: ignore,
     };
     if (current) listener.disconnected(reason);
-    current?.connection.wake();
   }
 
-  async close(): Promise<void> {
+  async close(reason: UbfError): Promise<void> {
     const { current, opening } = this;
+    this.isClosed = true;
     stopTimer(this.retry);
-    this.retry = this.lost = this.opening = undefined;
-    this.attempts = 0;
-    const reason = new UbfError('closed', 'the client was closed');
-    opening?.controller.abort(reason);
+    this.opening = undefined;
+    opening?.giveUp?.(reason);
     for (const waiter of opening?.waiters ?? []) waiter(reason);
-    const sessions = [current ?? opening?.session, ...this.stopping];
-    await Promise.all(sessions.map(async (session) => session?.connection.close(reason)));
+    const sessions = [current ?? opening?.session, ...this.leaving];
+    await Promise.all(sessions.map(async (session) => session?.inner.close(reason)));
   }
+
+  event(value: unknown): void {
+    this.listener.event(value);
+  }
+
+  stopped(session: Session, reason: UbfError): void {
+    this.leaving.add(session);
+    this.release(session, reason);
+  }
+
+  /** Any other session would do for a stateless service, so new calls go to one that will last. */
+  warned(session: Session, reason: UbfError): void {
+    if (session !== this.current || !isStateless(session)) return;
+    this.leaving.add(session);
+    this.release(session, reason);
+    session.inner.closeWhenIdle();
+  }
+
+  ended(session: Session, reason: UbfError): void {
+    this.leaving.delete(session);
+    this.release(session, reason);
+  }
+
+  private give(session: Session, pending: Pending): void {
+    pending.reroute = isStateless(session) ? this.reroute : undefined;
+    session.submit(pending);
+  }
+
+  private readonly reroute = (pending: Pending): boolean => {
+    if (this.isClosed || ++pending.reroutes > MOST_REROUTES) return false;
+    this.submit(pending);
+    return true;
+  };
 
   private whenOpen(waiter: Waiter): void {
     if (this.current) return waiter(this.current);
     if (this.opening) return void this.opening.waiters.push(waiter);
-    const opening = (this.opening = { controller: new AbortController(), waiters: [waiter] });
+    const opening = (this.opening = { waiters: [waiter] });
     void this.open(opening)
       .catch(asError)
       .then((result) => {
-        if (this.opening !== opening) return;
+        if (this.opening !== opening) return void (result instanceof Session && result.close());
         this.opening = undefined;
-        const outcome = (result instanceof Session && result.connection.ended) || result;
+        const outcome = (result instanceof Session && result.inner.ended) || result;
         if (outcome instanceof Session) this.adopt(outcome);
         for (const each of opening.waiters) each(outcome);
         if (this.current) this.listener.connected();
@@ -145,41 +188,22 @@ export class DefaultSession implements Outlet {
   }
 
   private async open(opening: NonNullable<DefaultSession['opening']>): Promise<Session> {
-    const { settings, transports } = this;
-    const { signal } = opening.controller;
-    const owner = {
-      timeout: settings.timeout,
-      report: this.listener.report,
-      event: (value: unknown) => this.listener.event(value),
-      stopped: this.stopped,
-      ended: this.ended,
-    };
-    const session = (opening.session = await Session.open(
-      { ...settings.route, transports },
-      owner,
-      signal,
-    ));
+    const { onSession, connectTimeout } = this.settings;
+    const session = (opening.session = await this.source.open(this));
+    if (!onSession || this.isClosed) return session;
+    let timer: Timer | undefined;
+    const givenUp = new Promise<never>((_, reject) => {
+      const message = `onSession took longer than ${connectTimeout} ms (option connectTimeout). It must call through the session that it is given, since the client's own calls wait for it`;
+      timer = startTimer(connectTimeout, () => reject(new UbfError('timeout', message)));
+      opening.giveUp = reject;
+    });
     try {
-      signal.throwIfAborted();
-      if (settings.onSession) await this.inOwnContext(() => this.setUp(session, signal));
+      // Async, so that the race also takes a hook that throws at once.
+      await Promise.race([givenUp, this.source.inOwnContext(async () => await onSession(session))]);
       return session;
     } catch (error) {
       void session.close();
       throw error;
-    }
-  }
-
-  private async setUp(session: Session, signal: AbortSignal): Promise<void> {
-    const { connectTimeout } = this.settings.route;
-    let timer: NodeJS.Timeout | undefined;
-    const overdue = new Promise<never>((_, reject) => {
-      const message = `onSession took longer than ${connectTimeout} ms (option connectTimeout). It must call through the session that it is given, since the client's own calls wait for it`;
-      timer = startTimer(connectTimeout, () => reject(new UbfError('timeout', message)));
-      signal.addEventListener('abort', () => reject(asError(signal.reason)));
-    });
-    try {
-      // Async, so that the race also takes a hook that throws at once.
-      await Promise.race([overdue, (async () => await this.settings.onSession?.(session))()]);
     } finally {
       stopTimer(timer);
     }
@@ -192,27 +216,13 @@ export class DefaultSession implements Outlet {
     this.connectedAt = performance.now();
   }
 
-  private readonly stopped = (session: Session, reason: UbfError): void => {
-    this.stopping.add(session);
-    this.release(session, reason);
-  };
-
-  private readonly ended = (session: Session, reason: UbfError): void => {
-    this.stopping.delete(session);
-    this.release(session, reason);
-  };
-
   private release(session: Session, reason: UbfError): void {
     if (session !== this.current) return;
     this.current = undefined;
     if (reason.code !== 'closed') {
-      const { contract } = session.connection.referee;
-      const isStateless = contract ? contract.isStateless : session.state === 'none';
-      if (session.used && !isStateless && !this.settings.onSession)
+      if (session.used && !isStateless(session) && !this.settings.onSession)
         this.lost = { state: session.state, cause: reason };
-      // The address that failed is tried last.
-      const index = this.transports.indexOf(session.connected.transport) + 1;
-      this.transports = [...this.transports.slice(index), ...this.transports.slice(0, index)];
+      this.source.avoid(session);
       // A server that accepts and then drops at once must not reset the back-off.
       if (performance.now() - this.connectedAt > STEADY) this.attempts = 0;
     }
@@ -222,16 +232,16 @@ export class DefaultSession implements Outlet {
 
   private scheduleRetry(): void {
     const { initialDelay, maxDelay, maxAttempts } = this.settings.reconnect;
-    if (this.retry || this.current) return;
+    if (this.retry || this.current || this.isClosed) return;
     if (this.attempts >= maxAttempts) return this.listener.gaveUp();
     const delay = Math.round(
       Math.min(maxDelay, initialDelay * 2 ** this.attempts++) * (1 - Math.random() / 2),
     );
     this.retry = setTimeout(() => {
       this.retry = undefined;
-      this.inOwnContext(() => this.connectInBackground());
+      this.source.inOwnContext(() => this.connectInBackground());
     }, delay);
-    if (this.listeners === 0) this.retry.unref();
+    if (this.listeners === 0) this.retry.unref?.();
     this.listener.retrying(this.attempts, delay);
   }
 
@@ -243,7 +253,7 @@ export class DefaultSession implements Outlet {
   private lossToTell(session: Session, pending: Pending): Error | undefined {
     const { lost } = this;
     if (!lost || pending.kind === 'raw') return undefined;
-    const { contract } = session.connection.referee;
+    const { contract } = session.inner.checker;
     const allows = (state: string | undefined): boolean | undefined =>
       state === undefined
         ? undefined
@@ -262,4 +272,8 @@ export class DefaultSession implements Outlet {
       { cause: lost.cause },
     );
   }
+}
+
+function isStateless({ inner: { checker } }: Session): boolean {
+  return checker.contract ? checker.contract.isStateless : checker.state === NO_STATE;
 }

@@ -6,21 +6,35 @@ import {
   type StateTable,
 } from '../../contract/rules.js';
 import { STOP } from '../../contract/syntax/tree.js';
+import { explainTerm } from '../../contract/types/explain.js';
 import { termsEqual } from '../../term/equal.js';
-import { isList, isTuple, type Term } from '../../term/term.js';
+import { UbfError, type UbfErrorOptions } from '../../term/error.js';
+import { formatTerm, printable } from '../../term/format.js';
+import { isList, isTuple, itemsOf, type Term } from '../../term/term.js';
 import { because, compare, UbfBreachError, type Breach } from '../breach.js';
-import { breachIn } from '../messages.js';
+import { ListReply } from '../list-reply.js';
+import { breachIn, INTERNAL_ERROR, TIMED_OUT } from '../messages.js';
+import type { Head } from '../multiplex/frame.js';
 import { requestBreach } from '../request-breach.js';
+import type { Pending } from './pending.js';
+
+/** A classic server sends only a reason. Any but these is a handler's own refusal. */
+const CLASSIC_STATUSES = new Map([
+  [INTERNAL_ERROR, 500],
+  [TIMED_OUT, 504],
+  ['Forbidden resource', 403],
+]);
 
 /**
  * The client's view of the contract: it follows the state, and checks what goes out and comes in.
  * Until a reply has named the state, any state's rules will do.
  */
-export class Referee {
+export class ContractChecker {
   state: string | undefined;
   /** The state in which the session began, if a reply named it before any call could move it. */
   firstState: string | undefined;
   hasCalled = false;
+  repliesNameStates = true;
 
   constructor(
     public service: string,
@@ -63,13 +77,19 @@ export class Referee {
   }
 
   /** Takes a reply and moves the state. Gives the reply, plain if `checked`, or throws the breach. */
-  takeReply(request: Term, reply: Term, next: string | undefined, checked: boolean): unknown {
+  takeReply(
+    request: Term,
+    reply: Term,
+    next: string | undefined,
+    checked: boolean,
+    fault?: Head,
+  ): unknown {
     if (checked) this.hasCalled = true;
     else if (!this.hasCalled) this.firstState = next;
     const reported = breachIn(reply);
     if (reported || !checked || !this.contract) {
       this.state = next ?? this.state;
-      if (reported) throw this.reportedBreach(request, reported);
+      if (reported) throw this.reportedBreach(request, reported, fault);
       return reply;
     }
     const { table } = this;
@@ -84,6 +104,41 @@ export class Referee {
     const breach = this.wrongReply(request, reply, next);
     this.state = next;
     throw breach;
+  }
+
+  /** What checks the items of a call's reply. Call it before the reply has moved the state. */
+  listFor({ kind, term }: Pending): ListReply | undefined {
+    if (kind !== 'call' || !this.contract) return undefined;
+    return new ListReply(this.rulesFor(term), this.table?.name ?? '');
+  }
+
+  /** The plain value of a list's next item. Throws if it does not fit. */
+  itemValue(list: ListReply | undefined, item: Term): unknown {
+    if (!list) return item;
+    if (list.add(item)) return list.itemType!.toValue(item);
+    const { itemType } = list;
+    const found = itemType && !itemType.matches(item) ? explainTerm(itemType, item) : undefined;
+    const mismatch = found
+      ? { path: [list.length, ...found.path], problem: found.problem }
+      : because('the reply may not have so many items');
+    throw this.breach('server', [item], { expected: [], mismatch });
+  }
+
+  /** Moves the state at the end of a stream. Throws if the list may not end here, or not lead there. */
+  endStream(pending: Pending, next: string | undefined): void {
+    const list = pending.settled ? undefined : (pending.items!.list ?? this.listFor(pending));
+    const isKnown = this.table !== undefined;
+    this.hasCalled = true;
+    this.state = next;
+    if (!list || (isKnown ? list.states.includes(next!) : list.states.length > 0)) return;
+    const mismatch = because(`a list of ${list.length} items may not lead to the state '${next}'`);
+    throw this.breach('server', [], { expected: [], mismatch });
+  }
+
+  /** The error for a reply that the contract allows, but that has no items to yield. */
+  notAList(reply: Term, value: unknown): UbfError {
+    const message = `${printable(this.service)}: stream() got the reply ${formatTerm(reply)}, which is not a list`;
+    return new UbfError('invalid_value', message, { details: value, mayHaveRun: true });
   }
 
   private ruleFor(
@@ -125,6 +180,7 @@ export class Referee {
   private reportedBreach(
     request: Term,
     { blame, got, expected }: NonNullable<ReturnType<typeof breachIn>>,
+    fault: Head | undefined,
   ): UbfBreachError {
     const { contract } = this;
     if (blame === 'client') {
@@ -143,17 +199,36 @@ export class Referee {
     // The reference sends `{Request, Response}`, and gives itself away by listing parse trees.
     const isPair = isTuple(got) && got.items.length === 2 && termsEqual(got.items[0]!, request);
     const response = isPair && isList(expected) && isTuple(expected[0]) ? got.items[1]! : got;
-    return this.breach(blame, response, {
-      expected: compare(response, replyTypes(this.rulesFor(request))).expected,
-    });
+    const { expected: types, mismatch } = compare(response, replyTypes(this.rulesFor(request)));
+    const reason = itemsOf(response, 'error', 2)?.[1];
+    const isFailure = typeof reason === 'string';
+    const {
+      status,
+      details,
+      ran,
+      mismatch: told,
+    }: Head = fault ?? { status: isFailure ? (CLASSIC_STATUSES.get(reason) ?? 400) : 500 };
+    // The server saw the handler's own value, which may have had no term to show.
+    const isTold = Array.isArray(told?.path) && typeof told.problem === 'string';
+    const why = isTold ? told : isFailure ? undefined : mismatch;
+    return this.breach(
+      blame,
+      response,
+      { expected: types, mismatch: why },
+      { status, details, mayHaveRun: ran !== false },
+    );
   }
 
   private breach(
     blame: Breach['blame'],
     got: Term,
-    details: Pick<Breach, 'expected' | 'mismatch'>,
+    how: Pick<Breach, 'expected' | 'mismatch'>,
+    options?: UbfErrorOptions,
   ): UbfBreachError {
-    return new UbfBreachError({ blame, service: this.service, state: this.state, got, ...details });
+    return new UbfBreachError(
+      { blame, service: this.service, state: this.state, got, ...how },
+      options,
+    );
   }
 }
 

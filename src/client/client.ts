@@ -1,0 +1,96 @@
+import { captureContext, type AsyncContext } from '../protocol/async-context.js';
+import type { Destination } from '../protocol/client/connection.js';
+import { ownCopy, type Pending } from '../protocol/client/pending.js';
+import { UbfError } from '../term/error.js';
+import { Caller, metadataOf, type Outlet } from './caller.js';
+import { Connections } from './connections.js';
+import { DefaultSession, type DefaultSessionListener } from './default-session.js';
+import { Session, type SessionOwner } from './session.js';
+import type { ClientSettings } from './settings.js';
+
+/** A client from its first call until it is closed: its default sessions, those it has opened, and their connections. */
+export class Client implements Outlet {
+  readonly caller: Caller;
+  readonly pool: readonly DefaultSession[];
+  private readonly connections: Connections;
+  private readonly opened = new Set<Session>();
+  private readonly owner: SessionOwner;
+  private closedFor: UbfError | undefined;
+
+  constructor(
+    private readonly settings: ClientSettings,
+    listener: DefaultSessionListener,
+    /** What all callers share runs here, and not as whichever came first. */
+    inOwnContext: AsyncContext = captureContext(),
+  ) {
+    const { dialers, connectTimeout, destination, poolSize } = settings;
+    const connections = (this.connections = new Connections(dialers, connectTimeout, inOwnContext));
+    this.caller = new Caller(this, destination.contract, settings);
+    this.pool = Array.from({ length: poolSize }, (_, slot) => {
+      const open = (owner: SessionOwner): Promise<Session> => this.open(destination, owner, slot);
+      const avoid = ({ inner }: Session): void => connections.avoid(inner);
+      return new DefaultSession(settings, listener, { open, avoid, inOwnContext });
+    });
+    this.owner = {
+      report: listener.report,
+      warned: ({ inner }) => connections.avoid(inner),
+      ended: (session) => void this.opened.delete(session),
+    };
+  }
+
+  get state(): string | undefined {
+    return this.pool[0]!.state;
+  }
+
+  /** Gives the message to the default session that has the least to do. */
+  submit(pending: Pending): void {
+    const { pool } = this;
+    let best = pool[0]!;
+    for (let i = 1; i < pool.length; i++) if (pool[i]!.load < best.load) best = pool[i]!;
+    best.submit(pending);
+  }
+
+  /** The destination's metadata is the session's own, which the client's is laid under. */
+  async openSession(destination: Destination): Promise<Session> {
+    const session = await this.open(destination, this.owner, 0);
+    if (!session.inner.ended) this.opened.add(session);
+    if (!this.closedFor) return session;
+    await session.close();
+    throw ownCopy(this.closedFor);
+  }
+
+  /** Resolves when the calls now under way, on any of its sessions, have settled. */
+  async callsFinished(): Promise<void> {
+    await Promise.all([this, ...this.opened].map(({ caller }) => caller.underWay.finished()));
+  }
+
+  /** Rejects the calls under way. Events that wait for a connection get a few seconds to be sent. */
+  async close(): Promise<void> {
+    const { pool, connections } = this;
+    const { underWay } = this.caller;
+    const reason = (this.closedFor = new UbfError('closed', 'the client was closed'));
+    const opened = [...this.opened].map((session) => session.close());
+    for (const member of pool) member.silence(reason);
+    if (underWay.hasEvents)
+      await underWay.flushEvents(reason, () =>
+        pool.forEach(({ current }) => current?.inner.write()),
+      );
+    connections.stopOpening(reason);
+    await Promise.all([...opened, ...pool.map((member) => member.close(reason))]);
+    await connections.close();
+  }
+
+  private async open(
+    destination: Destination,
+    owner: SessionOwner,
+    slot: number,
+  ): Promise<Session> {
+    const { settings } = this;
+    const session = new Session(destination.contract, settings, owner, destination.metadata);
+    const given = metadataOf(settings, destination.metadata);
+    const metadata = given instanceof Promise ? await given : given;
+    const whole = metadata === destination.metadata ? destination : { ...destination, metadata };
+    session.inner = await this.connections.open(whole, session, slot);
+    return session;
+  }
+}

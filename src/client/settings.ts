@@ -1,0 +1,25 @@
+import type { Destination } from '../protocol/client/connection.js';
+import type { CallerSettings } from './caller.js';
+import type { Dialer } from './connections.js';
+import type { Session } from './session.js';
+
+/** How a client gets its default session back. Times are in milliseconds. */
+export interface ReconnectOptions {
+  /** The first wait. Each later one doubles, and all are cut by up to half at random. Default: 100. */
+  initialDelay?: number;
+  /** Default: 10,000. */
+  maxDelay?: number;
+  /** Default: no end. */
+  maxAttempts?: number;
+}
+
+/** A client's options, checked and with their defaults. */
+export interface ClientSettings extends CallerSettings {
+  readonly dialers: readonly Dialer[];
+  /** Where the default session goes. */
+  readonly destination: Destination;
+  readonly connectTimeout: number;
+  readonly poolSize: number;
+  readonly reconnect: Required<ReconnectOptions>;
+  readonly onSession?: (session: Session) => unknown;
+}

@@ -1,0 +1,51 @@
+import { UbfCodecError } from '../term/error.js';
+import { overLimit, type MessageLimits } from '../term/limits.js';
+import type { Term } from '../term/term.js';
+import { NO_RECORDS, type CodecContext, type Decoder, type Format } from './format.js';
+
+type Records = CodecContext['records'];
+
+/** Writes and reads whole messages that have no framing of their own, each with its contract's records. */
+export class BodyCodec {
+  private readonly context: { limits: MessageLimits; from: CodecContext['from']; records: Records };
+  /** Kept from one message to the next, since it is dear to make. */
+  private decoder: Decoder | undefined;
+
+  /** `from`: the end that writes the messages. */
+  constructor(
+    private readonly format: Format,
+    limits: MessageLimits,
+    from: CodecContext['from'],
+  ) {
+    this.context = { limits, from, records: NO_RECORDS };
+  }
+
+  encode(term: Term, records: Records): Uint8Array {
+    this.context.records = records;
+    return this.format.encode(term, this.context);
+  }
+
+  /** A body that was skipped for its length has only that. */
+  decode(body: Uint8Array | { readonly length: number }, records: Records): Term {
+    const { format, context } = this;
+    if (body.length > context.limits.maxMessageBytes)
+      throw overLimit(context.limits, 'maxMessageBytes', body.length);
+    context.records = records;
+    if (format.framing === 'length') return format.decode(body as Uint8Array, context);
+    const decoder = this.decoder ?? format.createDecoder(context);
+    // One that has thrown, or has been told of the end, takes no more.
+    this.decoder = undefined;
+    decoder.push(body as Uint8Array);
+    const whole = decoder.next();
+    const term = whole ?? decoder.end?.();
+    if (term === undefined)
+      throw new UbfCodecError('incomplete', 'the input ends before the message does');
+    if (decoder.next() !== undefined || decoder.midMessage)
+      throw new UbfCodecError(
+        'malformed',
+        'more follows the message; use createDecoder for a stream',
+      );
+    if (whole !== undefined) this.decoder = decoder;
+    return term;
+  }
+}

@@ -1,0 +1,213 @@
+// Many sessions on one link, at the client.
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { asError, type UbfError } from '../../term/error.js';
+import { printable } from '../../term/format.js';
+import type { Term } from '../../term/term.js';
+import type { FrameLink, LinkOwner } from '../link.js';
+import { badFrame, CLOSE, FIRST_SESSION, frame, GOAWAY, PING } from '../multiplex/frame.js';
+import { PONG, START, VERSION, type Frame, type Head } from '../multiplex/frame.js';
+import { watchSilence } from '../multiplex/silence.js';
+import { startRealTimer, stopTimer, type Timer } from '../scheduling.js';
+import { serviceToStart, type Connection, type Destination } from './connection.js';
+import type { SessionListener } from './connection.js';
+import { MultiplexedWire } from './multiplexed-wire.js';
+import { connectionLost } from './pending.js';
+import type { ClientSession } from './session.js';
+
+export interface ConnectionSettings {
+  /** How many of a session's calls may await their replies at once. */
+  readonly maxCallsInFlight: number;
+  /** How many milliseconds a connection with no sessions is kept for the next. */
+  readonly linger: number;
+}
+
+/** The classic beginning of a connection. */
+export interface Prelude {
+  /** The name in the hello. */
+  readonly name: string | undefined;
+  /** An event that the server sent before it knew that we would multiplex. */
+  nextEvent(contract: CompiledContract | undefined): Term | undefined;
+}
+
+export class MultiplexedConnection implements Connection, LinkOwner {
+  /** The least of what the two ends allow. */
+  maxCallsInFlight: number;
+  /** How the sessions of each service with no start hook open, so that the next need not wait to hear it. */
+  readonly openings = new Map<string | undefined, Head>();
+  /** The sessions that wait for the link to catch up. */
+  readonly waiting = new Set<ClientSession>();
+  private readonly wires = new Map<number, MultiplexedWire>();
+  readonly done: Promise<void>;
+  private linkClosed!: () => void;
+  /** `warned`: the server is going away. `closing`: nothing more is read or written. */
+  private phase: 'new' | 'starting' | 'open' | 'warned' | 'closing' = 'new';
+  private lastId = FIRST_SESSION;
+  private isReading = false;
+  private isLinkOpen = true;
+  private silence: Timer | undefined;
+  private linger: Timer | undefined;
+  /** Whether a session has opened since the linger began. */
+  private wasUsed = false;
+  private failure: UbfError | undefined;
+
+  constructor(
+    readonly link: FrameLink,
+    readonly features: readonly string[],
+    private readonly settings: ConnectionSettings,
+    private readonly prelude?: Prelude,
+  ) {
+    this.maxCallsInFlight = settings.maxCallsInFlight;
+    this.done = new Promise((resolve) => (this.linkClosed = resolve));
+    link.attach(this);
+  }
+
+  get isShared(): boolean {
+    return this.phase !== 'warned' && this.phase !== 'closing';
+  }
+
+  get busy(): boolean {
+    return this.wires.size > 0;
+  }
+
+  get isWritable(): boolean {
+    return this.isLinkOpen && this.phase !== 'closing';
+  }
+
+  open(destination: Destination, listener: SessionListener): ClientSession {
+    const { link, prelude, phase } = this;
+    const service = serviceToStart(destination, prelude?.name);
+    // The hook of the session that the connection began in has seen no metadata.
+    const keep = phase === 'new' && !!prelude && service === undefined && !destination.metadata;
+    const id = keep ? FIRST_SESSION : ++this.lastId;
+    const wire = new MultiplexedWire(this, id, destination, prelude?.name, listener);
+    if (phase === 'closing') {
+      wire.end(this.failure ?? connectionLost('it was closed'), 'unstarted');
+      return wire.session;
+    }
+    link.sessions = this.wires.set(id, wire).size;
+    this.wasUsed = true;
+    link.keepProcessAlive(true);
+    if (phase === 'new') {
+      this.phase = 'starting';
+      this.send(START, { version: VERSION, features: this.features, keep });
+    }
+    if (!keep) wire.open(service, destination);
+    if (phase === 'new') this.wake();
+    return wire.session;
+  }
+
+  close(): Promise<void> {
+    // Only a reset spares us the wait for handlers whose replies are not wanted.
+    if (this.wires.size > 0) this.link.abort();
+    else this.link.close();
+    this.lose(connectionLost('it was closed'), 'lost');
+    return this.done;
+  }
+
+  wake(): void {
+    if (this.isReading || this.phase === 'new') return;
+    const { link, waiting } = this;
+    this.isReading = true;
+    try {
+      if (this.phase === 'starting') this.readPrelude();
+      for (let next; this.phase !== 'closing' && (next = link.receiveFrame());) this.take(next);
+      if (link.exhausted && this.isLinkOpen) this.hangUp(connectionLost(), 'lost');
+    } catch (error) {
+      link.abort();
+      this.lose(connectionLost(asError(error)), 'lost');
+    } finally {
+      this.isReading = false;
+    }
+    if (waiting.size === 0 || link.congested) return;
+    for (const session of [...waiting]) if (waiting.delete(session)) session.write();
+  }
+
+  closed(reason?: Error): void {
+    this.isLinkOpen = false;
+    // Replies that arrived before the end are still good.
+    this.wake();
+    this.lose(connectionLost(reason), 'lost');
+    this.linkClosed();
+  }
+
+  /** The server has closed a session. */
+  forget(id: number): void {
+    if (!this.wires.delete(id) || (this.link.sessions = this.wires.size) > 0) return;
+    if (this.phase === 'warned' || this.settings.linger === 0) return void this.close();
+    this.link.keepProcessAlive(false);
+    this.linger ??= this.startLinger();
+  }
+
+  /** A session was closed without waiting for the server. If no other is open, nothing here is waited for. */
+  released(): void {
+    for (const wire of this.wires.values()) if (!wire.isReleased) return;
+    if (this.phase === 'warned' || this.settings.linger === 0) void this.close();
+    else this.link.keepProcessAlive(false);
+  }
+
+  private startLinger(): Timer | undefined {
+    this.wasUsed = false;
+    const expire = (): void => {
+      this.linger = undefined;
+      if (this.wires.size > 0) return;
+      if (this.wasUsed) this.linger = this.startLinger();
+      else void this.close();
+    };
+    return startRealTimer(this.settings.linger, expire, false);
+  }
+
+  private readPrelude(): void {
+    const session = this.wires.get(FIRST_SESSION)?.session;
+    for (let event; (event = this.prelude?.nextEvent(session?.checker.contract)) !== undefined;)
+      session?.takeEvent(event);
+  }
+
+  private take(next: Frame): void {
+    const { kind, head } = next;
+    if (this.phase === 'starting') {
+      if (kind !== START || head?.version !== VERSION) throw badFrame('the first must be START');
+      this.phase = 'open';
+      this.maxCallsInFlight = Math.min(this.maxCallsInFlight, head.calls || Infinity);
+      if (head.ping) this.silence = watchSilence(this.link, Math.min(head.ping, 2 ** 31 - 1));
+    } else if (next.session !== 0) this.wires.get(next.session)?.receive(next);
+    else if (kind === PING) this.send(PONG);
+    else if (kind === GOAWAY) this.warn();
+    else if (kind === CLOSE) {
+      const reason = connectionLost(head?.message && printable(head.message, 1_000));
+      this.hangUp(reason, head?.code === 'unavailable' ? 'unstarted' : 'lost');
+    } else if (kind !== PONG) throw badFrame(`the kind ${kind} needs a session, or is unknown`);
+  }
+
+  private warn(): void {
+    if (this.phase !== 'open') return;
+    const reason = connectionLost('the server is going away');
+    this.phase = 'warned';
+    this.send(GOAWAY);
+    if (this.wires.size === 0) void this.close();
+    for (const { session } of [...this.wires.values()])
+      if (!session.ended) session.listener.warned?.(reason);
+  }
+
+  private hangUp(reason: UbfError, unanswered: 'lost' | 'unstarted'): void {
+    this.link.close();
+    this.lose(reason, unanswered);
+  }
+
+  private lose(reason: UbfError, unanswered: 'lost' | 'unstarted'): void {
+    if (this.phase === 'closing') return;
+    this.phase = 'closing';
+    this.failure = reason;
+    stopTimer(this.silence);
+    stopTimer(this.linger);
+    // Whoever waits for the link to close must not see the process end first.
+    this.link.keepProcessAlive(true);
+    const wires = [...this.wires.values()];
+    this.wires.clear();
+    this.waiting.clear();
+    for (const wire of wires) wire.end(reason, unanswered);
+  }
+
+  private send(kind: number, head?: Head): void {
+    this.link.sendFrame(frame(kind, 0, 0, head), false);
+  }
+}

@@ -1,0 +1,283 @@
+import { NO_RECORDS } from '../../codec/format.js';
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { asError, UbfError } from '../../term/error.js';
+import { printable } from '../../term/format.js';
+import type { Term } from '../../term/term.js';
+import type { Peer } from '../link.js';
+import { OK } from '../messages.js';
+import { badFrame, CALL, CANCEL, CLOSE, costOf, CREDIT, EVENT, FAIL } from '../multiplex/frame.js';
+import { ITEM, OPEN, OPENED, REPLY, WINDOW } from '../multiplex/frame.js';
+import type { Body, Frame, Head } from '../multiplex/frame.js';
+import { waitAtMost } from '../scheduling.js';
+import type { Destination, SessionListener, SessionWire } from './connection.js';
+import { UbfRefusedError } from './meta-commands.js';
+import type { MultiplexedConnection } from './multiplexed-connection.js';
+import { connectionLost, type Carrier, type Pending } from './pending.js';
+import { ClientSession, STOPPED } from './session.js';
+
+/** How many milliseconds closing waits for the server to work through the session's last events. */
+const CLOSE_TIMEOUT = 5_000;
+const DONE = Promise.resolve();
+
+/** One session's share of a multiplexed connection, at the client: its frames, ids and credit. */
+export class MultiplexedWire implements SessionWire, Carrier {
+  readonly isMultiplexed = true;
+  readonly session: ClientSession;
+  inFlight = 0;
+  /** `released`: it was closed, and no one waits to hear that from the server. */
+  private phase: 'open' | 'stopped' | 'closing' | 'released' | 'closed' = 'open';
+  /** The calls under way, each at its id less one. An id is used again once it has been answered. */
+  private readonly calls: (Pending | undefined)[] = [];
+  private readonly freeIds: number[] = [];
+  private abandoned: Set<Pending> | undefined;
+  private records = NO_RECORDS;
+  private credit = WINDOW;
+  /** As the server last named it. */
+  private state: string | undefined;
+  private isSerial = true;
+  private hasSentEvents = false;
+  /** Set until the server has accepted the session. */
+  private opening:
+    | { readonly service: string | undefined; resolve?(): void; reject?(error: Error): void }
+    | undefined;
+  private onClosed: (() => void) | undefined;
+
+  constructor(
+    private readonly connection: MultiplexedConnection,
+    private readonly id: number,
+    destination: Destination,
+    greeted: string | undefined,
+    listener: SessionListener,
+  ) {
+    this.session = new ClientSession(this, destination, greeted, listener);
+  }
+
+  get peer(): Peer {
+    return this.connection.link.peer;
+  }
+
+  get isStateInDoubt(): boolean {
+    return this.inFlight > 0;
+  }
+
+  get isReleased(): boolean {
+    return this.phase === 'released';
+  }
+
+  get stuckOn(): Pending | undefined {
+    const { abandoned } = this;
+    const room = this.isSerial ? 1 : this.connection.maxCallsInFlight;
+    return abandoned && abandoned.size >= room ? abandoned.values().next().value : undefined;
+  }
+
+  /** Without a service, the session is where a connection begins. */
+  open(service: string | undefined, { args, metadata }: Destination): void {
+    const { session, connection } = this;
+    try {
+      const body = args === undefined ? undefined : connection.link.encode(args, this.records);
+      this.write(OPEN, 0, { service, metadata }, body);
+    } catch (error) {
+      session.opening = Promise.reject(asError(error));
+      this.phase = 'closed';
+      return connection.forget(this.id);
+    }
+    const known = connection.openings.get(service);
+    this.opening = { service };
+    if (known) this.enter(known, OK);
+    else
+      session.opening = new Promise(
+        (resolve, reject) => (this.opening = { service, resolve, reject }),
+      );
+  }
+
+  adopt(contract: CompiledContract): void {
+    this.records = contract.records;
+  }
+
+  hasRoomFor({ kind }: Pending): boolean {
+    const { connection } = this;
+    if (!connection.isWritable || this.credit <= 0) return false;
+    if (kind !== 'event' && this.inFlight >= connection.maxCallsInFlight) return false;
+    if (!connection.link.congested) return true;
+    connection.waiting.add(this.session);
+    return false;
+  }
+
+  send(pending: Pending): void {
+    const { metadata, deadline, items } = pending;
+    const body = this.connection.link.encode(pending.term, this.records);
+    this.credit -= costOf(body);
+    if (pending.kind === 'event') {
+      this.hasSentEvents = true;
+      return this.write(EVENT, 0, metadata && { metadata }, body);
+    }
+    const id = (pending.mark = this.freeIds.pop() ?? this.calls.length + 1);
+    const timeout =
+      deadline === undefined ? undefined : Math.max(1, Math.ceil(deadline - Date.now()));
+    const head = (metadata ?? timeout ?? items) && { metadata, timeout, stream: items && true };
+    this.calls[id - 1] = pending;
+    this.inFlight++;
+    pending.carrier = this;
+    if (pending.reroute) pending.body = body;
+    this.write(CALL, id, head || undefined, body);
+  }
+
+  abandon(pending: Pending): void {
+    (this.abandoned ??= new Set()).add(pending);
+    this.write(CANCEL, pending.mark, pending.hasTimedOut ? { code: 'timeout' } : undefined);
+    this.session.abandoned();
+  }
+
+  grant(pending: Pending, credit: number): void {
+    this.write(CREDIT, pending.mark, { credit });
+  }
+
+  takeCalls(): Pending[] {
+    if (this.inFlight === 0) return [];
+    const calls = this.calls.splice(0).filter((call) => call !== undefined);
+    for (const pending of calls) pending.carrier = undefined;
+    this.inFlight = this.freeIds.length = 0;
+    this.abandoned = undefined;
+    return calls;
+  }
+
+  stopped(): void {
+    if (this.phase === 'open') this.phase = 'stopped';
+  }
+
+  close(abandoned: readonly Pending[]): Promise<void> {
+    const { phase, opening } = this;
+    if (phase !== 'open' && phase !== 'stopped') return DONE;
+    opening?.reject?.(connectionLost('the session was closed'));
+    if (phase === 'open') this.write(CLOSE, 0, undefined);
+    // The server's word comes only once its handlers have ended, which is worth waiting for only
+    // where none is running, or for the sake of events.
+    const isIdle = abandoned.length === 0 && !opening?.reject;
+    const sparesEvents = this.hasSentEvents && abandoned.every(({ settled }) => settled);
+    const release = (): void => {
+      if (this.phase === 'closed') return;
+      this.phase = 'released';
+      this.connection.released();
+    };
+    if (phase === 'stopped' || !(isIdle || sparesEvents)) {
+      release();
+      return DONE;
+    }
+    this.phase = 'closing';
+    const closed = new Promise<void>((resolve) => (this.onClosed = resolve));
+    return waitAtMost(CLOSE_TIMEOUT, closed).then(release);
+  }
+
+  /** Nothing more will come from the server. */
+  end(reason: UbfError, unanswered: 'lost' | 'unstarted'): void {
+    const calls = this.takeCalls();
+    this.phase = 'closed';
+    this.opening?.reject?.(reason);
+    this.onClosed?.();
+    if (unanswered === 'unstarted') for (const pending of calls) this.restore(pending);
+    this.session.end(reason, unanswered, calls);
+  }
+
+  receive(next: Frame): void {
+    const { kind, head, body } = next;
+    if (kind === CLOSE) return this.takeClose(next);
+    if (this.phase !== 'open' && (this.phase !== 'stopped' || kind !== EVENT)) return;
+    const { session } = this;
+    let term: Term | undefined;
+    try {
+      term = body && this.connection.link.decode(body, this.records);
+    } catch (error) {
+      return void session.close(connectionLost(asError(error)));
+    }
+    if (kind === REPLY || kind === FAIL) this.takeAnswer(next, term);
+    else if (kind === EVENT && term !== undefined) session.takeEvent(term);
+    else if (kind === ITEM && term !== undefined) this.takeItem(next, term);
+    else if (kind === OPENED && head) this.takeOpened(head, term ?? OK);
+    else if (kind === CREDIT) this.credit += head?.credit ?? 0;
+    else throw badFrame(`the kind ${kind} is unknown in a session, or lacks a part`);
+    session.proceed();
+  }
+
+  private takeOpened(head: Head, welcome: Term): void {
+    const { opening } = this;
+    this.state = head.state;
+    this.isSerial = head.serial !== false;
+    if (head.hook === false) this.connection.openings.set(opening?.service, head);
+    if (opening?.resolve) this.enter(head, welcome);
+    this.opening = undefined;
+    opening?.resolve?.();
+  }
+
+  private enter({ state, serial }: Head, welcome: Term): void {
+    const { session } = this;
+    this.isSerial = serial !== false;
+    session.checker.state = session.checker.firstState = state;
+    if (this.opening?.service !== undefined) session.welcome = welcome;
+  }
+
+  private takeAnswer({ kind, call, head }: Frame, reply: Term | undefined): void {
+    const { session } = this;
+    const pending = this.calls[call - 1];
+    if (!pending || (kind === REPLY && reply === undefined && !pending.items))
+      throw badFrame(`the call ${call} awaits no such answer`);
+    this.calls[call - 1] = undefined;
+    this.freeIds.push(call);
+    this.inFlight--;
+    this.abandoned?.delete(pending);
+    session.answered(pending);
+    this.state = head?.state ?? this.state;
+    if (kind === FAIL && reply === undefined) this.fail(pending, head ?? {});
+    else if (reply === undefined || !session.takeContract(pending, reply))
+      session.takeReply(pending, reply, this.state, kind === FAIL ? head : undefined);
+  }
+
+  /** The call has ended with no verdict of the contract's. */
+  private fail(pending: Pending, { code, message, status, ran }: Head): void {
+    this.session.checker.state = this.state;
+    const why = message === undefined ? undefined : printable(message, 1_000);
+    const options = { status, mayHaveRun: ran !== false };
+    if (code === 'unavailable' && ran === false) {
+      const reason = connectionLost(why);
+      this.session.listener.warned?.(reason);
+      this.restore(pending);
+      pending.handBack(reason);
+    } else if (code === 'timeout' || code === 'aborted' || code === 'limit_exceeded')
+      pending.reject(new UbfError(code, why ?? 'the server gave the call up', options));
+    else pending.reject(new UbfError('connection_lost', connectionLost(why).message, options));
+  }
+
+  /** The caller may have reused the binaries in its request by now. */
+  private restore(pending: Pending): void {
+    const { body } = pending;
+    pending.body = undefined;
+    if (body && !pending.settled)
+      pending.term = this.connection.link.decode(body, this.records, true);
+  }
+
+  private takeItem({ call, body }: Frame, item: Term): void {
+    const pending = this.calls[call - 1];
+    if (!pending?.items || (pending.items.credit <= 0 && !pending.settled))
+      throw badFrame(`the call ${call} has no room for an item`);
+    if (!pending.settled) this.session.takeItem(pending, item, costOf(body));
+  }
+
+  private takeClose({ head, body }: Frame): void {
+    const { connection, session, opening } = this;
+    let reason = session.ended ?? STOPPED;
+    if (head?.code === 'refused') {
+      const name = printable(opening?.service ?? session.checker.service);
+      const why = body ? connection.link.decode(body, this.records) : OK;
+      reason = new UbfRefusedError(`start a session with "${name}"`, why, head);
+    } else if (!session.ended)
+      reason = connectionLost(head?.message && printable(head.message, 1_000));
+    // A session that the server has no room for must not be opened unasked again.
+    if (opening) connection.openings.delete(opening.service);
+    this.phase = 'closed';
+    this.end(reason, head?.ran === true ? 'lost' : 'unstarted');
+    connection.forget(this.id);
+  }
+
+  private write(kind: number, call: number, head: Head | undefined, body?: Body): void {
+    this.connection.link.sendFrame({ kind, session: this.id, call, head, body }, !this.isSerial);
+  }
+}

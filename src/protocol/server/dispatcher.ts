@@ -1,0 +1,407 @@
+// Runs the messages of one session, whatever carries them. Its invariants:
+// - Every request that is started gets exactly one answer, unless the peer has gone.
+// - A serial session runs one handler at a time, and `startSession` runs alone in any session.
+// - A message is taken from the port only when it can be started.
+// - Every session that was accepted is stopped once, after its handlers have ended.
+import { STOP } from '../../contract/syntax/tree.js';
+import { asError, UbfError } from '../../term/error.js';
+import { formatTerm } from '../../term/format.js';
+import { atom, tuple, type Term, type Tuple } from '../../term/term.js';
+import type { AsyncContext } from '../async-context.js';
+import type { Peer } from '../link.js';
+import { footprint } from '../memory-budget.js';
+import { ERROR, OK } from '../messages.js';
+import { metaCommandOf } from '../meta-contract.js';
+import { eventBreach } from '../request-breach.js';
+import { startRealTimer, stopTimer, type Timer } from '../scheduling.js';
+import { scopeFor } from './async-scope.js';
+import { ABANDONED, Call, type CallKind } from './call.js';
+import { enterHeavyLane, HEAVY } from './heavy-lane.js';
+import { reachOf, type Endpoint, type Host } from './host.js';
+import type { Incoming } from './incoming.js';
+import { Lifecycle, reportTimeout, type StopReason } from './lifecycle.js';
+import { answer, META_SERVICE, META_TABLE } from './meta-service.js';
+import { Outbox } from './outbox.js';
+import type { OutgoingEvent } from './outgoing-event.js';
+import type { SessionPort } from './port.js';
+import { recordCall, recordFailedHook } from './recording.js';
+import { RunningCalls } from './running-calls.js';
+import type { Handler, Service } from './service.js';
+import { runningCall, ServerSession, type SessionOutlet } from './session.js';
+
+/** Once the peer has gone, handlers get this long to end before the stop hook runs regardless. */
+const GRACE = 1_000;
+/** Past this weight of calls and waiting events, a session starts no more until some are done. */
+const HEAVIEST_LOAD = 32 * 1024 * 1024;
+
+type Phase =
+  | { readonly name: 'serving' }
+  /** A start or a restart has the session to itself. `begin` waits for the calls before it. */
+  | { readonly name: 'exclusive'; begin: (() => void) | undefined }
+  /** A heavy message waits for its turn, until `isDue`. */
+  | { readonly name: 'parked'; readonly message: Incoming; isDue: boolean }
+  /** The stop hook has been called. */
+  | { readonly name: 'stopped' };
+
+const SERVING: Phase = { name: 'serving' };
+const STOPPED: Phase = { name: 'stopped' };
+
+export class Dispatcher implements SessionOutlet {
+  /** It begins in the meta service, and is replaced by each `startSession`. */
+  session: ServerSession;
+  /** Set once no more messages will be started. */
+  ending: StopReason | undefined;
+  readonly outbox: Outbox;
+  private readonly lifecycle: Lifecycle;
+  private readonly scope: AsyncContext;
+  /** The calls and incoming events that have not settled. */
+  private readonly running = new RunningCalls();
+  private phase = SERVING;
+  /** The weight of the messages that it has taken, and of the replies that wait. */
+  private load = 0;
+  private grace: Timer | undefined;
+  private pumping = false;
+
+  constructor(
+    /** It changes when the connection becomes multiplexed, or the session is resumed on another. */
+    public port: SessionPort,
+    readonly host: Host,
+    readonly endpoint: Endpoint,
+  ) {
+    this.scope = scopeFor(port.peer);
+    this.outbox = new Outbox(this);
+    this.lifecycle = new Lifecycle(host, this, this.scope);
+    this.session = new ServerSession(META_SERVICE, META_TABLE, host.hub, this);
+  }
+
+  get peer(): Peer {
+    return this.port.peer;
+  }
+
+  get busy(): boolean {
+    return this.running.size > 0;
+  }
+
+  /** Whether some handler would stop early on hearing that the peer has gone. */
+  get watchesPeer(): boolean {
+    return this.handlers().some((call) => call.isWatched);
+  }
+
+  /** Enters a service that the peer has not asked for, and then writes the hello, if there is one. */
+  begin(service: Service | undefined, hello: Term | undefined): void {
+    // The hello takes its turn like a reply, so that the start hook's events come after it.
+    const call = this.add('start', []);
+    const greet = (): void =>
+      call.settle(hello === undefined ? ABANDONED : { status: 'ok', reply: hello });
+    if (!service) return greet();
+    this.phase = { name: 'exclusive', begin: undefined };
+    this.lifecycle.start(service, [], this.endpoint, (admission) => {
+      this.phase = SERVING;
+      if (admission.session) {
+        this.enter(admission.session);
+        return greet();
+      }
+      recordFailedHook(this.host.hub.monitor, admission.hook, 'startSession');
+      const message = `${service.contract.name}: the start hook refused a connection: ${formatTerm(admission.reason)}`;
+      this.fail(new UbfError('refused', message));
+      this.endpoint.onRefused?.(admission.reason, admission.hook.result!);
+      call.settle(ABANDONED);
+    });
+  }
+
+  /** The port may have a message, or may have ended. */
+  wake(): void {
+    if (this.pumping) return;
+    // Transaction logs must not run as whichever call settled last. Handlers get a context of their own.
+    if (this.host.hub.monitor.isRecording) this.scope(() => this.pump());
+    else this.pump();
+  }
+
+  /** Starts no more messages, writes the replies that are owed, and stops the session. */
+  finish(reason: StopReason = 'closed', cause?: Error): void {
+    this.end(reason, cause);
+    this.wake();
+  }
+
+  /** Ends the session for a fault of the peer's, after the replies that are owed. */
+  fail(error: Error): void {
+    this.host.hub.monitor.report('peer', () => error, this.peer);
+    this.finish('error', error);
+  }
+
+  /** The peer has gone, or has been cut off for this reason. */
+  disconnect(reason?: Error): void {
+    const isRoutine = !(reason instanceof UbfError) || reason.code === 'closed';
+    this.outbox.isOpen = false;
+    this.end(isRoutine ? 'disconnected' : 'error', reason);
+    this.dropUnread();
+    this.abandon(reason, true);
+    this.wake();
+  }
+
+  /** Signals the handlers whose replies the peer no longer wants, and gives up on them soon after. */
+  abandon(cause: Error | undefined, eventsToo: boolean): void {
+    const calls = this.handlers().filter(({ kind }) => eventsToo || kind !== 'event');
+    if (calls.length === 0) return;
+    const gone = new UbfError('connection_lost', 'the peer has gone', { cause });
+    for (const call of calls) call.abort(gone);
+    stopTimer(this.grace);
+    this.grace = startRealTimer(GRACE, () => {
+      for (const call of calls) call.interrupt(ABANDONED, gone);
+    });
+  }
+
+  /** Signals the handler of a call that its caller has given up on. It is still answered. */
+  cancel(id: number, isTimeout: boolean): void {
+    const { phase } = this;
+    if (phase.name === 'parked' && phase.message.id === id) phase.message.deadline = 0;
+    this.find(id)?.withdraw(isTimeout);
+  }
+
+  /** The call with this id, if it is running. */
+  find(id: number): Call | undefined {
+    return this.running.find(id);
+  }
+
+  deliver(session: ServerSession, event: OutgoingEvent): void {
+    const isOneAtATime = this.session.definition.serial || this.phase.name === 'exclusive';
+    if (isOneAtATime || this.port.repliesInOrder)
+      return this.outbox.deliver(session, event, this.outbox.newest);
+    const raiser = runningCall.getStore();
+    const isOwn = raiser?.session === session && raiser.kind === 'call';
+    this.outbox.deliver(session, event, isOwn ? raiser : undefined);
+  }
+
+  private readonly settled = (call: Call): void => {
+    const { throttle } = this.port;
+    this.running.delete(call);
+    throttle.settled();
+    reportTimeout(this.host, call);
+    // Calls that run side by side share the data, and those still in time must not lose their writes.
+    if (call.timedOut && call.holdsData && !this.handlers().some((other) => other.holdsData))
+      call.session.detachData();
+    const result = call.result!;
+    if (call.kind === 'event') {
+      this.hold(-call.weight);
+      recordCall(this.host.hub.monitor, call, result, this.session);
+    } else if (!this.outbox.ready(call) && result.status === 'ok') {
+      const weight = footprint(result.reply, this.host.budget.limit);
+      call.weight += weight;
+      this.hold(weight);
+    }
+    this.wake();
+    throttle.offerRoom();
+  };
+
+  private pump(): void {
+    this.pumping = true;
+    try {
+      do this.flush();
+      while (this.startNext());
+    } catch (error) {
+      this.host.hub.monitor.report('us', () => asError(error), this.peer);
+      this.port.abort();
+    } finally {
+      this.pumping = false;
+    }
+    if (this.ending && !this.busy && this.phase !== STOPPED) this.stop(this.ending);
+  }
+
+  private flush(): void {
+    for (let call; (call = this.outbox.writeNext());) {
+      this.hold(-call.weight);
+      call.forget();
+      if (this.session.state === STOP) this.end('stop');
+    }
+  }
+
+  /** Starts one more message if it may, and says whether anything changed. */
+  private startNext(): boolean {
+    const { phase } = this;
+    switch (phase.name) {
+      case 'serving':
+        return this.takeNext();
+      case 'exclusive': {
+        const { begin } = phase;
+        if (!begin || this.running.size > 1) return false;
+        phase.begin = undefined;
+        begin();
+        return true;
+      }
+      case 'parked':
+        if (!phase.isDue) return false;
+        this.phase = SERVING;
+        this.start(phase.message);
+        return true;
+      case 'stopped':
+        return false;
+    }
+  }
+
+  private takeNext(): boolean {
+    const inFlight = Math.max(this.running.size, this.outbox.length);
+    if (this.ending || (inFlight > 0 && this.isFull(inFlight))) return false;
+    let message: Incoming | undefined;
+    try {
+      message = this.port.next(inFlight);
+    } catch (error) {
+      this.fail(asError(error));
+      return false;
+    }
+    if (!message) {
+      if (this.port.exhausted) this.end('disconnected');
+      return false;
+    }
+    this.load += message.weight;
+    if (message.weight < HEAVY || message.refusal) this.start(message);
+    else this.park(message);
+    return true;
+  }
+
+  private isFull(inFlight: number): boolean {
+    const { limits, budget } = this.host;
+    return (
+      this.session.definition.serial ||
+      inFlight >= limits.maxCallsInFlight ||
+      this.load + this.outbox.heldWeight > HEAVIEST_LOAD ||
+      budget.isTight
+    );
+  }
+
+  private park(message: Incoming): void {
+    const phase = (this.phase = { name: 'parked', message, isDue: false as boolean });
+    phase.isDue = enterHeavyLane(() => {
+      phase.isDue = true;
+      this.wake();
+    });
+  }
+
+  private start(message: Incoming): void {
+    const { kind, term, refusal, deadline } = message;
+    const call = this.add(kind, term);
+    call.take(message);
+    if (refusal) {
+      this.host.hub.monitor.report('peer', () => refusal, this.peer);
+      const fault = { status: 503, ran: false };
+      call.settle({ status: 'failed', reason: refusal.message, error: refusal, fault });
+    } else if (kind === 'event') this.event(call);
+    else if (message.isStandIn) call.settle({ status: 'client_broke_contract' });
+    else if (deadline !== undefined && deadline <= Date.now()) call.settle(ABANDONED);
+    else this.request(call);
+  }
+
+  private request(call: Call): void {
+    const { table, definition } = this.session;
+    const { request } = call;
+    call.rules = table.match(request);
+    for (const rule of call.rules) {
+      const handler = definition.handlers.get(rule);
+      if (handler) return this.run(call, rule.request, rule.requestType.toValue(request), handler);
+    }
+    const command = (call.name = metaCommandOf(request));
+    if (command === undefined) return call.settle({ status: 'client_broke_contract' });
+    const reach = reachOf(this.host, this.endpoint);
+    if (command !== 'startSession' && command !== 'restartService')
+      return call.settle(answer(command, call, this.host, reach));
+
+    const [, name, args] = (request as Tuple<[Term, string, Term]>).items;
+    const reply = (term: Term, hook?: Call): void => {
+      this.phase = SERVING;
+      call.hookResult = hook?.result;
+      call.settle({ status: 'ok', reply: term, next: this.session.table });
+    };
+    const service = reach.includes(name) && this.host.services.get(name);
+    if (!service) return reply(tuple(ERROR, atom('noSuchService')));
+    const begin = (): void => {
+      if (!this.outbox.isOpen) return call.settle(ABANDONED);
+      if (command === 'restartService')
+        return this.lifecycle.restart(service, this.session, args, call, reply);
+      this.lifecycle.start(service, args, call, (admission) => {
+        if (!admission.session) return reply(tuple(ERROR, admission.reason), admission.hook);
+        const previous = this.session;
+        this.enter(admission.session);
+        this.lifecycle.stop(previous, 'replaced', () => reply(tuple(OK, admission.reply)));
+      });
+    };
+    this.phase = { name: 'exclusive', begin };
+  }
+
+  private event(call: Call): void {
+    const { table, definition, service } = this.session;
+    const { monitor } = this.host.hub;
+    const event = call.request;
+    const known = table.clientEvents.find(({ type }) => type.matches(event));
+    if (!known) {
+      monitor.report('peer', () => eventBreach(definition.contract, table, event), this.peer);
+      return call.settle({ status: 'client_broke_contract' });
+    }
+    const handler = definition.eventHandlers.get(known.event);
+    if (handler) return this.run(call, known.event, known.type.toValue(event), handler);
+    const message = `${service}: the event ${known.event}() has no handler, so it was dropped`;
+    const error = new UbfError('invalid_setup', message);
+    monitor.report('us', () => error, this.peer);
+    call.name = known.event;
+    call.settle({ status: 'failed', reason: ERROR, error });
+  }
+
+  private add(kind: CallKind, request: Term): Call {
+    const call = new Call(kind, this.session, request, this.settled);
+    if (this.host.hub.monitor.isRecording) call.startedAt = performance.now();
+    this.running.add(call);
+    this.port.throttle.started();
+    if (kind !== 'event') this.outbox.expect(call);
+    return call;
+  }
+
+  private run(call: Call, name: string, payload: unknown, handler: Handler): void {
+    const { serial, contract } = this.session.definition;
+    // Only there must an event be traced to the call that raised it, which has a cost.
+    const isTraced = !serial && !this.port.repliesInOrder && contract.serverEvent.shapes.length > 0;
+    call.name = name;
+    call.payload = payload;
+    this.scope(() => call.run(handler, this.host.handlerTimeout, isTraced));
+  }
+
+  private enter(session: ServerSession): void {
+    this.session = session;
+    this.port.entered(session);
+  }
+
+  /** The calls that are with the service's own code. A `startSession` only waits for its hook. */
+  private handlers(): Call[] {
+    const calls = this.running.all().filter((call) => call.isWithHandler);
+    return this.lifecycle.running ? [...calls, this.lifecycle.running] : calls;
+  }
+
+  private hold(weight: number): void {
+    this.load += weight;
+    this.host.budget.used += weight;
+  }
+
+  private end(reason: StopReason, cause?: Error): void {
+    if (this.ending) return;
+    this.ending = reason;
+    this.port.ending?.(reason, cause);
+  }
+
+  private dropUnread(): void {
+    const { phase } = this;
+    if (phase.name === 'parked') {
+      this.hold(-phase.message.weight);
+      this.phase = SERVING;
+    }
+    const wereDropped = this.port.dropUnread() || phase.name === 'parked';
+    // An error has been logged already.
+    if (!wereDropped || this.ending === 'error') return;
+    const message = `${this.session.service}: the session ended (${this.ending}), so messages that had been received but not started were dropped`;
+    this.host.hub.monitor.report('peer', () => new UbfError('closed', message), this.peer);
+  }
+
+  private stop(reason: StopReason): void {
+    stopTimer(this.grace);
+    this.dropUnread();
+    this.phase = STOPPED;
+    this.port.close(reason);
+    this.lifecycle.stop(this.session, reason, () => this.port.stopped());
+  }
+}

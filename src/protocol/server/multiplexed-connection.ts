@@ -1,0 +1,254 @@
+// Many sessions on one link, at the server. Its invariants:
+// - It goes on reading however slow a session is. Credit bounds what waits for each.
+// - A fault in a message ends that session; a fault in the frames ends the connection.
+// - A call that is not answered by the time its session or connection is closed was never started.
+import { asError, UbfError, UbfLimitError } from '../../term/error.js';
+import type { FrameLink, LinkOwner } from '../link.js';
+import { badFrame, CLOSE, FIRST_SESSION, frame, GOAWAY, OPEN } from '../multiplex/frame.js';
+import { PING, PONG, START, VERSION, type Frame, type Head } from '../multiplex/frame.js';
+import { watchSilence } from '../multiplex/silence.js';
+import { startRealTimer, startTimer, stopTimer, type Timer } from '../scheduling.js';
+import type { Dispatcher } from './dispatcher.js';
+import type { Endpoint, Host } from './host.js';
+import { MultiplexedSession } from './multiplexed-session.js';
+import type { Served } from './roster.js';
+import { StartThrottle } from './start-throttle.js';
+
+/** How many milliseconds a client has to answer the warning that the server is going away. */
+const WARNING_TIME = 1_000;
+
+type Phase =
+  /** The client's `START` has yet to be read. `first` is the session that the connection began in. */
+  | { readonly name: 'starting'; readonly first: Dispatcher | undefined }
+  | { readonly name: 'serving' }
+  /** The client has been told to go elsewhere, and what it sent before it heard is still taken. */
+  | { readonly name: 'warned'; readonly timer: Timer | undefined }
+  /** No session may open, and it closes with the last. */
+  | { readonly name: 'refusing' }
+  | { readonly name: 'closed' };
+
+export class MultiplexedConnection implements Served, LinkOwner {
+  readonly throttle: StartThrottle = new StartThrottle(this);
+  /** The weight of the messages that wait in its sessions. */
+  queuedWeight = 0;
+  private phase: Phase = { name: 'starting', first: undefined };
+  private readonly sessions = new Map<number, MultiplexedSession>();
+  /** The sessions and streams that wait for the link, or for the throttle. */
+  private readonly waiting = new Set<{ wake(): void }>();
+  /** The link, until it has closed, and each session, until its stop hook is over. */
+  private awaited = 1;
+  private isReading = false;
+  private silence: Timer | undefined;
+  private idle: Timer | undefined;
+
+  constructor(
+    readonly link: FrameLink,
+    readonly host: Host,
+    readonly endpoint: Endpoint,
+  ) {}
+
+  get busy(): boolean {
+    return this.sessions.size > 0;
+  }
+
+  /** Begins to serve. `first` has the place of a session in the roster. */
+  open(first?: Dispatcher): void {
+    const { link, host } = this;
+    const { pingInterval } = this.endpoint;
+    this.phase = { name: 'starting', first };
+    link.attach(this);
+    const ping = pingInterval === undefined ? {} : { ping: pingInterval };
+    this.send(START, 0, { version: VERSION, calls: host.limits.maxCallsInFlight, ...ping });
+    if (first) this.add(FIRST_SESSION, first);
+    if (pingInterval !== undefined)
+      this.silence = watchSilence(link, pingInterval, () => this.send(PING));
+    this.wake();
+  }
+
+  wake(): void {
+    if (this.isReading) return;
+    this.isReading = true;
+    try {
+      this.wakeWaiting();
+      this.read();
+    } catch (error) {
+      this.fail(asError(error));
+    } finally {
+      this.isReading = false;
+    }
+  }
+
+  closed(reason?: Error): void {
+    if (reason instanceof UbfError && reason.code !== 'closed') this.report(reason);
+    this.enter({ name: 'closed' });
+    for (const session of [...this.sessions.values()]) session.disconnect(reason);
+    this.release();
+  }
+
+  shutDown(): void {
+    if (this.phase.name === 'refusing') this.refuse();
+    else this.goAway();
+  }
+
+  /** Tells the client to open its sessions elsewhere. Those that it has go on, unless the server is closing. */
+  goAway(): void {
+    if (this.phase.name === 'starting') return this.refuse();
+    if (this.phase.name !== 'serving') return;
+    this.send(GOAWAY);
+    this.enter({ name: 'warned', timer: startRealTimer(WARNING_TIME, () => this.refuse()) });
+  }
+
+  abort(reason?: Error): void {
+    this.link.abort(reason);
+  }
+
+  /** Whether a session may start a call, or a stream go on. If not, it is woken when it may. */
+  hasRoomFor(waiter: { wake(): void }, isStart: boolean): boolean {
+    const { link } = this;
+    const hasRoom = !link.congested && (!isStart || this.throttle.allowsMore());
+    if (hasRoom && (this.isReading || link.takeTurn())) return true;
+    this.waiting.add(waiter);
+    return false;
+  }
+
+  /** A session has sent its last frame. */
+  forget(session: MultiplexedSession): void {
+    this.sessions.delete(session.id);
+    this.waiting.delete(session);
+    this.link.sessions = this.sessions.size;
+    if (this.sessions.size === 0) this.becameEmpty();
+  }
+
+  /** A session's stop hook is over. */
+  stopped(): void {
+    this.host.roster.releaseSession();
+    this.release();
+  }
+
+  private send(kind: number, session = 0, head?: Head): void {
+    this.link.sendFrame(frame(kind, session, 0, head), false);
+  }
+
+  private wakeWaiting(): void {
+    // One that is refused again goes to the back, and the loop ends there.
+    for (let left = this.waiting.size; left > 0; left--) {
+      if (this.link.congested || !this.throttle.allowsMore() || !this.link.takeTurn()) return;
+      const { value: waiter } = this.waiting.values().next();
+      if (waiter && this.waiting.delete(waiter)) waiter.wake();
+    }
+  }
+
+  private read(): void {
+    const { link, throttle } = this;
+    while (this.phase.name !== 'closed' && !link.congested && throttle.allowsMore()) {
+      const next = link.receiveFrame();
+      if (next) this.take(next);
+      else return link.exhausted ? this.hangUp() : undefined;
+    }
+  }
+
+  private take(next: Frame): void {
+    const { phase } = this;
+    if (phase.name === 'starting') return this.start(next, phase.first);
+    if (next.session === 0) return this.takeOwn(next);
+    const session = this.sessions.get(next.session);
+    if (next.kind === OPEN) {
+      if (session) throw badFrame(`the session ${next.session} is open already`);
+      this.openSession(next);
+    } else if (session) session.receive(next);
+    // It may have crossed the session's last frame, so this is no fault.
+    else MultiplexedSession.answerStray(this.link, next);
+  }
+
+  private start({ kind, head }: Frame, first: Dispatcher | undefined): void {
+    if (kind !== START || head?.version !== VERSION)
+      throw badFrame(`the first must be START, with the version ${VERSION}`);
+    this.enter({ name: 'serving' });
+    const session = this.sessions.get(FIRST_SESSION);
+    if (head.keep && !first) throw badFrame('the connection began in no session');
+    if (head.keep) session?.keep();
+    else session?.replace();
+    if (this.sessions.size === 0) this.becameEmpty();
+  }
+
+  private takeOwn({ kind }: Frame): void {
+    if (kind === PING) this.send(PONG);
+    else if (kind === GOAWAY) {
+      if (this.phase.name === 'warned') this.refuse();
+    } else if (kind !== PONG) throw badFrame(`the kind ${kind} needs a session, or is unknown`);
+  }
+
+  private openSession(opening: Frame): void {
+    const { session: id } = opening;
+    if (this.phase.name === 'refusing')
+      return this.send(CLOSE, id, { code: 'unavailable', message: 'the server is going away' });
+    // Sessions that are closed but have yet to stop count too, so that closing is no way round.
+    const refusal = this.host.roster.admitSession(this.awaited === 1);
+    if (!refusal) return this.add(id).open(opening);
+    this.report(refusal);
+    this.send(CLOSE, id, { code: 'unavailable', message: refusal.message });
+  }
+
+  private add(id: number, dispatcher?: Dispatcher): MultiplexedSession {
+    const session = new MultiplexedSession(id, this, dispatcher);
+    this.awaited++;
+    this.link.sessions = this.sessions.set(id, session).size;
+    stopTimer(this.idle);
+    return session;
+  }
+
+  private refuse(): void {
+    if (this.phase.name === 'closed') return;
+    this.enter({ name: 'refusing' });
+    if (this.host.roster.isDraining) this.finishAll((session) => session.finish('shutdown'));
+    else if (this.sessions.size === 0) this.becameEmpty();
+  }
+
+  /** The client has stopped sending, which it does only when it wants no more replies. */
+  private hangUp(): void {
+    this.enter({ name: 'refusing' });
+    this.finishAll((session) => session.hangUp());
+  }
+
+  private finishAll(finish: (session: MultiplexedSession) => void): void {
+    if (this.sessions.size === 0) this.becameEmpty();
+    for (const session of [...this.sessions.values()]) finish(session);
+  }
+
+  private becameEmpty(): void {
+    const { idleTimeout } = this.host;
+    if (this.phase.name === 'refusing') this.close({ code: 'unavailable' });
+    else if (this.phase.name === 'serving')
+      this.idle = startTimer(idleTimeout, () => this.goAway());
+  }
+
+  private fail(error: Error): void {
+    this.report(error);
+    const isTold = error instanceof UbfError;
+    const code = error instanceof UbfLimitError ? 'limit_exceeded' : 'protocol_violation';
+    this.close({ code, message: isTold ? error.message : undefined });
+    const reason = isTold ? error : new UbfError(code, error.message);
+    for (const session of [...this.sessions.values()]) session.disconnect(reason);
+  }
+
+  private close(head: Head): void {
+    if (this.phase.name === 'closed') return;
+    this.enter({ name: 'closed' });
+    this.link.close(frame(CLOSE, 0, 0, head));
+  }
+
+  private enter(phase: Phase): void {
+    if (this.phase.name === 'warned') stopTimer(this.phase.timer);
+    stopTimer(this.idle);
+    if (phase.name === 'closed') stopTimer(this.silence);
+    this.phase = phase;
+  }
+
+  private release(): void {
+    if (--this.awaited === 0) this.host.roster.delete(this);
+  }
+
+  private report(error: Error): void {
+    this.host.hub.monitor.report('peer', () => error, this.link.peer);
+  }
+}

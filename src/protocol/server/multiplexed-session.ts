@@ -1,0 +1,365 @@
+import { NO_RECORDS } from '../../codec/format.js';
+import type { StateTable } from '../../contract/rules.js';
+import { asError, UbfError, UbfLimitError } from '../../term/error.js';
+import { printable } from '../../term/format.js';
+import { atom, tuple, type Term, type Tuple } from '../../term/term.js';
+import { Fifo } from '../fifo.js';
+import type { FrameLink, Peer } from '../link.js';
+import { OK } from '../messages.js';
+import { mergeMetadata, NO_METADATA } from '../metadata.js';
+import { badFrame, CALL, CANCEL, CLOSE, costOf, CREDIT, EVENT, FAIL } from '../multiplex/frame.js';
+import { frame, ITEM, OPENED, REPLY, WINDOW } from '../multiplex/frame.js';
+import type { Body, Frame, Head } from '../multiplex/frame.js';
+import { startTimer, stopTimer, type Timer } from '../scheduling.js';
+import type { Call, Result } from './call.js';
+import { Dispatcher } from './dispatcher.js';
+import { faultOf } from './fault.js';
+import { Incoming } from './incoming.js';
+import type { StopReason } from './lifecycle.js';
+import type { MultiplexedConnection } from './multiplexed-connection.js';
+import type { OutgoingEvent } from './outgoing-event.js';
+import type { SessionPort } from './port.js';
+import type { ServerSession } from './session.js';
+import type { StartThrottle } from './start-throttle.js';
+import { CreditedSink, STREAMED } from './stream.js';
+
+const START_SESSION = atom('startSession');
+/** The id of the `startSession` that stands for an `OPEN`. No call has it. */
+const OPENING = 0;
+/** The most memory that each character of a message's metadata can take. */
+const METADATA_WEIGHT = 16;
+
+/** One session's share of a multiplexed connection: its frames, its credit and the messages that wait. */
+export class MultiplexedSession implements SessionPort {
+  readonly repliesInOrder = false;
+  private readonly dispatcher: Dispatcher;
+  private readonly queue = new Fifo<Incoming>();
+  /** `hungUp`: the client has closed it, and only its last events remain to be handled. */
+  private phase: 'open' | 'hungUp' | 'closed' = 'open';
+  private records = NO_RECORDS;
+  /** What the client may still send, and what it has earned back since it was last told. */
+  private credit = WINDOW;
+  private earned = 0;
+  /** Why it is ending, for the client. */
+  private farewell: Head | undefined;
+  private hasLostEvents = false;
+  private timer: Timer | undefined;
+  private lastActive = 0;
+
+  constructor(
+    readonly id: number,
+    private readonly connection: MultiplexedConnection,
+    dispatcher?: Dispatcher,
+  ) {
+    this.dispatcher = dispatcher ?? new Dispatcher(this, connection.host, connection.endpoint);
+    this.dispatcher.port = this;
+    if (connection.host.idleTimeout !== Infinity) this.watchIdleness(connection.host.idleTimeout);
+  }
+
+  /** Answers a frame for a session that is not open. */
+  static answerStray(link: FrameLink, { kind, session, call }: Frame): void {
+    if (kind === CALL) {
+      const head = { code: 'unavailable', message: 'the session is not open', ran: false };
+      link.sendFrame(frame(FAIL, session, call, head), false);
+    } else if (![EVENT, CANCEL, CREDIT, CLOSE].includes(kind)) throw unexpected(kind);
+  }
+
+  get peer(): Peer {
+    return this.connection.link.peer;
+  }
+
+  get throttle(): StartThrottle {
+    return this.connection.throttle;
+  }
+
+  get exhausted(): boolean {
+    return this.phase === 'hungUp' && this.queue.length === 0;
+  }
+
+  /** Enters the service by way of `startSession`, so that hooks and logs see what a classic peer's do. */
+  open(opening: Frame): void {
+    const name = opening.head?.service ?? this.connection.endpoint.startService;
+    if (name === undefined) return this.keep();
+    const args = opening.body ? this.decode(opening) : [];
+    if (args !== undefined)
+      this.enqueue('call', tuple(START_SESSION, name, args), opening, OPENING);
+  }
+
+  /** Opens as the session that the dispatcher has. */
+  keep(): void {
+    this.entered(this.dispatcher.session);
+    this.sendOpened(undefined);
+  }
+
+  /** Ends the session that the connection began in, which the client does not want. */
+  replace(): void {
+    this.dispatcher.outbox.isOpen = false;
+    this.phase = 'closed';
+    this.connection.forget(this);
+    this.finish('replaced');
+  }
+
+  receive(next: Frame): void {
+    const { kind, call, head } = next;
+    if (this.timer) this.lastActive = performance.now();
+    if (kind === CALL || kind === EVENT) this.takeMessage(next);
+    else if (kind === CANCEL) this.cancel(call, head?.code === 'timeout');
+    else if (kind === CREDIT) this.dispatcher.find(call)?.items?.grant(head?.credit ?? 0);
+    else if (kind === CLOSE) this.hangUp();
+    else throw unexpected(kind);
+  }
+
+  wake(): void {
+    this.dispatcher.wake();
+  }
+
+  finish(reason: StopReason): void {
+    this.dispatcher.finish(reason);
+  }
+
+  /** The client wants no more replies. The events that it has sent are still handled. */
+  hangUp(): void {
+    if (this.phase !== 'open') return;
+    const { dispatcher } = this;
+    this.phase = 'hungUp';
+    this.withdraw(({ kind }) => kind === 'call');
+    dispatcher.outbox.isOpen = false;
+    dispatcher.abandon(undefined, false);
+    dispatcher.wake();
+    if (this.phase !== 'hungUp') return;
+    const { drainTimeout } = this.connection.host;
+    const message = `the peer closed its session, and its events took over ${drainTimeout} ms (option drainTimeout)`;
+    stopTimer(this.timer);
+    this.timer = startTimer(drainTimeout, () => this.abort(new UbfError('timeout', message)));
+  }
+
+  /** The connection has gone. */
+  disconnect(reason: Error | undefined): void {
+    this.shut(undefined);
+    this.dispatcher.disconnect(reason);
+  }
+
+  next(): Incoming | undefined {
+    if (this.queue.length === 0 || !this.connection.hasRoomFor(this, true)) return undefined;
+    const message = this.queue.shift()!;
+    this.connection.queuedWeight -= message.weight;
+    this.earn(message.cost);
+    return message;
+  }
+
+  entered({ definition }: ServerSession): void {
+    this.records = definition.contract.records;
+  }
+
+  sendReply(call: Call, reply: Term, next: StateTable | undefined): void {
+    if (call.id === OPENING) return this.answerOpening(call, reply as Tuple<[Term, Term]>);
+    // Whoever asks for the contract does not know its records yet.
+    const records = next ? this.records : NO_RECORDS;
+    const body = reply === STREAMED ? undefined : this.connection.link.encode(reply, records);
+    const head = next && next !== call.table ? { state: next.name } : undefined;
+    this.send(REPLY, call.id, head, body);
+  }
+
+  sendBreach(call: Call, breach: Term, result: Result): void {
+    const { host, link } = this.connection;
+    const head = faultOf(call, result, host);
+    if (call.id !== OPENING)
+      return this.send(FAIL, call.id, head, link.encode(breach, this.records));
+    const message =
+      'reason' in result && typeof result.reason === 'string' ? result.reason : undefined;
+    this.farewell ??= { code: 'unavailable', message };
+    this.finish('error');
+  }
+
+  sendAbandoned({ id, isWithHandler }: Call): void {
+    if (id === OPENING) this.finish('disconnected');
+    else this.send(FAIL, id, { code: 'timeout', ran: isWithHandler });
+  }
+
+  sendEvent(event: OutgoingEvent): void {
+    this.send(EVENT, 0, undefined, this.connection.link.encodeShared(event.bare, this.records));
+  }
+
+  ending(reason: StopReason, cause: Error | undefined): void {
+    const message = cause instanceof UbfError ? printable(cause.message, 1_000) : undefined;
+    if (reason !== 'stop') this.farewell ??= { code: reason, message };
+    for (const message of this.withdraw(() => true)) this.turnAway(message.kind, message.id);
+  }
+
+  dropUnread(): boolean {
+    const { hasLostEvents } = this;
+    this.hasLostEvents = false;
+    return hasLostEvents;
+  }
+
+  close(): void {
+    this.shut(this.farewell);
+  }
+
+  abort(reason?: Error): void {
+    if (this.phase === 'closed') return;
+    if (reason) this.connection.host.hub.monitor.report('peer', () => reason, this.peer);
+    // Its calls are cut short, so the client must not take them for ones that never began.
+    this.shut({ code: 'error', message: reason && printable(reason.message, 1_000), ran: true });
+    this.dispatcher.disconnect(reason);
+  }
+
+  stopped(): void {
+    this.connection.stopped();
+  }
+
+  private takeMessage(next: Frame): void {
+    const kind = next.kind === CALL ? 'call' : 'event';
+    const cost = costOf(next.body);
+    if (!next.body) throw badFrame(`a ${kind} has no body`);
+    if (kind === 'call' && next.call === OPENING) throw badFrame('a call has the id 0');
+    if (this.credit <= 0) throw badFrame(`the session ${this.id} has no credit left`);
+    this.credit -= cost;
+    if (this.dispatcher.ending || this.phase !== 'open') this.turnAway(kind, next.call);
+    else {
+      const term = this.decode(next);
+      if (term !== undefined) return this.enqueue(kind, term, next, next.call, cost);
+    }
+    this.earn(cost);
+  }
+
+  /** A body that is no message, or is over a limit, ends the session. */
+  private decode({ kind, call, body }: Frame): Term | undefined {
+    try {
+      return this.connection.link.decode(body!, this.records);
+    } catch (thrown) {
+      const error = asError(thrown);
+      const status = error instanceof UbfLimitError ? 413 : 400;
+      const message = printable(error.message, 1_000);
+      if (kind === CALL) this.send(FAIL, call, { code: 'error', message, status, ran: false });
+      this.dispatcher.fail(error);
+      return undefined;
+    }
+  }
+
+  private enqueue(kind: Incoming['kind'], term: Term, from: Frame, id: number, cost = 0): void {
+    const { connection, queue } = this;
+    const { budget } = connection.host;
+    const { head } = from;
+    const metadata = (head?.metadata && mergeMetadata(head.metadata)) ?? NO_METADATA;
+    const extra = head?.metadata ? METADATA_WEIGHT * JSON.stringify(metadata).length : 0;
+    const message = new Incoming(kind, term, budget, extra);
+    message.id = id;
+    message.cost = cost;
+    message.metadata = metadata;
+    if (head?.timeout !== undefined) message.deadline = Date.now() + head.timeout;
+    if (head?.stream && kind === 'call') message.items = this.sinkFor(id);
+    queue.push(message);
+    connection.queuedWeight += message.weight;
+    this.dispatcher.wake();
+    if (queue.last !== message || (id === OPENING && kind === 'call')) return;
+    // It has to wait. Credit bounds that for one session, and this for all of a connection's.
+    const limit = Math.floor(budget.limit / 4);
+    const others = connection.queuedWeight - message.weight;
+    const refusal =
+      message.refusal ??
+      (others > limit || (others > 0 && budget.used > budget.limit)
+        ? new UbfLimitError(
+            'bytes of memory for calls that wait',
+            'limits.maxMemory',
+            limit,
+            others,
+          )
+        : undefined);
+    if (!refusal) return;
+    this.withdraw((each) => each === message);
+    connection.host.hub.monitor.report('peer', () => refusal, this.peer);
+    const answer = { code: refusal.code, message: refusal.message, status: 503, ran: false };
+    if (kind === 'call') this.send(FAIL, id, answer);
+  }
+
+  private sinkFor(id: number): CreditedSink {
+    const { connection } = this;
+    return new CreditedSink(
+      (item) => {
+        const body = connection.link.encode(item, this.records);
+        this.send(ITEM, id, undefined, body);
+        return costOf(body);
+      },
+      (sink) => connection.hasRoomFor(sink, false),
+    );
+  }
+
+  private cancel(id: number, isTimeout: boolean): void {
+    if (id === OPENING) throw badFrame('a call has the id 0');
+    if (this.withdraw((message) => message.id === id && message.kind === 'call').length > 0)
+      return this.send(FAIL, id, { code: 'aborted', ran: false });
+    this.dispatcher.cancel(id, isTimeout);
+  }
+
+  /** Takes messages out of the queue, unstarted. */
+  private withdraw(which: (message: Incoming) => boolean): Incoming[] {
+    const messages = this.queue.remove(which);
+    for (const { weight, cost } of messages) {
+      this.connection.queuedWeight -= weight;
+      this.connection.host.budget.used -= weight;
+      this.earn(cost);
+    }
+    return messages;
+  }
+
+  /** The client learns at once that a call will not run, however long the session takes to end. */
+  private turnAway(kind: Incoming['kind'], id: number): void {
+    if (kind === 'event') this.hasLostEvents = true;
+    else if (id !== OPENING && this.farewell)
+      this.send(FAIL, id, { code: 'unavailable', message: this.farewell.message, ran: false });
+  }
+
+  private earn(cost: number): void {
+    if ((this.earned += cost) < WINDOW / 2) return;
+    this.credit += this.earned;
+    this.send(CREDIT, 0, { credit: this.earned });
+    this.earned = 0;
+  }
+
+  private answerOpening(call: Call, { items: [outcome, value] }: Tuple<[Term, Term]>): void {
+    const body = value === OK ? undefined : this.connection.link.encode(value, this.records);
+    if (outcome === OK) return this.sendOpened(body);
+    const { hookResult } = call;
+    const fault = hookResult ? faultOf(call, hookResult, this.connection.host) : { status: 404 };
+    this.shut({ ...fault, code: 'refused', ran: false }, body);
+    this.finish('closed');
+  }
+
+  private sendOpened(welcome: Body | undefined): void {
+    const { state, definition } = this.dispatcher.session;
+    const head = { state, serial: definition.serial, hook: definition.start !== undefined };
+    this.send(OPENED, 0, head, welcome);
+  }
+
+  private send(kind: number, call: number, head: Head | undefined, body?: Body): void {
+    if (this.phase === 'closed') return;
+    if (this.timer) this.lastActive = performance.now();
+    const passes = !this.dispatcher.session.definition.serial;
+    this.connection.link.sendFrame({ kind, session: this.id, call, head, body }, passes);
+  }
+
+  private shut(farewell: Head | undefined, body?: Body): void {
+    if (this.phase === 'closed') return;
+    this.send(CLOSE, 0, farewell, body);
+    this.phase = 'closed';
+    stopTimer(this.timer);
+    this.connection.forget(this);
+  }
+
+  private watchIdleness(wait: number): void {
+    const since = (this.lastActive ||= performance.now());
+    this.timer = startTimer(wait, () => {
+      const { idleTimeout } = this.connection.host;
+      if (this.dispatcher.busy) return this.watchIdleness(idleTimeout);
+      if (this.lastActive !== since)
+        return this.watchIdleness(Math.max(1, this.lastActive + idleTimeout - performance.now()));
+      const message = `idle for ${idleTimeout} ms (option idleTimeout)`;
+      this.dispatcher.finish('disconnected', new UbfError('closed', message));
+    });
+  }
+}
+
+function unexpected(kind: number): UbfError {
+  return badFrame(`a client may not send the kind ${kind} in a session`);
+}
