@@ -84,8 +84,9 @@ function isPairs(shape: Shape): boolean {
 /** An annotation must suit every alternative but the atoms, as in `never | integer()`. */
 function misplaced(word: Word, type: CompiledType): Mistake | undefined {
   const target = TARGETS[word];
-  if (!target) return undefined;
   const { shapes, scope } = type;
+  // A type without alternatives refers to one that is missing, which is a fault of its own.
+  if (!target || shapes.length === 0) return undefined;
   const others = shapes.filter((shape) => !target.suits(shape));
   if (others.length < shapes.length && others.every(({ kind }) => kind === 'constant'))
     return undefined;

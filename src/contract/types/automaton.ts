@@ -1,6 +1,6 @@
 // A pattern as re2js compiles it: a list of instructions. re2js has types for the list but not for
-// an instruction, so this is the one file that knows them, and texts.spec.ts holds it to re2js.
-import { RE2JS } from 're2js';
+// an instruction, so this is the one file that knows them, and re2js is held to one minor version.
+import type { RE2JS } from 're2js';
 
 interface Instruction {
   readonly op: number;
@@ -31,14 +31,16 @@ export type Progress = readonly number[] | 'matched';
 export class Automaton {
   readonly start: number;
   readonly instructions: readonly Instruction[];
-  /** For each instruction, the fewest code points on the way to a match. */
-  readonly distances: readonly number[];
+  private knownDistances: readonly number[] | undefined;
 
-  constructor(source: string) {
-    const { prog } = RE2JS.compile(source).re2() as unknown as {
-      prog: { start: number; inst: Instruction[] };
-    };
+  constructor(compiled: RE2JS) {
+    const { prog } = compiled.re2() as unknown as { prog: { start: number; inst: Instruction[] } };
     [this.start, this.instructions] = [prog.start, prog.inst];
+  }
+
+  /** For each instruction, the fewest code points on the way to a match. */
+  get distances(): readonly number[] {
+    if (this.knownDistances) return this.knownDistances;
     const distances = this.instructions.map(({ op }) => (op === MATCH ? 0 : Infinity));
     for (let moved = true; moved;) {
       moved = false;
@@ -48,7 +50,7 @@ export class Automaton {
         if (distance < distances[at]!) [distances[at], moved] = [distance, true];
       }
     }
-    this.distances = distances;
+    return (this.knownDistances = distances);
   }
 
   reads(at: number): boolean {

@@ -19,6 +19,8 @@ import type { SequenceShape, TupleShape } from './shape.js';
 
 type Pair = readonly [Term, Term];
 
+const FEW_KEYS = 8;
+
 /** Marks the value of a proplist that came as a bare list, so that it goes back as one. */
 export const BARE: unique symbol = Symbol.for('nestjs-ubf.bare-proplist');
 
@@ -58,7 +60,9 @@ export function pairsOf(term: Term): readonly Pair[] {
 
 /** The index of the first pair whose key has come before, or -1. */
 export function repeatedKey(pairs: readonly Pair[]): number {
-  if (pairs.length < 2) return -1;
+  // Most maps are a few strings, which compare sooner than a Set is made.
+  if (pairs.length <= FEW_KEYS && pairs.every((pair) => typeof pair[0] !== 'object'))
+    return pairs.findIndex((pair, i) => pairs.findIndex((other) => other[0] === pair[0]) < i);
   const [scalars, others] = [new Set<Term>(), new Set<Term>()];
   return pairs.findIndex(([key], i) => {
     if (typeof key !== 'object') scalars.add(key);
@@ -81,14 +85,15 @@ export function mapToValue(shape: SequenceShape): ToValue {
         return [Object.is(plain, -0) ? key : plain, valueType.toValue(value)];
       }),
     );
-  const keyOf = ([key]: Pair): string =>
+  const keyOf = ({ 0: key }: Pair): string =>
     isBytes ? bytesToText(asBuffer(key as Uint8Array)) : (keyType.toValue(key) as string);
   const toObject = (pairs: readonly Pair[]): object => {
     const object: Record<string, unknown> = {};
     let needsKeys = false;
     for (const pair of pairs) {
-      const [key, value] = [keyOf(pair), valueType.toValue(pair[1])];
-      needsKeys ||= key === '$kind' || (key < ':' && key >= '0');
+      const key = keyOf(pair);
+      const value = valueType.toValue(pair[1]);
+      needsKeys ||= key === '$kind' || (key.charCodeAt(0) >= 0x30 && key.charCodeAt(0) <= 0x39);
       if (key !== '__proto__') object[key] = value;
       else
         Object.defineProperty(object, key, {

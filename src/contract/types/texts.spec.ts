@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { RE2JS } from 're2js';
 import { seeded } from '../../../test/support/arbitraries.js';
 import { contractOf } from '../../../test/support/contracts.js';
 import { termsOf } from '../../testing/arbitrary.js';
@@ -6,27 +7,55 @@ import { definePattern } from '../pattern.js';
 import { Automaton, EDGE, type Progress } from './automaton.js';
 import { ISO_8601 } from './date.js';
 
-const PATTERNS = [
-  '^a+$',
-  'a\\bb?',
-  '(?m)^b$',
-  '(?i)^A.é',
-  '[^a]\\B',
-  '^(ab|a)*é?$',
-  '(?s)^..$',
-  '',
-];
+const patterns = fc.letrec<{ whole: string }>((tie) => ({
+  whole: fc.oneof(
+    { maxDepth: 3 },
+    fc.constantFrom(
+      ...String.raw`a b A é . [^a] \w \s \pL ^ $ \b \B (?i:a) (?s:.) (?m:^) (?m:$) () [^\s\S]`.split(
+        ' ',
+      ),
+    ),
+    fc.tuple(tie('whole'), tie('whole'), tie('whole')).map((parts) => parts.join('')),
+    fc.tuple(tie('whole'), tie('whole')).map((parts) => `(${parts.join('|')})`),
+    fc
+      .tuple(tie('whole'), fc.constantFrom('*', '+', '?', '*?', '{2}'))
+      .map(([part, count]) => `(?:${part})${count}`),
+  ),
+})).whole;
 
-it.each(PATTERNS)('the automaton of /%s/ takes what re2js takes', (source) => {
-  const [automaton, pattern] = [new Automaton(source), definePattern(source)];
+it('a pattern and its automaton take what re2js takes', () => {
+  const texts = fc.array(fc.array(fc.constantFrom(...'aabbA \né🙂'), { maxLength: 4 }), {
+    minLength: 20,
+    maxLength: 20,
+  });
   fc.assert(
-    fc.property(fc.array(fc.constantFrom(...'abA \né🙂'), { maxLength: 4 }), (characters) => {
-      let [progress, last]: [Progress, number] = [[], EDGE];
-      for (const point of [...characters.map((each) => each.codePointAt(0)!), EDGE])
-        [progress, last] = [automaton.step(progress, last, point), point];
-      expect(progress === 'matched').toBe(pattern.test(characters.join('')));
+    fc.property(patterns, texts, (source, all) => {
+      const [compiled, pattern] = [RE2JS.compile(source), definePattern(source)];
+      const automaton = new Automaton(compiled);
+      const takes = (text: string) => {
+        let [progress, last]: [Progress, number] = [[], EDGE];
+        for (const point of [...Array.from(text, (each) => each.codePointAt(0)!), EDGE])
+          [progress, last] = [automaton.step(progress, last, point), point];
+        return progress === 'matched';
+      };
+      const joined = all.map((characters) => characters.join(''));
+      const expected = joined.map((text) => compiled.test(text));
+      expect([joined.map(takes), joined.map((text) => pattern.test(text))]).toEqual([
+        expected,
+        expected,
+      ]);
     }),
-    seeded(300),
+    seeded(500),
+  );
+});
+
+it('a pattern with more states than its table holds is still right', () => {
+  const pattern = definePattern('a[ab]{9}$');
+  const texts = Array.from({ length: 2048 }, (_, i) =>
+    i.toString(2).replaceAll('0', 'a').replaceAll('1', 'b'),
+  );
+  expect(texts.filter((text) => pattern.test(text))).toEqual(
+    texts.filter((text) => text.at(-10) === 'a'),
   );
 });
 

@@ -1,4 +1,5 @@
 // Strings for types that annotations narrow: one to show, many to test with, and all that differ.
+import { RE2JS } from 're2js';
 import { DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
 import { textToBytes } from '../../term/text.js';
 import { Automaton, classOf, EDGE, type Progress } from './automaton.js';
@@ -17,7 +18,7 @@ const MOST_TEXTS = 20_000;
 const automata = new WeakMap<object, Automaton>();
 
 function automatonOf(pattern: { readonly source: string }): Automaton {
-  if (!automata.has(pattern)) automata.set(pattern, new Automaton(pattern.source));
+  if (!automata.has(pattern)) automata.set(pattern, new Automaton(RE2JS.compile(pattern.source)));
   return automata.get(pattern)!;
 }
 
