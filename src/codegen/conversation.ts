@@ -2,6 +2,7 @@
 // the objects that they describe.
 import type { CompiledContract } from '../contract/compiled-contract.js';
 import { commonTerm } from '../contract/overlap.js';
+import { rivalsAmong } from '../contract/rivals.js';
 import type { CompiledRule, StateTable } from '../contract/rules.js';
 import { printAtom } from '../contract/syntax/print.js';
 import { STOP } from '../contract/syntax/tree.js';
@@ -59,7 +60,10 @@ export class ConversationWriter {
 
   private stateLines(state: string): string[] {
     const table = this.contract.tables.get(state)!;
-    const methods = callsOf(table).flatMap((rule) => this.method(rule, table));
+    const rivalsOf = rivalsAmong(table.acceptable, ({ requestType }) => requestType);
+    const methods = callsOf(table).flatMap((rule) =>
+      this.method(rule, this.steps(rule, rivalsOf(rule.requestType), table)),
+    );
     const head = `export interface ${this.identifiers.get(state)!} {`;
     const about =
       state === STOP ? 'The session has ended.' : `The calls of the state \`${printAtom(state)}\`.`;
@@ -69,14 +73,14 @@ export class ConversationWriter {
     ];
   }
 
-  private method(rule: CompiledRule, table: StateTable): string[] {
+  private method(rule: CompiledRule, steps: TsType): string[] {
     const { types } = this;
     const note = this.notes.get(rule.request);
     const parameters: Property[] = [
       ...(soleValue(rule) ? [] : [{ key: 'request', type: types.given(rule.requestType) }]),
       { key: 'options', optional: true, type: types.imported('CallOptions') },
     ];
-    const result = wrapped(`${types.global('Promise')}<`, this.steps(rule, table), '>');
+    const result = wrapped(`${types.global('Promise')}<`, steps, '>');
     return [
       ...docComment('  ', note ? [note] : []),
       ...methodLines('  ', methodName(rule.request), parameters, result),
@@ -84,10 +88,12 @@ export class ConversationWriter {
   }
 
   /** One member for each state that may follow. A request that fits several rules may end as any of them. */
-  private steps(rule: CompiledRule, table: StateTable): TsType {
-    const isOwn = table.rules.includes(rule);
-    const applying = (isOwn ? table.rules : table.acceptable).filter((other) =>
-      this.overlap(rule.requestType, other.requestType),
+  private steps(rule: CompiledRule, rivals: readonly CompiledRule[], table: StateTable): TsType {
+    // A state's own rule hides those of anystate.
+    const applying = rivals.filter(
+      (other) =>
+        (rule.state === undefined || other.state !== undefined) &&
+        this.overlap(rule.requestType, other.requestType),
     );
     const replies = new Map<string, TsType[]>();
     for (const each of applying) {
