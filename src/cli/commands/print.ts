@@ -1,5 +1,6 @@
 import { Option } from 'commander';
 import { changeDialect } from '../../contract/change-dialect.js';
+import { formatContract } from '../../contract/format-contract.js';
 import { printContract } from '../../contract/syntax/print.js';
 import type { Dialect } from '../../contract/syntax/tree.js';
 import type { CliCommand } from '../command.js';
@@ -35,7 +36,7 @@ export const print: CliCommand<PrintOptions> = {
   async run([argument], options, terminal) {
     const contract = await readContract(argument!, options, terminal);
     const { tree, renamed } = changeDialect(contract.tree, options.to ?? contract.dialect);
-    const text = printContract(tree);
+    const text = formatContract(printContract(tree));
     for (const [name, substitute] of renamed) {
       if (!text.includes(`${substitute}()`)) continue;
       terminal.warn(`${name}() is now ${substitute}(): the ${tree.dialect} dialect has its own.`);
