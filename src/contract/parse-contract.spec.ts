@@ -57,7 +57,7 @@ describe('faults', () => {
   it('are all reported at once, and none is an echo of another', () => {
     const source = `${HEADER}+TYPES\na() :: {a,};\nb() :: nmber();\nb() :: atom(shiny).\n+STATE s\na() => b() & t.`;
     expect(summary(source)).toEqual([
-      '4:11 syntax',
+      '4:10 syntax',
       '5:8 missing_types',
       '6:1 duplicated_types',
       '6:13 bad_attribute',

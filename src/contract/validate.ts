@@ -1,15 +1,16 @@
 import { didYouMean } from '../term/near-miss.js';
 import type { ContractFault, Faults, Finding } from './fault.js';
 import { BUILTINS, PREDEFINED } from './syntax/dialect.js';
+import { formFor } from './syntax/habits.js';
 import { fingerprint } from './syntax/print.js';
 import {
   allRules,
+  alternativesOf,
   STOP,
   typesOfRule,
   usedTypes,
   walk,
   type ContractTree,
-  type Dialect,
   type TypeDefinition,
   type TypeExpr,
 } from './syntax/tree.js';
@@ -31,15 +32,19 @@ export function validate(tree: ContractTree, faults: Faults, doubts: Doubts): Co
   checkNextStates(tree, faults, doubts);
   const used = usedTypes(tree);
   if (allRules(tree).length > 0 && !doubts.incomplete) {
+    const atoms = bareAtoms(tree, faults);
     for (const definition of tree.types) {
       const { name } = definition;
       if (used.has(name) || doubts.imported.has(definition) || BUILTINS[tree.dialect].has(name))
         continue;
+      const line = atoms.get(name);
       faults.add(definition, {
         code: 'unused_types',
         name,
         message: `no rule uses ${name}()`,
-        hint: 'Remove it, or move it to a contract of types only and import that.',
+        hint: line
+          ? `On line ${line}, ${name} is an atom. For the type, write ${name}() there.`
+          : 'Use it in a rule, remove it, or move it to a contract of types only and import that.',
       });
     }
   }
@@ -50,6 +55,21 @@ export function validate(tree: ContractTree, faults: Faults, doubts: Doubts): Co
     return loops.map((definition) => faults.source.locate(definition, loopFinding(definition)));
   for (const definition of loops) faults.add(definition, loopFinding(definition));
   return [];
+}
+
+/** A line for each atom that may lack its `()`: one that is no tag, nor in the type of its name. */
+function bareAtoms({ types }: ContractTree, { source }: Faults): Map<string, number> {
+  const lines = new Map<string, number>();
+  for (const { name, type } of types) {
+    const tags = new Set<TypeExpr | undefined>();
+    for (const part of walk(type)) {
+      if (part.kind === 'tuple') tags.add(part.items[0]);
+      if (part.kind !== 'atom' || part.name === name || tags.has(part)) continue;
+      const offset = source.offsetOf(part);
+      if (offset !== undefined) lines.set(part.name, source.lineOf(offset));
+    }
+  }
+  return lines;
 }
 
 function checkDuplicates(tree: ContractTree, faults: Faults): void {
@@ -86,21 +106,6 @@ function checkDuplicates(tree: ContractTree, faults: Faults): void {
   }
 }
 
-/** For a name of the other dialect, what this one says instead. */
-const OTHER_DIALECT: Readonly<Record<Dialect, ReadonlyMap<string, string>>> = {
-  '=': new Map([
-    ['any', 'term()'],
-    ['none', 'void()'],
-    ['ubfstring', 'string()'],
-    ['ubfproplist', 'proplist()'],
-    ['boolean', 'true | false'],
-  ]),
-  '::': new Map([
-    ['void', 'none()'],
-    ['proplist', 'ubfproplist()'],
-  ]),
-};
-
 function checkReferences(tree: ContractTree, faults: Faults, doubts: Doubts): void {
   const { dialect } = tree;
   const known = new Set([...tree.types.map(({ name }) => name), ...BUILTINS[dialect].keys()]);
@@ -111,13 +116,13 @@ function checkReferences(tree: ContractTree, faults: Faults, doubts: Doubts): vo
       const { name } = part;
       if (known.has(name) || reported.has(name) || doubts.mayExist(name)) continue;
       reported.add(name);
-      const instead = OTHER_DIALECT[dialect].get(name);
+      const form = formFor(name, dialect);
       faults.add(importer ?? part, {
         code: 'missing_types',
         name,
         message: `${name}() is not defined${importer ? `, and the imported ${importer.name}() needs it` : ''}`,
-        hint: instead
-          ? `In a contract that defines with ${dialect}, write ${instead}.`
+        hint: form
+          ? `Write ${form}.`
           : `Define it under +TYPES, or import it.${didYouMean(name, [...known, ...PREDEFINED[dialect].keys()])}`,
       });
     }
@@ -178,7 +183,7 @@ function unresolvable({ types }: ContractTree): TypeDefinition[] {
   const waiting = new Map<string, string[]>([...defined].map((name) => [name, []]));
   const resolved = new Set<string>();
   for (const { name, type } of types) {
-    for (const part of type.kind === 'union' ? type.alternatives : [type]) {
+    for (const part of alternativesOf(type)) {
       if (part.kind === 'reference' && !part.optional && defined.has(part.name))
         waiting.get(part.name)!.push(name);
       else resolved.add(name);

@@ -1,8 +1,11 @@
 import fc from 'fast-check';
 import { seeded } from '../../test/support/arbitraries.js';
-import { contractOf, typeSections } from '../../test/support/contracts.js';
+import { contractOf, HEADER, typeSections } from '../../test/support/contracts.js';
 import { termsOf } from '../testing/arbitrary.js';
+import { compiled } from './compiled-contract.js';
 import { commonTerm, covers } from './overlap.js';
+import { parseContract } from './parse-contract.js';
+import { rivalsAmong } from './rivals.js';
 import { warningsOf } from './warnings.js';
 
 const warned = (sections: string) =>
@@ -76,13 +79,49 @@ describe('warningsOf', () => {
     ]);
   });
 
+  it.each(['{rN, integer()}', '#rN{}', 'rN', '{rpc, rN}', '{message, <<"N">>, call}', '{op, N}'])(
+    'compares a request such as %s with none of the others',
+    (request) => {
+      const numbers = ['1', '2', '3'];
+      const definitions = numbers.map((n) => `t${n}() :: ${request.replace('N', n)}`);
+      const contract = contractOf(`+TYPES ${definitions.join('; ')}.`);
+      expect(rivalsAmong(numbers, (n) => contract.type(`t${n}`))(contract.type('t2'))).toEqual([
+        '2',
+      ]);
+    },
+  );
+
+  it('keeps quiet about what a comment allows: on its line, in the item beneath, or from the top in all', () => {
+    const types = `+TYPES
+      a() :: string(); % @allow string_for_text, empty_type because Erlang sends these
+      b() :: string();
+      % @allow string_for_text
+      c() :: {string(),
+              string(), 2..1};
+      d() :: string().`;
+    const rest = ['5 string_for_text b', '8 empty_type c', '9 string_for_text d'];
+    expect(warned(types)).toEqual(rest);
+    const whole = compiled(parseContract(`%% @allow string_for_text\n${HEADER}${types}`));
+    expect(warningsOf(whole).map(({ code }) => code)).toEqual(['empty_type']);
+  });
+
+  it('warns of an @allow that names no warning', () => {
+    expect(warningsOf(contractOf('% @allow hiden_rule\n% @allow\n% @allowed'))).toMatchObject([
+      { code: 'unknown_warning', hint: expect.stringContaining("Did you mean 'hidden_rule'?") },
+      { code: 'unknown_warning', message: 'this @allow names no warning' },
+    ]);
+  });
+
   it('misses no overlap that sampling finds, and claims no cover that sampling refutes', () => {
     fc.assert(
       fc.property(typeSections, (sections) => {
         const contract = contractOf(sections);
         const [t, u] = [contract.type('t'), contract.type('u')];
         const shared = fc.sample(termsOf(u), seeded(20)).map((term) => t.matches(term));
-        if (shared.includes(true)) expect(commonTerm(t, u)).toBeDefined();
+        if (shared.includes(true)) {
+          expect(commonTerm(t, u)).toBeDefined();
+          expect(rivalsAmong([t], (type) => type)(u)).toHaveLength(1);
+        }
         if (shared.includes(false)) expect(covers([t], u)).toBe(false);
       }),
       seeded(150),

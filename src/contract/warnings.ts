@@ -1,20 +1,35 @@
 import { formatTerm } from '../term/format.js';
+import { didYouMean } from '../term/near-miss.js';
 import type { CompiledContract } from './compiled-contract.js';
 import { Faults, SourceMap, type ContractFault, type Finding } from './fault.js';
 import { commonTerm, covers } from './overlap.js';
+import { rivalsAmong } from './rivals.js';
+import { SLIP_CODES, Slips } from './slips.js';
 import { PREDEFINED } from './syntax/dialect.js';
-import { tokenize } from './syntax/lexer.js';
+import { tokenize, type Comment, type Token } from './syntax/lexer.js';
 import { parse } from './syntax/parser.js';
 import { printAtom, printType, typeName } from './syntax/print.js';
 import { walk, type ContractTree, type RuleExpr } from './syntax/tree.js';
 import type { CompiledType } from './types/compiled-type.js';
 import { leastSize } from './types/least-size.js';
 
-/** What is legal in a contract, but can hardly be meant. */
-export type WarningCode =
-  'unreachable_state' | 'overlapping_rules' | 'hidden_rule' | 'ignored_definition' | 'empty_type';
+const CODES = [
+  ...SLIP_CODES,
+  'unreachable_state',
+  'overlapping_rules',
+  'hidden_rule',
+  'ignored_definition',
+  'empty_type',
+  'unknown_warning',
+] as const;
 
-/** A contract's warnings in the order of its text. `name` stands for the file if it has none. */
+/** What is legal in a contract, but can hardly be meant. */
+export type WarningCode = (typeof CODES)[number];
+
+/**
+ * A contract's warnings in the order of its text, but for those that it allows. `name` stands for
+ * the file if it has none.
+ */
 export function warningsOf(
   contract: CompiledContract,
   name = '<contract>',
@@ -22,12 +37,31 @@ export function warningsOf(
   // The compiled tree has gained the imports and lost the ignored definitions; this is the file's.
   const { file = name, text = contract.toString() } = contract.origin?.source ?? {};
   const faults = new Faults(new SourceMap(file, text));
-  const { tree } = parse(tokenize(text, faults).tokens, contract.dialect, faults);
+  const { tokens, comments } = tokenize(text, faults);
+  const { tree } = parse(tokens, contract.dialect, faults);
   const review = new Review(contract, tree, faults.source);
+  review.allow(comments, tokens);
   review.types();
   review.states();
   review.rules();
+  for (const slip of new Slips(contract, tree, tokens, faults.source)) review.warn(...slip);
   return review.warnings.sort((a, b) => a.line - b.line || a.column - b.column);
+}
+
+/** The lines that a comment speaks of: its own, the item beneath it, or from the top all. */
+function linesOf(
+  { start }: Comment,
+  tokens: readonly Token[],
+  source: SourceMap,
+): readonly [first: number, last: number] {
+  const line = source.lineOf(start);
+  const before = tokens.findLastIndex(({ kind, end }) => kind !== 'end' && end <= start);
+  if (before < 0) return [1, Infinity];
+  if (source.lineOf(tokens[before]!.end - 1) === line) return [line, line];
+  const end = tokens.find(
+    ({ kind, text }, i) => i > before && kind === 'sign' && (text === ';' || text === '.'),
+  );
+  return [line, end ? source.lineOf(end.start) : line];
 }
 
 interface Request {
@@ -38,12 +72,31 @@ interface Request {
 
 class Review {
   readonly warnings: ContractFault<WarningCode>[] = [];
+  private readonly allowed: { code: string; lines: readonly [number, number] }[] = [];
 
   constructor(
     private readonly contract: CompiledContract,
     private readonly tree: ContractTree,
     private readonly source: SourceMap,
   ) {}
+
+  /** Reads each `% @allow code, code why`. It is a comment, so the file stays valid for Erlang. */
+  allow(comments: readonly Comment[], tokens: readonly Token[]): void {
+    for (const comment of comments) {
+      const [, list] = /^%+\s*@allow\b\s*((?:\w+(?:\s*,\s*\w+)*)?)/.exec(comment.text) ?? [];
+      for (const code of list?.split(/\s*,\s*/) ?? []) {
+        if (CODES.some((each) => each === code))
+          this.allowed.push({ code, lines: linesOf(comment, tokens, this.source) });
+        else {
+          this.warn(comment.start, {
+            code: 'unknown_warning',
+            message: code ? `there is no warning ${code}` : 'this @allow names no warning',
+            hint: `Write a warning's code, as in % @allow hidden_rule.${didYouMean(code, CODES)}`,
+          });
+        }
+      }
+    }
+  }
 
   types(): void {
     const { dialect, origin } = this.contract;
@@ -108,8 +161,9 @@ class Review {
     for (const state of this.tree.states) {
       const own = this.requestsOf(state.rules);
       this.compare(own);
+      const rivalsOf = rivalsAmong(own, ({ type }) => type);
       for (const general of anystate) {
-        const meeting = this.meeting(general, own);
+        const meeting = this.meeting(general, rivalsOf(general.type));
         if (!meeting) continue;
         const { rival, example, isCovered } = meeting;
         const rule = `the anystate rule for ${this.mention(general)}`;
@@ -125,9 +179,11 @@ class Review {
 
   /** Warns of each rule that shares requests with an earlier one of its section. */
   private compare(requests: readonly Request[]): void {
-    for (const [i, request] of requests.entries()) {
-      const { name, rule } = request;
-      const earlier = requests.slice(0, i);
+    const rivalsOf = rivalsAmong(requests, ({ type }) => type);
+    for (const request of requests) {
+      const { name, rule, type } = request;
+      const rivals = rivalsOf(type);
+      const earlier = rivals.slice(0, rivals.indexOf(request));
       const twin = earlier.find((each) => each.name === name);
       const meeting = this.meeting(request, twin ? [twin] : earlier);
       if (!meeting) continue;
@@ -174,7 +230,12 @@ class Review {
     return `${printAtom(name)}() on line ${this.source.lineOf(this.source.offsetOf(rule)!)}`;
   }
 
-  private warn(at: object, finding: Finding<WarningCode>): void {
-    this.warnings.push(this.source.locate(at, finding));
+  warn(at: number | object, finding: Finding<WarningCode>): void {
+    const warning = this.source.locate(at, finding);
+    const isAllowed = this.allowed.some(
+      ({ code, lines: [first, last] }) =>
+        code === warning.code && first <= warning.line && warning.line <= last,
+    );
+    if (!isAllowed) this.warnings.push(warning);
   }
 }

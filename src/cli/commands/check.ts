@@ -28,7 +28,7 @@ export const check: CliCommand<CheckOptions> = {
   name: 'check',
   summary: 'report the faults in contracts',
   description:
-    'Reports every fault in each contract, and exits 1 if there is one. It also warns of unreachable states, rules that overlap or are hidden, and types that mean nothing. Warnings alone exit 0.',
+    'Reports every fault in each contract, and exits 1 if there is one. It also warns of unreachable states, rules that overlap or are hidden, and types that mean nothing or not what they seem to. Warnings alone exit 0, and a comment such as "% @allow hidden_rule" silences one.',
   examples: [
     'ubf check contracts/*.con',
     'ubf check shop.con --import types.con --except price,sku',

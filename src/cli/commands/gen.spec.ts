@@ -21,6 +21,13 @@ describe('ubf gen', () => {
     expect(readFileSync(at('a/b/my.shop.contract.ts'), 'utf8')).toContain('type N = number;');
   });
 
+  it('warns of a slip, and writes the module all the same', async () => {
+    const at = scratch({ 'x.con': types('user() :: #user{name :: string}') });
+    const { exit, stderr } = await ubf(['gen', at('x.con'), '--out', at()]);
+    expect([exit, existsSync(at('x.contract.ts'))]).toEqual([0, true]);
+    expect(stderr).toContain('warning atom_for_type');
+  });
+
   it('refuses two files that would give one module', async () => {
     const at = scratch({ 'a/x.con': types('a() :: a'), 'b/X.con': types('b() :: b') });
     const { exit, stderr } = await ubf(['gen', at('a/x.con'), at('b/X.con'), '--out', at('out')]);

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Option } from 'commander';
 import { GENERATED_MARK, generateModule } from '../../codegen/index.js';
 import { ContractLoader } from '../../contract/load-contract.js';
+import { warningsOf } from '../../contract/warnings.js';
 import { printable } from '../../term/format.js';
 import { addressLabel, isAddress } from '../remote/address.js';
 import type { CliCommand } from '../command.js';
@@ -120,6 +121,8 @@ async function generate(
   for (const argument of plan.contracts) {
     try {
       const contract = await readContract(argument, options, terminal, { loader });
+      // A server's contract is not the user's to mend.
+      if (!isAddress(argument)) terminal.faults(warningsOf(contract), 'warning');
       const module = plan.moduleFor(argument, contract.name);
       const text = generateModule(contract);
       // Git on Windows checks files out with CRLF.

@@ -67,8 +67,9 @@ export class Cursor {
     this.fail(`expected ${what}, but found ${this.describeNext()}`, hint);
   }
 
-  fail(message: string, hint: string): never {
-    if (this.peek().kind !== 'invalid') this.faults.syntax(this.peek().start, message, hint);
+  fail(message: string, hint: string, ahead = 0): never {
+    const { kind, start } = this.peek(ahead);
+    if (kind !== 'invalid') this.faults.syntax(start, message, hint);
     throw ABANDONED;
   }
 

@@ -38,7 +38,8 @@ const NAME = /[a-zA-Z_][a-zA-Z0-9_@]*/y;
 const BASED = /-?\d+#[0-9a-zA-Z]+/y;
 const FLOAT = /-?\d+\.\d+(?:[eE][-+]?\d+)?/y;
 const INTEGER = /-?\d+/y;
-const SIGN = /=>|<=|\.\.|##|::|[;&,=+()[\]|{}#?.]/y;
+/** A lone `:` and the `<T>` of `Array<T>` are always faults, which the parser can explain better. */
+const SIGN = /=>|<=|\.\.|##|::|[;&,=+()[\]|{}#?.:]|(?<=\w)<[^<>;\n]{1,80}(?:<[^;\n]{1,80})?>/y;
 const CURLY = /[“”„«»][^“”„«»"\n]*[“”„«»"]?|[‘’‚][^‘’‚'\n]*[‘’‚']?/y;
 const LONGEST_NUMBER = 10_000;
 
@@ -190,7 +191,6 @@ export const NOT_UTF8: readonly [message: string, hint: string] = [
 
 const HINTS = new Map([
   ['-', "A rule's arrow is =>. An atom with a hyphen needs single quotes, as in 'T-CALL'."],
-  [':', 'The definition sign is :: or =.'],
   ['<', 'A binary is written <<"text">>.'],
   ['*', 'A list of any length is written [T].'],
 ]);

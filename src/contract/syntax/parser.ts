@@ -163,7 +163,7 @@ class Parser {
               "Items are separated by ';', and the last ends with a dot.",
             );
         },
-        () => this.atItemEnd(),
+        () => this.atItemEnd() && !this.atFieldEnd(),
       );
       if (cursor.accept(';')) continue;
       if (this.atItemStart()) {
@@ -278,6 +278,12 @@ class Parser {
 
   private atItemEnd(): boolean {
     return this.cursor.sees(';') || this.cursor.sees('.') || this.atSection();
+  }
+
+  /** Whether a `;` ends a field, as it would in TypeScript. */
+  private atFieldEnd(): boolean {
+    const { cursor } = this;
+    return cursor.sees('; }') || (cursor.sees(';') && (cursor.sees(':', 2) || cursor.sees('?', 2)));
   }
 
   private atItemStart(): boolean {

@@ -148,6 +148,11 @@ export function union(types: readonly TypeExpr[]): TypeExpr {
   return alternatives.length === 1 ? alternatives[0]! : { kind: 'union', alternatives };
 }
 
+/** A union's alternatives, or else the type alone. */
+export function alternativesOf(type: TypeExpr): readonly TypeExpr[] {
+  return type.kind === 'union' ? type.alternatives : [type];
+}
+
 /** A type and every type written inside it. References are not followed. */
 export function* walk(type: TypeExpr): Generator<TypeExpr> {
   const pending = [type];

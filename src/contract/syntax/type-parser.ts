@@ -1,7 +1,9 @@
 import { didYouMean } from '../../term/near-miss.js';
 import type { Cursor } from './cursor.js';
 import { ATTRIBUTES, PREDEFINED } from './dialect.js';
+import { formFor, uncapitalised } from './habits.js';
 import type { Token } from './lexer.js';
+import { printAtom, printType } from './print.js';
 import {
   reference,
   union,
@@ -18,6 +20,18 @@ export const DEEPEST_TYPE = 256;
 const TYPE_HINT =
   'A type is a constant, a name such as integer(), a {tuple}, a [list] or a #record{}.';
 const NAMED_HINT = 'A rule mentions types by name, as in ping(). Define this one under +TYPES.';
+
+/** What to write for a type of ours that was given parameters. */
+const PARAMETERS = new Map([
+  ['list', '[T] for a list of T'],
+  ['nonempty_list', '[T]+ for a list of one T or more'],
+  ['tuple', '{A, B} for a tuple of A and B'],
+  ['integer', 'a range such as 1..99'],
+  ...['string', 'ubfstring', 'text', 'varchar', 'binary'].map(
+    (name) =>
+      [name, 'a type of its own, and bound its length in the note: "@length 1..80"'] as const,
+  ),
+]);
 
 /** Reads the types of one dialect. */
 export class TypeParser {
@@ -40,9 +54,47 @@ export class TypeParser {
       alternatives.push(cursor.mark(this.alternative(depth), first));
     } while (cursor.accept('|'));
     if (cursor.sees('?')) {
-      cursor.fail("'?' may follow only a named type or a list", 'Write "| undefined" instead.');
+      const last = this.meant(alternatives.at(-1)!);
+      cursor.fail(
+        "'?' may follow only a named type or a list",
+        last.endsWith('()') ? `Write ${last}?.` : 'Write "| undefined" instead.',
+      );
+    }
+    if (cursor.sees('[ ]')) {
+      const hint = `Write [${this.meant(alternatives.at(-1)!)}].`;
+      cursor.fail("a list's item type stands inside its brackets", hint);
     }
     return union(alternatives);
+  }
+
+  /** A type as a hint shows it. An atom that is used like a type most likely lacks its `()`. */
+  private meant(type: TypeExpr): string {
+    if (type.kind !== 'atom') return printType(type, this.dialect);
+    return (
+      /^\w+\(\)/.exec(formFor(type.name, this.dialect) ?? '')?.[0] ?? `${printAtom(type.name)}()`
+    );
+  }
+
+  /** Refuses `Date`, `Item` and `Array<T>`. */
+  private refuseForeignName(): void {
+    const { cursor } = this;
+    const { kind, text } = cursor.peek();
+    if (cursor.peek(1).kind === 'sign' && /^<.*>$/.test(cursor.peek(1).text))
+      this.refuseParameters(text);
+    if (kind !== 'word' || cursor.sees('#', 1) || cursor.sees('##', 1)) return;
+    const form = formFor(text, this.dialect) ?? `${uncapitalised(text) || 'name'}() for a type`;
+    cursor.fail(
+      `${text} does not start with a small letter`,
+      `Write ${form}. An atom that starts so needs single quotes: '${text}'.`,
+    );
+  }
+
+  private refuseParameters(name: string): never {
+    const form = PARAMETERS.get(name.toLowerCase()) ?? formFor(name, this.dialect);
+    this.cursor.fail(
+      `${name} takes no parameters`,
+      form ? `Write ${form}.` : 'No type does. Define one for each use.',
+    );
   }
 
   /** `name()`, with no attributes and no `?`. */
@@ -53,6 +105,8 @@ export class TypeParser {
     cursor.expect('(', `A type's name ends in (), as in ${name}().`);
     cursor.expect(')', NAMED_HINT);
     if (cursor.sees('?')) cursor.fail("a rule's type may not be optional", NAMED_HINT);
+    if (cursor.sees('[ ]'))
+      cursor.fail("a rule's type may not be a list", `Define a type for [${name}()] under +TYPES.`);
     return cursor.mark(this.named(name, [], false), first);
   }
 
@@ -60,6 +114,7 @@ export class TypeParser {
     const { cursor } = this;
     const { kind } = cursor.peek();
     if (kind === 'atom' || kind === 'word') {
+      this.refuseForeignName();
       const name = cursor.take('atom', 'a type', TYPE_HINT);
       if (cursor.accept('(')) return this.withAttributes(name);
       return cursor.sees('#') || cursor.sees('##')
@@ -76,7 +131,7 @@ export class TypeParser {
       return { kind, value };
     }
     if (cursor.accept('{'))
-      return { kind: 'tuple', items: this.braced(() => this.type(depth + 1)) };
+      return { kind: 'tuple', items: this.braced(() => this.item(depth + 1)) };
     if (cursor.accept('[')) return this.list(depth);
     if (cursor.sees('#') || cursor.sees('##')) {
       const extended = cursor.next().text === '##';
@@ -92,11 +147,31 @@ export class TypeParser {
     );
   }
 
+  private item(depth: number): TypeExpr {
+    const { cursor, dialect } = this;
+    const at = cursor.sees('?', 1) ? 2 : 1;
+    if (cursor.peek().kind === 'atom' && [':', '::', '='].some((sign) => cursor.sees(sign, at))) {
+      cursor.fail(
+        "a tuple's items have no names",
+        `For an object, write a record: #name{${printAtom(cursor.peek().text)} ${dialect} type}.`,
+      );
+    }
+    return this.type(depth);
+  }
+
   private withAttributes(name: string): NamedType {
     const { cursor } = this;
     const words: Token[] = [];
-    if (cursor.peek().kind === 'atom') {
+    const { kind, text } = cursor.peek();
+    const isParameter =
+      kind === 'atom'
+        ? cursor.sees('(', 1) || formFor(text, this.dialect) !== undefined
+        : ['word', 'integer'].includes(kind) ||
+          ['{', '[', '#', '..'].some((sign) => cursor.sees(sign));
+    if (isParameter) this.refuseParameters(name);
+    if (kind === 'atom') {
       do {
+        this.refuseTrailingComma(')');
         words.push(cursor.peek());
         cursor.take('atom', 'an attribute', 'Attributes are listed as in atom(ascii, nonempty).');
       } while (cursor.accept(','));
@@ -115,7 +190,7 @@ export class TypeParser {
         message: `${word}() has no attribute ${text}`,
         hint:
           allowed.length > 0
-            ? `It takes ${allowed.join(', ')}.${didYouMean(text, allowed)}`
+            ? `It takes ${allowed.join(', ')}.${didYouMean(text, allowed) || (word === 'list' ? ` A list of ${text}() is written [${text}()].` : '')}`
             : `Only these take attributes: ${this.typesWithAttributes()}.`,
       });
     }
@@ -153,6 +228,7 @@ export class TypeParser {
     const { cursor } = this;
     if (cursor.accept(']')) return { kind: 'list', min: 0, max: 0 };
     const item = this.type(depth + 1);
+    this.refuseTrailingComma(']', 0);
     cursor.expect(']', 'A list has one item type, as in [a | b]; a tuple is written {a, b}.');
     if (cursor.accept('?')) return { kind: 'list', item, min: 0, max: 1 };
     // A '+' before a keyword opens the next section: the '.' was forgotten.
@@ -203,6 +279,12 @@ export class TypeParser {
         ? 'In a contract that defines with =, a field is written name = type.'
         : 'In a contract that defines with ::, a field is written name :: type, or name = default :: type.';
     const name = cursor.take('atom', "a field's name", hint);
+    if (cursor.sees('?')) {
+      cursor.fail(
+        "'?' follows a field's type, not its name",
+        `Write ${printAtom(name)} ${dialect} type()?, or ${printAtom(name)} ${dialect} type | undefined.`,
+      );
+    }
     const initial = dialect === '::' && cursor.accept('=') ? this.type(depth) : undefined;
     cursor.expect(dialect, hint);
     return { name, type: this.type(depth), ...(initial && { default: initial }) };
@@ -212,10 +294,17 @@ export class TypeParser {
   private braced<Item>(item: () => Item): Item[] {
     const items: Item[] = [];
     if (this.cursor.accept('}')) return items;
-    do items.push(item());
-    while (this.cursor.accept(','));
+    do {
+      this.refuseTrailingComma('}');
+      items.push(item());
+    } while (this.cursor.accept(','));
     if (!this.cursor.accept('}'))
       this.cursor.expected("',' or '}'", 'Separate the items with commas, and close the { with }.');
     return items;
+  }
+
+  private refuseTrailingComma(closing: string, ahead = -1): void {
+    if (this.cursor.sees(`, ${closing}`, ahead))
+      this.cursor.fail(`a comma stands before '${closing}'`, 'Remove the last comma.', ahead);
   }
 }
