@@ -43,6 +43,11 @@ export {
   type UbfOptionsFactory,
 } from './nest/ubf.module.js';
 export { UbfBreachError } from './protocol/breach.js';
+export {
+  UbfDeclaredError,
+  type DeclaredErrorOf,
+  type ErrorsOf,
+} from './protocol/client/declared-error.js';
 export { UbfRefusedError, type MetaCommands } from './protocol/client/meta-commands.js';
 export type { CallOptions } from './protocol/client/pending.js';
 export type { Limits } from './protocol/limits.js';

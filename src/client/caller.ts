@@ -1,5 +1,4 @@
 import type { Destination } from '../protocol/client/connection.js';
-import { ItemQueue } from '../protocol/client/item-queue.js';
 import type { CallOptions, Pending, PendingKind } from '../protocol/client/pending.js';
 import { assertStreams, termToSend } from '../protocol/client/requests.js';
 import { mergeMetadata, type Metadata, type MetadataInit } from '../protocol/metadata.js';
@@ -78,9 +77,7 @@ export class Caller {
   /** The call is made when the first item is asked for, and given up if the loop is left early. */
   async *stream(request: unknown, options?: CallOptions): AsyncGenerator<unknown, void, undefined> {
     const message = Message.of('call');
-    const items = (message.items = new ItemQueue((credit) =>
-      message.carrier?.grant?.(message, credit),
-    ));
+    const items = message.stream();
     message.outcome.catch(() => undefined);
     message.watch(() => items.onItem?.());
     this.start(message, undefined, request, options);

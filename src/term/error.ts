@@ -10,6 +10,7 @@ export type UbfErrorCode =
   | 'client_broke_contract'
   | 'server_broke_contract'
   | 'refused'
+  | 'declared_error'
   | 'protocol_violation'
   | 'connection_failed'
   | 'connection_lost'

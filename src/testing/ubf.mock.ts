@@ -29,7 +29,10 @@ export class UbfMock<Types extends ContractTypes = ContractTypes> extends MockSe
 
   /** A real client, joined to the mock with no socket, to stand in for an injected one. It closes with the mock. */
   client(
-    options: Pick<UbfClientOptions<Types>, 'timeout' | 'onSession' | 'reconnect' | 'poolSize'> = {},
+    options: Pick<
+      UbfClientOptions<Types>,
+      'timeout' | 'onSession' | 'reconnect' | 'poolSize' | 'metadata' | 'multiplex'
+    > = {},
   ): UbfClient<Types> {
     this.assertOpen();
     this.#closeDoor ??= openLocalDoor(this, this.acceptor);

@@ -25,8 +25,11 @@ export class Transcript {
     if (entry.type === 'breach') {
       this.exit = Exit.finding;
       const { breach } = entry;
+      const isFailure = breach.reason !== undefined && !breach.mismatch;
       terminal.error(
-        new UbfBreachError({ ...partsOf(breach), got: forPeople(breach.got) }).message,
+        isFailure
+          ? `${breach.message} (status ${breach.status})`
+          : new UbfBreachError({ ...partsOf(breach), got: forPeople(breach.got) }).message,
       );
     } else if (this.style !== 'json') terminal.print(this.line(entry));
   }
@@ -39,11 +42,14 @@ export class Transcript {
         return `${dim('startSession =>')} {ok, ${shown(entry.welcome)}}`;
       case 'event':
         return `${terminal.paint('yellow', entry.from === 'server' ? 'EVENT =>' : 'EVENT <=')} ${shown(entry.event)}`;
+      case 'item':
+        return `${dim('item =>')} ${shown(entry.item)}`;
       case 'reply': {
-        const { request, reply, state } = entry;
+        const { request, reply, state, wasStreamed } = entry;
+        const count = wasStreamed ? (reply as readonly Term[]).length : 0;
         return [
           dim(this.style === 'typed' ? '=>' : `${formatTerm(forPeople(request))} =>`),
-          shown(reply),
+          count > 0 ? dim(`${count} ${count === 1 ? 'item' : 'items'}`) : shown(reply),
           ...(state === undefined ? [] : [dim('&'), terminal.paint('cyan', shownState(state))]),
         ].join(' ');
       }
@@ -71,6 +77,8 @@ function asJson(entry: Entry): object {
       return { type, welcome: shown(entry.welcome) };
     case 'event':
       return { type, from: entry.from, event: shown(entry.event), value };
+    case 'item':
+      return { type, item: shown(entry.item), value };
     case 'reply':
       return {
         type,
@@ -79,8 +87,10 @@ function asJson(entry: Entry): object {
         value,
         state: entry.state,
       };
-    case 'breach':
-      return { type, ...partsOf(entry.breach), got: shown(entry.breach.got) };
+    case 'breach': {
+      const { got, status, details } = entry.breach;
+      return { type, ...partsOf(entry.breach), got: shown(got), status, details };
+    }
   }
 }
 

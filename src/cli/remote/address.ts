@@ -1,8 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
 import { FORMATS, type FormatName } from '../../codec/formats.js';
-import type { CompiledContract } from '../../contract/compiled-contract.js';
-import type { SessionListener } from '../../protocol/client/connection.js';
+import type { Destination, SessionListener } from '../../protocol/client/connection.js';
 import type { ClientSession } from '../../protocol/client/session.js';
 import { DEFAULT_LIMITS } from '../../protocol/limits.js';
 import { asError, UbfError } from '../../term/error.js';
@@ -54,7 +53,7 @@ export function isAddress(text: string): boolean {
  */
 export function routeTo(
   address: string,
-  { contract }: { readonly contract?: CompiledContract | 'remote' } = {},
+  { contract, metadata }: Pick<Destination, 'contract' | 'metadata'> = {},
 ): Route {
   const { socket, dial, service, args, connectTimeout } = parseAddress(address);
   if (args !== undefined && service === undefined && typeof contract !== 'object')
@@ -62,7 +61,7 @@ export function routeTo(
   const dialer = new SocketDialer(socket, dial);
   return {
     transports: [dial.hello === undefined ? new HelloProbe(dialer) : dialer],
-    destination: { contract, service, args },
+    destination: { contract, service, args, metadata },
     limits: DEFAULT_LIMITS,
     pipelining: false,
     connectTimeout,

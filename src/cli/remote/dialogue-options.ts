@@ -1,7 +1,9 @@
 // What `ubf call` and `ubf shell` have in common: their options, and how they begin and end.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { InvalidArgumentError, type Command } from 'commander';
+import { mergeMetadata, type Metadata } from '../../protocol/metadata.js';
 import { startTimer } from '../../protocol/scheduling.js';
+import { asError } from '../../term/error.js';
 import { parseAddress } from './address.js';
 import {
   addContractOptions,
@@ -16,6 +18,7 @@ export interface DialogueOptions extends ContractSourceOptions {
   readonly timeout: number;
   readonly wait: number;
   readonly json?: boolean;
+  readonly metadata?: Metadata;
 }
 
 export function addDialogueOptions(command: Command): Command {
@@ -23,10 +26,25 @@ export function addDialogueOptions(command: Command): Command {
     command
       .option('--contract <file>', "check against this contract, and not the server's own")
       .option('--no-contract', 'do not ask the server for its contract, and check nothing')
+      .option(
+        '-m, --metadata <name=value>',
+        'send this with the session and each message; may be repeated',
+        addMetadata,
+      )
       .option('--timeout <ms>', 'how long to wait for each reply', milliseconds(1), 30_000)
       .option('--wait <ms>', 'how long to wait for events at the end', milliseconds(0), 250)
       .option('--json', 'write a line of JSON for each reply, event and breach'),
   );
+}
+
+function addMetadata(text: string, earlier: Metadata | undefined): Metadata | undefined {
+  const [, name, value] = /^([^=:]+)(?:=|: ?)(.*)$/s.exec(text) ?? [];
+  if (name === undefined) throw new InvalidArgumentError('It must be NAME=VALUE.');
+  try {
+    return mergeMetadata(earlier, { [name]: value });
+  } catch (error) {
+    throw new InvalidArgumentError(`${asError(error).message}.`);
+  }
 }
 
 function milliseconds(least: number): (text: string) => number {
@@ -43,11 +61,17 @@ export async function openDialogue(
   record: DialogueSettings['record'],
 ): Promise<Dialogue> {
   parseAddress(address);
-  const { contract: file, timeout } = options;
+  const { contract: file, timeout, metadata } = options;
   const fallback = file === false ? undefined : 'remote';
   const contract =
     typeof file === 'string' ? await readContract(file, options, terminal) : fallback;
-  return Dialogue.open(address, { contract, timeout, record, warn: (text) => terminal.warn(text) });
+  return Dialogue.open(address, {
+    contract,
+    timeout,
+    metadata,
+    record,
+    warn: (text) => terminal.warn(text),
+  });
 }
 
 /** Events follow the reply of the call that raised them, so the last reply is not the end. */

@@ -4,14 +4,17 @@ import type { StateTable } from '../../contract/rules.js';
 import { withoutSecrets } from '../../contract/secrets.js';
 import { UbfBreachError } from '../../protocol/breach.js';
 import type { ClientSession } from '../../protocol/client/session.js';
+import { UbfDeclaredError } from '../../protocol/client/declared-error.js';
 import { fetchContract } from '../../protocol/client/meta-commands.js';
 import { Pending, type PendingKind } from '../../protocol/client/pending.js';
 import { ContractChecker } from '../../protocol/client/contract-checker.js';
+import { ListReply } from '../../protocol/list-reply.js';
+import type { Metadata } from '../../protocol/metadata.js';
 import { eventIn } from '../../protocol/messages.js';
 import { META, metaCommandOf } from '../../protocol/meta-contract.js';
 import { termsEqual } from '../../term/equal.js';
 import { asError, UbfError } from '../../term/error.js';
-import { atom, isAtom, itemsOf, type Term } from '../../term/term.js';
+import { atom, isAtom, isList, itemsOf, type Term } from '../../term/term.js';
 import { connectTo, parseAddress, routeTo } from './address.js';
 import { checkService } from '../contracts/remote-contract.js';
 
@@ -27,7 +30,10 @@ export type Entry =
       readonly reply: Term;
       readonly plain: Plain;
       readonly state: string | undefined;
+      /** Whether its items have been told one by one. */
+      readonly wasStreamed: boolean;
     }
+  | { readonly type: 'item'; readonly request: Term; readonly item: Term; readonly plain: Plain }
   | {
       readonly type: 'event';
       readonly from: 'client' | 'server';
@@ -40,6 +46,7 @@ export interface DialogueSettings {
   /** `'remote'` asks the server, and does without if it will not tell. */
   readonly contract: CompiledContract | 'remote' | undefined;
   readonly timeout: number;
+  readonly metadata?: Metadata;
   /** Hears everything in the order of the wire. */
   readonly record: (entry: Entry) => void;
   readonly warn: (message: string) => void;
@@ -99,7 +106,7 @@ export class Dialogue {
     try {
       if (event === undefined) await this.call(message);
       else
-        await this.submit('event', event, () =>
+        await this.submit('event', event, undefined, () =>
           this.record({ type: 'event', from: 'client', event, plain: undefined }),
         );
       return true;
@@ -114,17 +121,19 @@ export class Dialogue {
   }
 
   private async enter(address: string): Promise<void> {
-    const { contract: wanted } = this.settings;
+    const { contract: wanted, metadata } = this.settings;
     const { dial, service } = parseAddress(address);
     const isNative = FORMATS[dial.format as FormatName].native === true;
     this.hasStates = !isNative && !dial.simpleReplies;
     this.contract = wanted === 'remote' ? undefined : wanted;
-    const connection = await connectTo(routeTo(address, { contract: this.contract }), {
+    const connection = await connectTo(routeTo(address, { contract: this.contract, metadata }), {
       event: (value) => this.hear(value),
       dropped: (error) => this.recordFailure(error),
       closed: () => this.onDone(),
     });
     this.connection = connection;
+    if (metadata && !connection.wire.isMultiplexed)
+      this.settings.warn('the server speaks only classic UBF, so the metadata is not sent.');
     try {
       if (wanted === 'remote' && !isNative) await this.askForContract();
       if (wanted === 'remote' && this.contract) checkService(service, this.contract);
@@ -181,7 +190,16 @@ export class Dialogue {
     // The answer to `contract` is never checked, whatever rule there is for it.
     const isChecked = command === undefined || (isOwn && command !== 'contract');
     let service: Term | undefined;
-    await this.submit('raw', request, (reply) => {
+    const streamed: Term[] = [];
+    const rules = this.tables.flatMap((table) => table.match(request));
+    const list = new ListReply(rules, '');
+    const hearItem = (item: Term): void => {
+      streamed.push(item);
+      const plain = list.add(item) ? { value: list.itemType!.toValue(item) } : undefined;
+      this.record({ type: 'item', request, item, plain });
+    };
+    await this.submit('raw', request, hearItem, (whole) => {
+      const reply = whole ?? streamed;
       const plain = isChecked ? this.judge(request, reply, state) : undefined;
       if (!isOwn && itemsOf(reply, 'ok', 2)) service = itemsOf(request, 'startSession', 3)?.[1];
       // The new service's events may be right behind this reply.
@@ -190,7 +208,14 @@ export class Dialogue {
         this.inferred = undefined;
         this.connection.checker.service = service;
       }
-      this.record({ type: 'reply', request, reply, plain, state: this.state });
+      this.record({
+        type: 'reply',
+        request,
+        reply,
+        plain,
+        state: this.state,
+        wasStreamed: whole === undefined,
+      });
     });
     if (service === undefined) return;
     const { contract } = this.settings;
@@ -205,6 +230,9 @@ export class Dialogue {
     checker.state = before;
     try {
       return { value: checker.takeReply(request, reply, this.connection.checker.state, true) };
+    } catch (error) {
+      if (error instanceof UbfDeclaredError) return { value: error.details };
+      throw error;
     } finally {
       this.inferred = checker.state;
     }
@@ -217,7 +245,12 @@ export class Dialogue {
   }
 
   /** `take` runs before the next message is read, which a promise would not. */
-  private submit(kind: PendingKind, term: Term, take: (reply: Term) => void): Promise<void> {
+  private submit(
+    kind: PendingKind,
+    term: Term,
+    hearItem: ((item: Term) => void) | undefined,
+    take: (reply: Term | undefined) => void,
+  ): Promise<void> {
     return new Promise((resolve, reject) => {
       const fail = (error: Error): void => {
         this.recordFailure(error);
@@ -225,12 +258,17 @@ export class Dialogue {
       };
       const succeed = (reply: unknown): void => {
         try {
-          resolve(take(reply as Term));
+          resolve(take(reply as Term | undefined));
         } catch (error) {
           fail(asError(error));
         }
       };
-      this.start(new Pending(kind, term, succeed, fail));
+      const pending = new Pending(kind, term, succeed, fail);
+      if (hearItem) {
+        const items = pending.stream();
+        items.onItem = () => hearItem(items.shift() as Term);
+      }
+      this.start(pending);
     });
   }
 
@@ -242,6 +280,7 @@ export class Dialogue {
   }
 
   private start(pending: Pending): void {
+    pending.metadata = this.settings.metadata;
     pending.limit(this.settings.timeout);
     this.connection.submit(pending);
   }
@@ -268,6 +307,11 @@ function discreet(entry: Entry, contract: CompiledContract): Entry {
       const event = withoutSecrets(contract, entry.from, entry.event);
       return termsEqual(event, entry.event) ? entry : { ...entry, event, plain: undefined };
     }
+    case 'item': {
+      const list = withoutSecrets(contract, 'server', [entry.item], entry.request);
+      const item = (isList(list) ? list[0] : undefined) ?? list;
+      return termsEqual(item, entry.item) ? entry : { ...entry, item, plain: undefined };
+    }
     case 'reply': {
       const request = withoutSecrets(contract, 'client', entry.request);
       const reply = withoutSecrets(contract, 'server', entry.reply, entry.request);
@@ -279,7 +323,9 @@ function discreet(entry: Entry, contract: CompiledContract): Entry {
       };
     }
     case 'breach': {
-      const { blame, service, state, got, expected, mismatch } = entry.breach;
+      const { blame, service, state, got, expected, mismatch, reason } = entry.breach;
+      // A handler's refusal quotes no message.
+      if (reason !== undefined && !mismatch) return entry;
       const shown = {
         blame,
         service,

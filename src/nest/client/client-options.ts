@@ -5,6 +5,7 @@ import type { Contract, ContractTypes } from '../../contract/contract.js';
 import type { Destination } from '../../protocol/client/connection.js';
 import { resolveLimits, type Limits } from '../../protocol/limits.js';
 import { mergeMetadata, type MetadataInit } from '../../protocol/metadata.js';
+import { termOfPlain } from '../../protocol/plain-args.js';
 import { UbfError } from '../../term/error.js';
 import { asTerm } from '../../term/from-value.js';
 import {
@@ -18,7 +19,6 @@ import {
   text,
   wholeNumber,
 } from '../../term/options.js';
-import type { Term } from '../../term/term.js';
 import { dialersOf, type Route } from '../../transport/connect.js';
 import {
   DIAL_CHECKS,
@@ -39,8 +39,8 @@ export interface OpenSessionOptions<Types extends ContractTypes = ContractTypes>
   contract?: Contract<Types> | 'remote';
   /** Default: the contract's name. With neither, the session stays where the connection begins. */
   service?: string;
-  /** For the service's start hook. Default: the empty list. */
-  args?: Term;
+  /** For the service's start hook: a term, or a plain value such as `{ user: 'ann' }`. Default: the empty list. */
+  args?: unknown;
   /** Whether to send `startSession`. Default: unless the hello shows that the connection began in the service. */
   startSession?: boolean;
   /** For the start hook and for each of the session's messages, laid over the client's. */
@@ -77,7 +77,7 @@ const LINGER = 5_000;
 const SESSION_CHECKS = {
   contract: must("a contract, or 'remote'", (value) => value === 'remote' || isContract(value)),
   service: text,
-  args: must('a term', (value) => asTerm(value) !== undefined),
+  args: must('a term or a plain value', (value) => termOfPlain(value) !== undefined),
   startSession: flag,
   metadata: object,
 };
@@ -145,9 +145,10 @@ export function resolveClientOptions(
 
 /** Where a session goes: as these options say, and otherwise as the client's own do. */
 export function destinationOf(given: OpenSessionOptions, base: Destination = {}): Destination {
-  const { contract, metadata, ...rest } = checkOptions('openSession', given, SESSION_CHECKS);
+  const { contract, args, metadata, ...rest } = checkOptions('openSession', given, SESSION_CHECKS);
   const own = {
     ...rest,
+    ...(args !== undefined && argsOf(args)),
     ...(metadata && { metadata: mergeMetadata(metadata) }),
     ...(contract && { contract: contract === 'remote' ? contract : compiled(contract) }),
   };
@@ -157,6 +158,12 @@ export function destinationOf(given: OpenSessionOptions, base: Destination = {})
   return nameOf(own) === undefined || nameOf(own) === nameOf(base)
     ? { ...base, service: nameOf(base), ...own }
     : own;
+}
+
+/** What was a term in the first release still reaches the hook as one. */
+function argsOf(args: unknown): Pick<Destination, 'args' | 'isPlain'> {
+  const term = asTerm(args);
+  return { args: term ?? termOfPlain(args), isPlain: term === undefined };
 }
 
 function transportsOf(options: UbfClientOptions): ClientTransport[] {

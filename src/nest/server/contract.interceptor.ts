@@ -29,8 +29,7 @@ export class UbfContractInterceptor implements NestInterceptor {
     return new Observable((subscriber) => {
       const fail = (error: unknown): void => {
         exchange.noteThrown(error);
-        // Nest would log any other error as a crash.
-        subscriber.error(exchange.isCancellation(error) ? new RpcException('Cancelled') : error);
+        subscriber.error(exchange.forNest(error));
       };
       // The value has been out through the other interceptors by now, and the session has judged it.
       const end = (): void => {

@@ -1,3 +1,4 @@
+import { RpcException } from '@nestjs/microservices';
 import { isObservable, type Observer, type Subscription } from 'rxjs';
 import type { UbfBreachError } from '../../protocol/breach.js';
 import { INTERNAL_ERROR } from '../../protocol/messages.js';
@@ -9,7 +10,7 @@ import { asError, isError, UbfError } from '../../term/error.js';
 import { asTerm } from '../../term/from-value.js';
 import { redactError } from '../../term/redact.js';
 import type { Term } from '../../term/term.js';
-import { faultFor, resultOfError } from './failure.js';
+import { declaredError, faultFor, resultOfError } from './failure.js';
 import { UbfContext } from './ubf.context.js';
 
 const EXCHANGE: unique symbol = Symbol.for('nestjs-ubf.exchange');
@@ -74,12 +75,11 @@ export class Exchange implements Observer<unknown> {
     this.wasAdmitted = true;
   }
 
-  /** Whether this is only the handler's way of heeding its caller's cancel. */
-  isCancellation(error: unknown): boolean {
-    const { isWithdrawn, abortReason } = this.call;
-    return (
-      isWithdrawn && (error === abortReason || (isError(error) && error.cause === abortReason))
-    );
+  /** What to pass on of an exception. Nest would log any but an `RpcException` as a crash. */
+  forNest(error: unknown): unknown {
+    if (this.call.isCancellation(error)) return new RpcException('Cancelled');
+    const isBare = !isError(error) && declaredError(this.call, error) !== undefined;
+    return isBare ? new RpcException(error as object) : error;
   }
 
   /** Calls back once the reply is whole: at once, unless it is being streamed. */
@@ -101,7 +101,7 @@ export class Exchange implements Observer<unknown> {
 
   /** What reached Nest's default filter. An outer interceptor may have thrown it in the place of the handler's. */
   noteUnfiltered(error: unknown): void {
-    if (error === this.raised || this.isCancellation(this.thrown)) return;
+    if (error === this.raised || this.call.isCancellation(this.thrown)) return;
     this.thrown = error;
     this.prepareForLog(error);
   }
@@ -140,7 +140,7 @@ export class Exchange implements Observer<unknown> {
   error(error: unknown): void {
     if (this.ended) return;
     try {
-      if (this.isCancellation(this.thrown)) return this.settle(ABANDONED, false);
+      if (this.call.isCancellation(this.thrown)) return this.settle(ABANDONED, false);
       const { call, thrown, raised, wasAdmitted } = this;
       const { result, wasLogged } = resultOfError(call, error, { thrown, raised, wasAdmitted });
       this.settle(result, !wasLogged);
@@ -189,7 +189,7 @@ export class Exchange implements Observer<unknown> {
         status: 'failed',
         reason: this.refusal ?? INTERNAL_ERROR,
         error,
-        fault: faultFor(this.thrown, 403),
+        fault: this.thrown === undefined ? { status: 403 } : faultFor(this.thrown, 403),
       },
       false,
     );

@@ -1,11 +1,12 @@
 import type { HttpException } from '@nestjs/common';
 import type { RpcException } from '@nestjs/microservices';
+import type { CompiledType } from '../../contract/types/compiled-type.js';
 import { RECORD_KEY } from '../../contract/types/shape.js';
 import type { UbfBreachError } from '../../protocol/breach.js';
 import { INTERNAL_ERROR } from '../../protocol/messages.js';
 import { type Call, type Result } from '../../protocol/server/call.js';
 import type { Fault } from '../../protocol/server/fault.js';
-import { judge } from '../../protocol/server/judge.js';
+import { judge, judgeError } from '../../protocol/server/judge.js';
 import { asError, isError } from '../../term/error.js';
 import { asTerm } from '../../term/from-value.js';
 import { isAtom, itemsOf, type Term } from '../../term/term.js';
@@ -47,37 +48,56 @@ export function resultOfError(
         status: 'failed',
         reason: INTERNAL_ERROR,
         error: asError(cause),
-        fault: { ...faultFor(cause, 500), ...ran },
+        fault: { ...faultFor(cause), ...ran },
       },
       wasLogged: byNest && !isHttpException(cause),
     };
   }
   if (call.kind === 'call') {
+    const declared = declaredError(call, payload);
+    if (declared) return { result: declared, wasLogged: true };
     const verdict = judge(call, payload);
-    if (verdict.status === 'ok' && isMeantAsReply(call, payload, verdict.reply))
+    const types = call.rules.map(({ replyType }) => replyType);
+    if (verdict.status === 'ok' && isMeantAs(types, payload, verdict.reply))
       return { result: verdict, wasLogged: true };
   }
   const message =
     messageOf(payload) ?? (isRpcException(original) ? original.message : INTERNAL_ERROR);
   const reason = (call.kind === 'call' ? undefined : asTerm(payload)) ?? message;
+  const declared = call.session.definition.contract.errorOfValue(payload);
+  const isRefusal = call.kind !== 'call' || !wasAdmitted;
+  const usual = (call.kind !== 'call' && declared?.error.status) || (isRefusal ? 403 : 400);
   const result = {
     status: 'failed',
     reason,
     error: isError(original) ? original : new Error(message),
-    fault: { ...faultIn(payload, wasAdmitted && call.kind === 'call' ? 400 : 403), ...ran },
+    fault: { ...faultIn(payload, usual), ...ran },
   } as const;
   // No peer hears of a failed event or stop hook, so the log must.
   return { result, wasLogged: call.kind !== 'event' && call.kind !== 'stop' };
 }
 
+/** The reply for a value that was thrown, if it is one of the contract's `@error` types. */
+export function declaredError(call: Call, thrown: unknown): Result | undefined {
+  const { errors } = call.session.definition.contract;
+  if (errors.length === 0 || call.kind !== 'call') return undefined;
+  const payload = isRpcException(thrown) ? thrown.getError() : thrown;
+  const verdict =
+    isError(payload) || payload === undefined || payload === null
+      ? undefined
+      : judgeError(call, payload);
+  const types = errors.map(({ type }) => type);
+  return verdict && isMeantAs(types, payload, verdict.reply) ? verdict : undefined;
+}
+
 /** What the caller may know of an exception. Of any but Nest's own two kinds, that is nothing. */
-export function faultFor(error: unknown, usual: number): Fault {
+export function faultFor(error: unknown, usual = 400): Fault {
   const inner = isRpcException(error) ? error.getError() : error;
   if (isHttpException(inner)) {
     const status = inner.getStatus();
     return status < 500 ? { status, details: inner.getResponse() } : { status };
   }
-  return isRpcException(error) && !isError(inner) ? faultIn(inner, usual) : { status: usual };
+  return isRpcException(error) && !isError(inner) ? faultIn(inner, usual) : { status: 500 };
 }
 
 /** A payload may name its own status, as `{ status: 404 }` or `{ statusCode: 404 }`. */
@@ -104,15 +124,15 @@ function messageOf(payload: unknown): string | undefined {
 }
 
 /** Whether a payload that fits a reply does so by more than chance. */
-function isMeantAsReply(call: Call, payload: unknown, reply: Term): boolean {
+function isMeantAs(types: readonly CompiledType[], payload: unknown, reply: Term): boolean {
   // A bare string is a message, as a guard's refusal is. It must not pass for a string reply.
-  if (typeof payload === 'string') return isConstantReply(call, reply);
+  if (typeof payload === 'string') return isConstant(types, reply);
   if (typeof payload !== 'object' || Array.isArray(payload) || asTerm(payload) !== undefined)
     return true;
   // A record ignores other keys, so `{ code, message }` would fit any whose fields are optional.
   const keys = Object.keys(payload!).filter((key) => key !== RECORD_KEY);
-  return call.rules.some(({ replyType }) =>
-    replyType.shapes.some(
+  return types.some(({ shapes }) =>
+    shapes.some(
       (shape) =>
         shape.kind === 'record' &&
         itemsOf(reply, wireName(shape.name), shape.items.length) !== undefined &&
@@ -121,9 +141,9 @@ function isMeantAsReply(call: Call, payload: unknown, reply: Term): boolean {
   );
 }
 
-function isConstantReply({ rules }: Call, reply: Term): boolean {
-  return rules.some(({ replyType }) =>
-    replyType.shapes.some((shape) => shape.kind === 'constant' && isAtom(reply, shape.name)),
+function isConstant(types: readonly CompiledType[], reply: Term): boolean {
+  return types.some(({ shapes }) =>
+    shapes.some((shape) => shape.kind === 'constant' && isAtom(reply, shape.name)),
   );
 }
 

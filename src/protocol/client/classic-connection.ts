@@ -1,6 +1,7 @@
 // Classic UBF(c) at the client: one session on a link. The nth reply belongs to the nth request
 // written, whether or not its caller still waits, unless the link pairs them itself.
 import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { withoutSecrets } from '../../contract/secrets.js';
 import { asError, UbfError } from '../../term/error.js';
 import { formatTerm, printable } from '../../term/format.js';
 import { isAtom, isTuple, itemsOf, type Term, type Tuple } from '../../term/term.js';
@@ -218,7 +219,7 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
       const name = helloName(manner.format, message);
       if (this.greeting) {
         if (name === undefined)
-          throw violation(`expected a ${manner.format} hello, but got`, message);
+          throw this.violation(`expected a ${manner.format} hello, but got`, message);
         this.name = name;
         return this.greet(manner.multiplex ? offerIn((message as Tuple).items[2]) : undefined);
       }
@@ -228,7 +229,7 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
     if (event !== undefined) return session!.takeEvent(event);
     if (session!.ended) return;
     const pending = this.awaiting.first;
-    if (!pending) throw violation('no call is waiting, but the server sent', message);
+    if (!pending) throw this.violation('no call is waiting, but the server sent', message);
     const answer = this.unwrap(pending, message);
     this.awaiting.shift();
     this.eventsTaken = pending.mark;
@@ -243,7 +244,7 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
     if (this.manner.simpleReplies || isContract || itemsOf(message, 'message', 5)) return [message];
     const items = isTuple(message) && message.items.length === 2 ? message.items : undefined;
     if (isAtom(items?.[1])) return [items[0]!, nameFromWire(items[1].name)];
-    throw violation(
+    throw this.violation(
       'expected {Reply, State} (does the server use simpleReplies?), but got',
       message,
     );
@@ -278,6 +279,11 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
     );
   }
 
+  private violation(problem: string, message: Term): UbfError {
+    const shown = withoutSecrets(this.session?.checker.contract, 'server', message);
+    return new UbfError('protocol_violation', `${problem} ${formatTerm(shown)}`);
+  }
+
   private lose(cause: Error | undefined): void {
     const reason = connectionLost(cause);
     const calls = this.takeCalls();
@@ -302,8 +308,4 @@ async function start(
     const isInService = error instanceof UbfBreachError && error.blame === 'client';
     if (!isInService || startSession || args !== undefined) throw error;
   }
-}
-
-function violation(problem: string, message: Term): UbfError {
-  return new UbfError('protocol_violation', `${problem} ${formatTerm(message)}`);
 }

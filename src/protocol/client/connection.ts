@@ -14,6 +14,8 @@ export interface Destination {
   /** Default: only if the connection does not seem to be in the service already. */
   readonly startSession?: boolean;
   readonly args?: Term;
+  /** Whether `args` stands for a plain value, which a start hook of ours is then given. */
+  readonly isPlain?: boolean;
   /** For the start hook. */
   readonly metadata?: Metadata;
 }

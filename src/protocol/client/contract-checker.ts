@@ -6,6 +6,7 @@ import {
   type StateTable,
 } from '../../contract/rules.js';
 import { STOP } from '../../contract/syntax/tree.js';
+import { withoutSecrets } from '../../contract/secrets.js';
 import { explainTerm } from '../../contract/types/explain.js';
 import { termsEqual } from '../../term/equal.js';
 import { UbfError, type UbfErrorOptions } from '../../term/error.js';
@@ -16,6 +17,7 @@ import { ListReply } from '../list-reply.js';
 import { breachIn, INTERNAL_ERROR, TIMED_OUT } from '../messages.js';
 import type { Head } from '../multiplex/frame.js';
 import { requestBreach } from '../request-breach.js';
+import { UbfDeclaredError } from './declared-error.js';
 import type { Pending } from './pending.js';
 
 /** A classic server sends only a reason. Any but these is a handler's own refusal. */
@@ -99,6 +101,9 @@ export class ContractChecker {
       if (!rule) continue;
       this.state =
         next ?? onlyStateAfter(table ? [table] : this.contract.tables.values(), request, reply);
+      const error = this.contract.errorOfTerm(reply);
+      if (error && (next ?? candidate.name) === candidate.name)
+        throw new UbfDeclaredError(this.contract, error, reply);
       return rule.replyType.toValue(reply);
     }
     const breach = this.wrongReply(request, reply, next);
@@ -137,7 +142,7 @@ export class ContractChecker {
 
   /** The error for a reply that the contract allows, but that has no items to yield. */
   notAList(reply: Term, value: unknown): UbfError {
-    const message = `${printable(this.service)}: stream() got the reply ${formatTerm(reply)}, which is not a list`;
+    const message = `${printable(this.service)}: stream() got the reply ${formatTerm(withoutSecrets(this.contract, 'server', reply))}, which is not a list`;
     return new UbfError('invalid_value', message, { details: value, mayHaveRun: true });
   }
 
@@ -227,7 +232,7 @@ export class ContractChecker {
   ): UbfBreachError {
     return new UbfBreachError(
       { blame, service: this.service, state: this.state, got, ...how },
-      options,
+      { ...options, contract: this.contract },
     );
   }
 }

@@ -71,11 +71,11 @@ export class MultiplexedWire implements SessionWire, Carrier {
   }
 
   /** Without a service, the session is where a connection begins. */
-  open(service: string | undefined, { args, metadata }: Destination): void {
+  open(service: string | undefined, { args, isPlain, metadata }: Destination): void {
     const { session, connection } = this;
     try {
       const body = args === undefined ? undefined : connection.link.encode(args, this.records);
-      this.write(OPEN, 0, { service, metadata }, body);
+      this.write(OPEN, 0, { service, metadata, plain: isPlain || undefined }, body);
     } catch (error) {
       session.opening = Promise.reject(asError(error));
       this.phase = 'closed';

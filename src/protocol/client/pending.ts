@@ -6,7 +6,7 @@ import { captureContext, type AsyncContext } from '../async-context.js';
 import type { Metadata, MetadataInit } from '../metadata.js';
 import type { Body } from '../multiplex/frame.js';
 import { startTimer, stopTimer } from '../scheduling.js';
-import type { ItemQueue } from './item-queue.js';
+import { ItemQueue } from './item-queue.js';
 
 /** Options for one call. */
 export interface CallOptions {
@@ -86,6 +86,11 @@ export class Pending {
       stopTimer(timer);
       signal?.removeEventListener('abort', abort);
     };
+  }
+
+  /** Asks for a reply that is a list to come item by item. */
+  stream(): ItemQueue {
+    return (this.items = new ItemQueue((credit) => this.carrier?.grant?.(this, credit)));
   }
 
   /** Tells the watcher when it settles, even by being given up on. */

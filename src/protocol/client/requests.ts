@@ -39,14 +39,17 @@ export class Repertoire {
     );
     const explained = named || mismatch.path.length > 0 ? { mismatch } : {};
     const expected = named ? { expected: [withDefinition(named)] } : compare(got, types);
-    throw new UbfBreachError({
-      blame: 'client',
-      service: this.contract.name,
-      state,
-      got,
-      ...expected,
-      ...explained,
-    });
+    throw new UbfBreachError(
+      {
+        blame: 'client',
+        service: this.contract.name,
+        state,
+        got,
+        ...expected,
+        ...explained,
+      },
+      { contract: this.contract },
+    );
   }
 
   private named(name: string): CompiledType {

@@ -185,10 +185,12 @@ export class ClientSession {
     try {
       if (reply === undefined) checker.endStream(pending, next);
       else {
-        const list = items && checker.listFor(pending);
+        const wantsItems = items !== undefined && kind === 'call';
+        const list = wantsItems ? checker.listFor(pending) : undefined;
         value = checker.takeReply(term, reply, next, kind === 'call', fault);
-        if (items && !isList(reply)) throw checker.notAList(reply, value);
-        if (items) for (const item of reply as Term[]) items.push(checker.itemValue(list, item), 0);
+        if (wantsItems && !isList(reply)) throw checker.notAList(reply, value);
+        if (wantsItems)
+          for (const item of reply as Term[]) items.push(checker.itemValue(list, item), 0);
       }
     } catch (error) {
       failure = asError(error);

@@ -45,6 +45,8 @@ export interface Head {
   readonly calls?: number;
   readonly service?: string;
   readonly metadata?: Metadata;
+  /** Whether the arguments of an opening stand for a plain value. */
+  readonly plain?: boolean;
   readonly state?: string;
   /** Whether the session runs its calls in order. */
   readonly serial?: boolean;
@@ -94,6 +96,7 @@ const TYPES: Readonly<Record<keyof Head, string | undefined>> = {
   calls: 'number',
   service: 'string',
   metadata: 'object',
+  plain: 'boolean',
   state: 'string',
   serial: 'boolean',
   hook: 'boolean',

@@ -1,5 +1,5 @@
 import type { CompiledRule, StateTable } from '../../contract/rules.js';
-import { UbfError } from '../../term/error.js';
+import { isError, UbfError } from '../../term/error.js';
 import { LONGEST_TIMER } from '../../term/options.js';
 import type { Term } from '../../term/term.js';
 import type { UbfBreachError } from '../breach.js';
@@ -60,11 +60,12 @@ export class Call {
   /** What the handler was given as its context, for the transaction log. */
   context: object | undefined;
 
-  /** These four are as in the message that it came of. */
+  /** These five are as in the message that it came of. */
   id = 0;
   metadata = NO_METADATA;
   deadline: number | undefined;
   items: ItemSink | undefined;
+  isPlain = false;
 
   /** Why the handler's work is no longer wanted. */
   abortReason: Error | undefined;
@@ -114,11 +115,12 @@ export class Call {
     return this.controller.signal;
   }
 
-  take({ id, metadata, deadline, items, weight }: Incoming): void {
+  take({ id, metadata, deadline, items, isPlain, weight }: Incoming): void {
     this.id = id;
     this.metadata = metadata;
     this.deadline = deadline;
     this.items = items;
+    this.isPlain = isPlain;
     this.weight = weight;
   }
 
@@ -168,6 +170,14 @@ export class Call {
       hasTimedOut
         ? new UbfError('timeout', "the caller's deadline has passed")
         : new UbfError('aborted', 'the caller has cancelled the call'),
+    );
+  }
+
+  /** Whether what a handler threw is only its way of heeding its caller's cancel. */
+  isCancellation(thrown: unknown): boolean {
+    const { isWithdrawn, abortReason } = this;
+    return (
+      isWithdrawn && (thrown === abortReason || (isError(thrown) && thrown.cause === abortReason))
     );
   }
 

@@ -21,6 +21,8 @@ export class Incoming {
   deadline: number | undefined;
   /** Set if the caller takes a list item by item. */
   items: ItemSink | undefined;
+  /** Whether the arguments in this `startSession` stand for a plain value. */
+  isPlain = false;
   /** What it took of its sender's credit. */
   cost = 0;
 

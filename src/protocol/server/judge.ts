@@ -15,8 +15,15 @@ export function judge(call: Call, value: unknown): Verdict {
   if (call.kind !== 'call') return judgeHook(call, value);
   for (const rule of call.rules) {
     const reply = rule.replyType.toTerm(value, 0);
-    if (reply !== undefined) return judgeReply(call, reply);
+    if (reply === undefined) continue;
+    const { replies } = rule;
+    // With one reply there is nothing to tell apart, and no need to match it again.
+    if (call.rules.length === 1 && replies.length === 1)
+      return judgeStates(call, reply, [replies[0]!.next ?? call.table.name]);
+    return judgeReply(call, reply);
   }
+  const declared = judgeError(call, value);
+  if (declared) return declared;
   const { term, ...mismatch } = explainValue(call.rules[0]!.replyType, value);
   const addsNothing =
     mismatch.path.length === 0 &&
@@ -25,15 +32,19 @@ export function judge(call: Call, value: unknown): Verdict {
   return breach(call, term, addsNothing ? undefined : mismatch);
 }
 
+/** The verdict for a plain value that is one of the contract's `@error` types. The state stays. */
+export function judgeError(
+  call: Call,
+  value: unknown,
+): Extract<Verdict, { status: 'ok' }> | undefined {
+  const found = call.session.definition.contract.errorOfValue(value);
+  return found && { status: 'ok', reply: found.term, next: call.table };
+}
+
 /** Checks the next state for a reply that is known to be of a type that the rules allow. */
 export function judgeReply(call: Call, reply: Term): Verdict {
   const { rules, table } = call;
-  const { outcomes } = rules[0]!;
-  const states =
-    rules.length === 1 && outcomes.length === 1
-      ? [outcomes[0]!.next ?? table.name]
-      : statesAfter(rules, reply, table.name);
-  return judgeStates(call, reply, states);
+  return judgeStates(call, reply, statesAfter(rules, reply, table.name));
 }
 
 /** Picks the next state from those that the reply allows. */
@@ -58,7 +69,7 @@ export function judgeStates(call: Call, reply: Term, states: readonly string[]):
 /** A hook's reply is any term. Only the start hook may name a state. */
 function judgeHook(call: Call, value: unknown): Verdict {
   const { tables } = call.session.definition.contract;
-  const reply = value === undefined || call.kind !== 'start' ? OK : asTerm(value);
+  const reply = value === undefined || value === null || call.kind !== 'start' ? OK : asTerm(value);
   if (reply === undefined)
     return breach(call, OK, because("the start hook's reply must be a term"));
   const next = call.next === undefined ? call.table : tables.get(call.next);
@@ -79,7 +90,7 @@ export function breach(
   const expected = replyTypes(rules).map(withDefinition);
   const error = new UbfBreachError(
     { blame: 'server', service: session.service, state: table.name, got, expected, mismatch },
-    cause === undefined ? undefined : { cause },
+    { contract: session.definition.contract, ...(cause !== undefined && { cause }) },
   );
   return { status: 'server_broke_contract', error };
 }

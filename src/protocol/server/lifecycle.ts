@@ -2,6 +2,7 @@ import { UbfError } from '../../term/error.js';
 import { atom, tuple, type Term } from '../../term/term.js';
 import type { AsyncContext } from '../async-context.js';
 import { INTERNAL_ERROR, ERROR, OK } from '../messages.js';
+import { plainOfTerm } from '../plain-args.js';
 import { startTimer, stopTimer } from '../scheduling.js';
 import { Call, type CallKind, type Result } from './call.js';
 import type { Host } from './host.js';
@@ -18,7 +19,7 @@ export type Admission =
   | { readonly session?: undefined; readonly reason: Term; readonly hook: Call };
 
 /** What came with the request for a hook. */
-type Cause = Partial<Pick<Call, 'metadata' | 'deadline'>>;
+type Cause = Partial<Pick<Call, 'metadata' | 'deadline' | 'isPlain'>>;
 
 /** Starts, restarts and stops, by way of a service's hooks. */
 export class Lifecycle {
@@ -122,7 +123,7 @@ export class Lifecycle {
     kind: CallKind,
     session: ServerSession,
     args: Term,
-    { metadata, deadline }: Cause,
+    { metadata, deadline, isPlain }: Cause,
     done: (result: Result) => void,
   ): Call {
     const hook = (this.running = new Call(kind, session, args, (call) => {
@@ -132,6 +133,7 @@ export class Lifecycle {
     }));
     if (metadata) hook.metadata = metadata;
     hook.deadline = deadline;
+    if (isPlain) hook.payload = plainOfTerm(args);
     return hook;
   }
 }

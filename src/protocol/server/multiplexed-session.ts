@@ -247,6 +247,7 @@ export class MultiplexedSession implements SessionPort {
     message.id = id;
     message.cost = cost;
     message.metadata = metadata;
+    message.isPlain = head?.plain === true;
     if (head?.timeout !== undefined) message.deadline = Date.now() + head.timeout;
     if (head?.stream && kind === 'call') message.items = this.sinkFor(id);
     queue.push(message);

@@ -60,14 +60,17 @@ export class OutgoingEvent implements SharedMessage {
 
   breachIn(contract: CompiledContract, table: StateTable): UbfBreachError {
     const mismatch = because('this event may not be sent in this state, so it was dropped');
-    return new UbfBreachError({
-      blame: 'server',
-      service: contract.name,
-      state: table.name,
-      got: this.event,
-      expected: [],
-      mismatch,
-    });
+    return new UbfBreachError(
+      {
+        blame: 'server',
+        service: contract.name,
+        state: table.name,
+        got: this.event,
+        expected: [],
+        mismatch,
+      },
+      { contract },
+    );
   }
 }
 
@@ -88,14 +91,17 @@ export function dropMisfit(
       path,
       problem: `${path.length > 0 ? problem : 'this is not an event of the contract'}, so the event was dropped`,
     };
-    return new UbfBreachError({
-      blame: 'server',
-      service: contract.name,
-      state: session?.state,
-      got: term,
-      expected,
-      mismatch,
-    });
+    return new UbfBreachError(
+      {
+        blame: 'server',
+        service: contract.name,
+        state: session?.state,
+        got: term,
+        expected,
+        mismatch,
+      },
+      { contract },
+    );
   };
   monitor.report('us', describe, session?.peer);
   if (!monitor.isRecording) return;

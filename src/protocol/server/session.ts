@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { ContractTypes } from '../../contract/contract.js';
+import type { ContractTypes, Given } from '../../contract/contract.js';
 import type { StateTable } from '../../contract/rules.js';
 import { UbfError } from '../../term/error.js';
 import type { Peer } from '../link.js';
@@ -29,7 +29,7 @@ export interface UbfSession<
    * Sends an event. It follows any replies that are owed, and is checked against the state that the
    * session is in by then. One that the contract does not allow is dropped, and logged.
    */
-  emit(event: Types['serverEvent']): void;
+  emit(event: Types['serverEvent'] | Given<Types['serverEvent']>): void;
   join(group: string): void;
   leave(group: string): void;
   /** Ends the session, after the replies that are owed. */

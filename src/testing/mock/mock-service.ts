@@ -1,14 +1,17 @@
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { statesAfter, type CompiledRule } from '../../contract/rules.js';
 import type { CompiledType } from '../../contract/types/compiled-type.js';
+import { declaredError, faultFor } from '../../nest/server/failure.js';
 import { isReservedReply } from '../../protocol/messages.js';
 import { metaCommandOf } from '../../protocol/meta-contract.js';
-import type { Call, Result } from '../../protocol/server/call.js';
+import { NO_METADATA } from '../../protocol/metadata.js';
+import { ABANDONED, type Call, type Result } from '../../protocol/server/call.js';
 import type { Host } from '../../protocol/server/host.js';
 import { judge, judgeReply } from '../../protocol/server/judge.js';
 import { answer, answersItself, type Question } from '../../protocol/server/meta-service.js';
 import type { Handler, Service } from '../../protocol/server/service.js';
 import type { ServerSession } from '../../protocol/server/session.js';
+import { isStream, judgeStream } from '../../protocol/server/stream.js';
 import { asError, UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import type { Term } from '../../term/term.js';
@@ -84,19 +87,27 @@ export class MockService implements Service {
     const rule = chosen?.rule ?? call.rules[0]!;
     const request = rule.requestType.toValue(call.request);
     const record: MockCall = { name: rule.request, request, state: call.table.name };
+    if (call.metadata !== NO_METADATA) Object.assign(record, { metadata: { ...call.metadata } });
     if (this.isRecording) this.calls.push(record);
 
     const settle = (result: Result): void => {
       if (result.status === 'ok' && result.next) {
         const type = [rule, ...call.rules].find(({ replyType }) => replyType.matches(result.reply));
-        const reply = type?.replyType.toValue(result.reply);
+        const declared = this.contract.errorOfTerm(result.reply);
+        const reply = (declared?.type ?? type?.replyType)?.toValue(result.reply);
         Object.assign(record, { reply, next: result.next.name });
       } else if ('error' in result) this.host.hub.monitor.report('us', () => result.error);
       call.settle(result);
     };
     const fail = (thrown: unknown): void => {
       const error = asError(thrown);
-      settle({ status: 'failed', reason: error.message, error });
+      const failure = {
+        status: 'failed',
+        reason: error.message,
+        error,
+        fault: faultFor(thrown),
+      } as const;
+      settle(call.isCancellation(thrown) ? ABANDONED : (declaredError(call, thrown) ?? failure));
     };
     if (chosen) return void this.overridden(call, request, chosen.override).then(settle, fail);
     try {
@@ -111,8 +122,14 @@ export class MockService implements Service {
     const value = await override(request, {
       state: table.name,
       session,
+      metadata: call.metadata,
+      deadline: call.deadline,
+      get signal() {
+        return call.signal;
+      },
       moveTo: (state) => void (call.next = state),
     });
+    if (isStream(call, value)) return judgeStream(call, value);
     for (const { replyType } of rules) {
       const reply = replyType.toTerm(value, 0);
       if (reply !== undefined) call.next ??= statesAfter(rules, reply, table.name)[0];

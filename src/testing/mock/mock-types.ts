@@ -6,8 +6,12 @@ import type { TypeValues } from '../term-source.js';
 export interface MockContext<Types extends ContractTypes = ContractTypes> {
   /** The state in which the request came. */
   readonly state: Types['state'];
-  /** For sending events, keeping data, and closing the connection. */
+  /** For sending events, keeping data, and closing the session. */
   readonly session: UbfSession<Types>;
+  /** These three are as in `UbfContext`. */
+  readonly metadata: Readonly<Record<string, string | undefined>>;
+  readonly deadline: number | undefined;
+  readonly signal: AbortSignal;
   /** Names the next state. Default: the first that the contract lists for the reply. */
   moveTo(state: Types['state']): void;
 }
@@ -18,13 +22,16 @@ type Fixed<Reply> = unknown extends Reply
 
 type Loose<Reply> = Reply | Given<Reply>;
 
-/** A reply, or a function that gives one. If it throws, the call fails as a handler's would. */
+type Made<Reply> =
+  Loose<Reply> | (Reply extends readonly (infer Item)[] ? AsyncIterable<Loose<Item>> : never);
+
+/** A reply, or a function that gives one or streams a list. If it throws, the call fails as a handler's would. */
 export type MockReply<Types extends ContractTypes, Name extends keyof Types['calls']> =
   | Fixed<Types['calls'][Name]['reply']>
   | ((
       request: Types['calls'][Name]['request'],
       context: MockContext<Types>,
-    ) => Loose<Types['calls'][Name]['reply']> | Promise<Loose<Types['calls'][Name]['reply']>>);
+    ) => Made<Types['calls'][Name]['reply']> | Promise<Made<Types['calls'][Name]['reply']>>);
 
 /** A legal request that a mock has had. */
 export type MockCall<Types extends ContractTypes = ContractTypes> = {
@@ -33,6 +40,8 @@ export type MockCall<Types extends ContractTypes = ContractTypes> = {
     readonly name: Name;
     readonly request: Types['calls'][Name]['request'];
     readonly state: Types['state'];
+    /** Absent if none came with it. */
+    readonly metadata?: Readonly<Record<string, string | undefined>>;
     /** Set, like `next`, once the call has been answered as the contract allows. */
     readonly reply?: Types['calls'][Name]['reply'];
     readonly next?: Types['state'];
