@@ -3,7 +3,7 @@ import type { CodecContext } from '../codec/format.js';
 import type { CompiledContract } from '../contract/compiled-contract.js';
 import type { Term } from '../term/term.js';
 import type { Metadata } from './metadata.js';
-import type { Body, Frame } from './multiplex/frame.js';
+import type { Body, Frame, Head } from './multiplex/frame.js';
 
 /** Who is at the other end of a connection. Guards see this. */
 export interface Peer {
@@ -97,6 +97,8 @@ export interface FrameLink extends Duplex {
 /** A call that a link carries apart from all others. */
 export interface PairedCall {
   readonly reply: Promise<Term>;
+  /** What the server said of a breach, once `reply` has resolved to one. */
+  fault?: Head;
   /** Gives the call up, so that `reply` rejects. Does nothing once it is over. */
   readonly cancel: () => void;
 }

@@ -53,7 +53,7 @@ export class Rest {
 
 const rests = new WeakMap<object, Rest>();
 
-/** The rest of a socket that carries one link after another, as HTTP's does. */
+/** The rest of a socket that carries one session after another, as HTTP's does. */
 export function restOf(socket: object): Rest {
   let rest = rests.get(socket);
   if (!rest) rests.set(socket, (rest = new Rest()));

@@ -104,6 +104,7 @@ describe('JSON-RPC 2.0', () => {
     expect((await ask(call('fail', ['refuse']))).error).toEqual({
       code: -32000,
       message: 'out of stock',
+      data: { status: 400, mayHaveRun: true, details: 'out of stock' },
     });
   });
 
@@ -456,6 +457,7 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     expect((await ask(call('secret'))).error).toEqual({
       code: -32000,
       message: 'Forbidden resource',
+      data: { status: 403, mayHaveRun: false, details: 'Forbidden resource' },
     });
     const status = async (headers: object) => (await post(url, call('ping'), headers)).status;
     expect(await status({ 'content-type': 'text/plain' })).toBe(200);

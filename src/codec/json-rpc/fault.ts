@@ -1,6 +1,7 @@
 // Why a call has no result, and how each version of JSON-RPC spells that.
 import { isInteger } from '../../term/term.js';
 import { isJsonArray, isJsonObject, jsonObject, memberOf, type Json } from '../jsf/json-tree.js';
+import { jsonOfValue, valueOfJson } from './json-value.js';
 
 export type JsonRpcVersion = '1.1' | '2.0';
 
@@ -26,12 +27,24 @@ const SPELLINGS = {
 
 export type FaultKind = keyof typeof SPELLINGS;
 
+/** What a caller is told of a call that the service failed or refused. */
+export interface Failure {
+  /** As in HTTP. */
+  readonly status: number;
+  /** As `JSON.parse` would give it. */
+  readonly details?: unknown;
+  /** False if the handler was never reached. */
+  readonly ran?: boolean;
+}
+
 export interface Fault {
   readonly kind: FaultKind;
   /** For people. For `failed`, it is the handler's own message. */
   readonly detail?: string;
   /** In JSF, the reply that broke the contract. Only 2.0 carries it. */
   readonly reply?: Json;
+  /** Only 2.0 carries it. */
+  readonly failure?: Failure;
 }
 
 /** A fault as a client hears it. */
@@ -48,6 +61,9 @@ export const NOT_RUN = 'the call was not run';
 /** The kinds whose codes each server gives its own meaning. */
 const PRIVATE: readonly FaultKind[] = ['needsSession', 'refused', 'unavailable'];
 
+/** The members of our own `error.data`. */
+const DATA_KEYS = ['detail', 'reply', 'status', 'details', 'mayHaveRun'];
+
 /** The `error` member of a response. */
 export function errorOf(version: JsonRpcVersion, fault: Fault): Json {
   const [code, message] = SPELLINGS[fault.kind][version];
@@ -62,6 +78,11 @@ export function errorOf(version: JsonRpcVersion, fault: Fault): Json {
   const data: [string, Json][] = [];
   if (detail !== undefined && !isOwnMessage) data.push(['detail', detail]);
   if (fault.reply !== undefined) data.push(['reply', fault.reply]);
+  if (fault.failure) {
+    const { status, details, ran } = fault.failure;
+    data.push(['status', status], ['mayHaveRun', ran !== false]);
+    if (details !== undefined) data.push(['details', jsonOfValue(details)]);
+  }
   return jsonObject([
     ['code', code],
     ['message', isOwnMessage ? detail : message],
@@ -83,7 +104,9 @@ export function faultOf(version: JsonRpcVersion, error: Json): HeardFault | unde
   const kind = (Object.keys(SPELLINGS) as FaultKind[]).find(
     (each) => SPELLINGS[each][version][0] === code,
   );
-  if (kind === 'failed') return { kind, detail: message, said, isForeign: data !== undefined };
+  const failure = version === '2.0' ? failureIn(data) : undefined;
+  if (kind === 'failed')
+    return { kind, detail: message, failure, said, isForeign: data !== undefined && !failure };
   const given = version === '1.1' ? data : memberOf(data, 'detail');
   const detail = typeof given === 'string' ? given : undefined;
   const isOurs =
@@ -96,6 +119,7 @@ export function faultOf(version: JsonRpcVersion, error: Json): HeardFault | unde
       kind,
       detail: detail ?? message,
       reply: memberOf(data, 'reply'),
+      failure,
       said,
       isForeign: false,
     };
@@ -105,12 +129,19 @@ export function faultOf(version: JsonRpcVersion, error: Json): HeardFault | unde
 }
 
 function isOurData(data: Json | undefined): boolean {
-  if (data === undefined) return true;
-  return (
-    isJsonObject(data) &&
-    typeof memberOf(data, 'detail') === 'string' &&
-    data.members.every(([key]) => key === 'detail' || key === 'reply')
+  return data === undefined || (hasOurKeys(data) && typeof memberOf(data, 'detail') === 'string');
+}
+
+function hasOurKeys(data: Json | undefined): boolean {
+  return isJsonObject(data) && data.members.every(([key]) => DATA_KEYS.includes(key));
+}
+
+function failureIn(data: Json | undefined): Failure | undefined {
+  const [status, ran, details] = ['status', 'mayHaveRun', 'details'].map((key) =>
+    memberOf(data, key),
   );
+  if (!hasOurKeys(data) || typeof status !== 'number' || typeof ran !== 'boolean') return undefined;
+  return { status, ran, details: details === undefined ? undefined : valueOfJson(details) };
 }
 
 function pairOf(json: Json): [string, Json][] {

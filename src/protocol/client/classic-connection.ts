@@ -10,6 +10,7 @@ import { UbfBreachError } from '../breach.js';
 import { Fifo } from '../fifo.js';
 import type { Link, LinkOwner, Manner, PairedCall, Peer } from '../link.js';
 import { eventIn, eventMessage, helloName } from '../messages.js';
+import type { Head } from '../multiplex/frame.js';
 import { FEATURES, offerIn } from '../multiplex/offer.js';
 import { startRealTimer, stopTimer, type Timer } from '../scheduling.js';
 import { serviceToStart, type Connection, type Destination } from './connection.js';
@@ -187,7 +188,7 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
     else this.lastEvents = startRealTimer(LAST_EVENTS, close);
   }
 
-  private follow(pending: Pending, { reply, cancel }: PairedCall): void {
+  private follow(pending: Pending, call: PairedCall): void {
     const session = this.session!;
     const settle = (take: () => void): void => {
       if (!this.paired.delete(pending)) return;
@@ -202,9 +203,9 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
       }
       session.proceed();
     };
-    this.paired.set(pending, cancel);
-    reply.then(
-      (message) => settle(() => this.answer(pending, this.unwrap(pending, message))),
+    this.paired.set(pending, call.cancel);
+    call.reply.then(
+      (message) => settle(() => this.answer(pending, this.unwrap(pending, message), call.fault)),
       (error: unknown) =>
         settle(() => {
           throw error;
@@ -250,10 +251,10 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
     );
   }
 
-  private answer(pending: Pending, [reply, next]: readonly [Term, string?]): void {
+  private answer(pending: Pending, [reply, next]: readonly [Term, string?], fault?: Head): void {
     const session = this.session!;
     if (next !== undefined || !session.takeContract(pending, reply))
-      session.takeReply(pending, reply, next);
+      session.takeReply(pending, reply, next, fault);
   }
 
   /** `features`: those that both ends have, if they are to multiplex. */

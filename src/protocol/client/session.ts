@@ -47,13 +47,16 @@ export class ClientSession {
   /** The calls that have been written, and whose callers still wait. */
   private awaited = 0;
   private closesWhenIdle = false;
+  /** For the requests of its own, each of which runs the start hook over HTTP. */
+  private readonly metadata: Destination['metadata'];
 
   constructor(
     readonly wire: SessionWire,
-    { contract, service }: Destination,
+    { contract, service, metadata }: Destination,
     greeted: string | undefined,
     public listener: SessionListener,
   ) {
+    this.metadata = metadata;
     this.checker = new ContractChecker(service ?? greeted ?? 'server');
     // Adopted at once, since events may come right behind the hello or the opening.
     if (contract === 'remote') this.heldEvents = [];
@@ -86,6 +89,7 @@ export class ClientSession {
   exchange(request: Term): Promise<Term> {
     return new Promise((resolve, reject) => {
       const pending = new Pending('raw', request, resolve as (reply: unknown) => void, reject);
+      pending.metadata = this.metadata;
       this.submit(pending);
       pending.detach();
     });

@@ -94,7 +94,6 @@ export class ClassicConnection implements Served, LinkOwner, SessionPort {
     const kind = event === undefined ? 'call' : 'event';
     const incoming = new Incoming(kind, event ?? message, this.host.budget);
     if (link.isStandIn) incoming.isStandIn = link.isStandIn(message);
-    if (this.endpoint.metadata) incoming.metadata = this.endpoint.metadata;
     return incoming;
   }
 

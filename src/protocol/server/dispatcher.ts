@@ -95,7 +95,7 @@ export class Dispatcher implements SessionOutlet {
       call.settle(hello === undefined ? ABANDONED : { status: 'ok', reply: hello });
     if (!service) return greet();
     this.phase = { name: 'exclusive', begin: undefined };
-    this.lifecycle.start(service, [], this.endpoint, (admission) => {
+    this.lifecycle.start(service, [], this.port, (admission) => {
       this.phase = SERVING;
       if (admission.session) {
         this.enter(admission.session);
@@ -104,7 +104,7 @@ export class Dispatcher implements SessionOutlet {
       recordFailedHook(this.host.hub.monitor, admission.hook, 'startSession');
       const message = `${service.contract.name}: the start hook refused a connection: ${formatTerm(admission.reason)}`;
       this.fail(new UbfError('refused', message));
-      this.endpoint.onRefused?.(admission.reason, admission.hook.result!);
+      this.port.refused?.(admission.reason, admission.hook);
       call.settle(ABANDONED);
     });
   }

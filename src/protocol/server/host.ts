@@ -2,8 +2,6 @@ import type { Term } from '../../term/term.js';
 import type { Limits } from '../limits.js';
 import type { Manner } from '../link.js';
 import { budgetOf, type MemoryBudget } from '../memory-budget.js';
-import type { Metadata } from '../metadata.js';
-import type { Result } from './call.js';
 import type { Hub } from './hub.js';
 import { Roster, type Capacity } from './roster.js';
 import type { Service } from './service.js';
@@ -57,10 +55,6 @@ export interface Endpoint extends Manner {
   readonly startService?: string;
   /** Milliseconds between the pings of a multiplexed connection. Default: it has none. */
   readonly pingInterval?: number;
-  /** Where a connection is one request: what came with it, for each of its hooks and calls. */
-  readonly metadata?: Metadata;
-  /** Told why the start service refused a connection, for a transport that can pass it on. */
-  onRefused?(reason: Term, result: Result): void;
   replaceBreach?(breach: Term, request: Term, cause?: Error): Term;
 }
 

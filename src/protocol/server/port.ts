@@ -1,6 +1,7 @@
 import type { StateTable } from '../../contract/rules.js';
 import type { Term } from '../../term/term.js';
 import type { Peer } from '../link.js';
+import type { Metadata } from '../metadata.js';
 import type { Call, Result } from './call.js';
 import type { Incoming } from './incoming.js';
 import type { StopReason } from './lifecycle.js';
@@ -20,11 +21,15 @@ export interface SessionPort {
   readonly exhausted: boolean;
   /** Shared by the sessions of one connection. */
   readonly throttle: StartThrottle;
+  /** For the start hook of the service that the session begins in. */
+  readonly metadata?: Metadata;
 
   /** The next message, or nothing until the dispatcher is woken. Throws if the input is not a message. */
   next(inFlight: number): Incoming | undefined;
   /** The session has entered a service. */
   entered(session: ServerSession): void;
+  /** The start hook of the service that it was to begin in has refused. */
+  refused?(reason: Term, hook: Call): void;
   /** Without `next`, the reply takes no state. Throws, with nothing sent, if it cannot be carried. */
   sendReply(call: Call, reply: Term, next: StateTable | undefined): void;
   /** Throws as `sendReply` does. */

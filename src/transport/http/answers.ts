@@ -1,12 +1,12 @@
 import { isJsonArray, isJsonObject, writeJson, type Json } from '../../codec/jsf/json-tree.js';
 import { jsfOfTerm, type JsfContext } from '../../codec/jsf/mapping.js';
 import { responseJson, type Requests } from '../../codec/json-rpc/envelope.js';
-import type { Fault, JsonRpcVersion } from '../../codec/json-rpc/fault.js';
+import type { Failure, Fault, JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import { PlainWriter } from '../../codec/json-rpc/plain-writer.js';
 import { CONTAINER_COST, TERM_COST } from '../../codec/memory-counter.js';
 import type { Shape } from '../../contract/types/shape.js';
 import type { Limits } from '../../protocol/limits.js';
-import { INTERNAL_ERROR, breachIn } from '../../protocol/messages.js';
+import { INTERNAL_ERROR } from '../../protocol/messages.js';
 import { UbfLimitError } from '../../term/error.js';
 import type { MessageLimits } from '../../term/limits.js';
 import { itemsOf, type Term } from '../../term/term.js';
@@ -63,12 +63,7 @@ export class Answers {
   }
 
   /** Takes what the session replied. Throws if JSON cannot carry it, or not within the limits. */
-  reply(index: number, reply: Term, shapes: readonly Shape[], clientFault: Fault): void {
-    const breach = breachIn(reply);
-    if (breach) {
-      const isClients = breach.blame === 'client';
-      return this.fault(index, isClients ? clientFault : this.serverFault(index, breach.got));
-    }
+  reply(index: number, reply: Term, shapes: readonly Shape[]): void {
     const { version, context } = this;
     const id = this.ids.get(index);
     if (id === undefined) return void this.ids.delete(index);
@@ -93,6 +88,11 @@ export class Answers {
       this.unsendable.add(index);
       throw error;
     }
+  }
+
+  /** Takes a breach of the server's. `got` is the faulty reply, or `{error, Reason}`. */
+  breach(index: number, got: Term, failure: Failure): void {
+    if (this.ids.has(index)) this.fault(index, { ...this.serverFault(index, got), failure });
   }
 
   /** Does nothing if the request has its answer. With no memory even for an error, the exchange is evicted. */

@@ -1,14 +1,14 @@
 // What a JSON-RPC error becomes for the client's caller.
 import { inspect } from 'node:util';
-import { isJsonArray, isJsonObject, type Json } from '../../codec/jsf/json-tree.js';
 import { termOfJsf, type JsfContext } from '../../codec/jsf/mapping.js';
-import type { HeardFault } from '../../codec/json-rpc/fault.js';
+import type { Failure, HeardFault } from '../../codec/json-rpc/fault.js';
+import { valueOfJson } from '../../codec/json-rpc/json-value.js';
 import { because, UbfBreachError } from '../../protocol/breach.js';
 import { UbfRefusedError } from '../../protocol/client/meta-commands.js';
 import { breachReply, ERROR } from '../../protocol/messages.js';
 import { UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
-import { atom, isFloat, tuple, type Term } from '../../term/term.js';
+import { atom, tuple, type Term } from '../../term/term.js';
 
 /** The call that failed. */
 export interface FailedCall {
@@ -24,7 +24,7 @@ export function breachOf(
   fault: HeardFault,
   { request, service, label, context }: FailedCall,
 ): Term {
-  const { kind, detail = '', reply, said, isForeign } = fault;
+  const { kind, detail = '', reply, failure, said, isForeign } = fault;
   const breach = (blame: 'client' | 'server', got: Term): UbfBreachError => {
     const { text, cause } = quote(fault);
     const mismatch = because(`the server said: ${text}`);
@@ -47,7 +47,7 @@ export function breachOf(
         atom('needsSession'),
       );
     case 'refused':
-      throw new UbfRefusedError('take the call', detail);
+      throw new UbfRefusedError('take the call', detail, failure);
     case 'unavailable':
       throw new UbfError('connection_failed', `${label}: ${printable(detail, 400)}`);
     case 'unparsable':
@@ -59,19 +59,18 @@ export function breachOf(
   }
 }
 
+/** The status of a breach, where its reason alone would mislead. */
+export function failureOf({ kind, failure, said }: HeardFault): Failure | undefined {
+  // Version 1.1 has one code for a faulty reply and a refusal, and only a refusal has words of its own.
+  const isServers = kind === 'internal' && typeof said.data !== 'string';
+  return failure ?? (isServers ? { status: 500 } : undefined);
+}
+
 /** The server's error object, in short for a message, and whole as the cause of our error. */
 export function quote({ said, detail, isForeign }: HeardFault): { text: string; cause: object } {
   const { code, message } = said;
-  const data = said.data === undefined ? undefined : plainValue(said.data);
+  const data = said.data === undefined ? undefined : valueOfJson(said.data);
   const shown = data === undefined ? '' : `, ${inspect(data, { breakLength: Infinity })}`;
   const text = isForeign ? `${message} (code ${code})${shown}` : (detail ?? message);
   return { text: printable(text, 400), cause: { code, message, data } };
-}
-
-/** As `JSON.parse` would give it, but that a large integer is a `bigint`. */
-function plainValue(json: Json): unknown {
-  if (isJsonArray(json)) return json.map(plainValue);
-  if (isJsonObject(json))
-    return Object.fromEntries(json.members.map(([key, value]) => [key, plainValue(value)]));
-  return isFloat(json) ? json.value : json;
 }

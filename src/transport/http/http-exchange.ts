@@ -1,5 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
+import type { Peer } from '../../protocol/link.js';
+import { JSON_RPC_MANNER } from './manner.js';
 
 /** One HTTP request. `carrier` is the framework's own object for it. */
 export interface HttpExchange {
@@ -35,6 +38,18 @@ export function hangUp({ request, response }: HttpExchange): void {
   response.destroy();
   // An injected request has only a stand-in for a socket.
   (request.socket as Partial<Socket>).destroy?.();
+}
+
+export function peerOf({ request: { socket }, carrier }: HttpExchange): Peer {
+  const secure = socket as Partial<TLSSocket>;
+  return {
+    transport: 'http',
+    format: JSON_RPC_MANNER.format,
+    address: socket.remoteAddress,
+    port: socket.remotePort,
+    certificate: secure.authorized ? secure.getPeerX509Certificate?.() : undefined,
+    carrier,
+  };
 }
 
 function listenersOf(socket: Socket): Set<() => void> {

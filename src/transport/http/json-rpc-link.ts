@@ -11,11 +11,13 @@ import type { Link, LinkOwner, PairedCall, Peer } from '../../protocol/link.js';
 import { budgetOf } from '../../protocol/memory-budget.js';
 import { INTERNAL_ERROR, breachReply, ERROR } from '../../protocol/messages.js';
 import { META, metaCommandOf } from '../../protocol/meta-contract.js';
+import type { Metadata } from '../../protocol/metadata.js';
 import { nextTurn } from '../../protocol/scheduling.js';
 import { UbfError } from '../../term/error.js';
 import { tuple, type Term } from '../../term/term.js';
 import { Allowance } from '../allowance.js';
-import { breachOf, quote } from './fault-error.js';
+import { breachOf, failureOf, quote } from './fault-error.js';
+import { headersOf } from './headers.js';
 import { JSON_RPC_MANNER } from './manner.js';
 import { methodsOf } from './methods.js';
 import { Poster, type Posted, type PostSettings } from './poster.js';
@@ -57,7 +59,7 @@ export class JsonRpcLink implements Link {
     this.send();
   }
 
-  call(request: Term, contract: CompiledContract | undefined): PairedCall {
+  call(request: Term, contract: CompiledContract | undefined, metadata?: Metadata): PairedCall {
     const { version, limits, authInfo, label } = this.settings;
     if (version === '2.0' && !contract && !metaCommandOf(request)) {
       throw new UbfError(
@@ -70,19 +72,22 @@ export class JsonRpcLink implements Link {
     const id = ++this.lastId;
     const invocation = invocationOf(request, version, methods, context, authInfo);
     const body = writeJson(requestJson(version, id, invocation), limits);
+    const headers = metadata && headersOf(metadata);
     const controller = new AbortController();
     let isOver = false;
     const allowance = new Allowance(budgetOf(limits));
     const read = (posted: Posted): Term => {
       const outcome = this.outcome(id, posted);
       if (!outcome) return breachReply('server', tuple(ERROR, INTERNAL_ERROR), []);
-      if ('fault' in outcome)
+      if ('fault' in outcome) {
+        call.fault = failureOf(outcome.fault);
         return breachOf(outcome.fault, {
           request,
           service: contract?.name ?? label,
           label,
           context,
         });
+      }
       const typed =
         version === '2.0'
           ? new PlainReader(context).read(methods.replyShapes(request), outcome.result)
@@ -91,13 +96,14 @@ export class JsonRpcLink implements Link {
       return typed ?? termOfJsf(outcome.result, context);
     };
     const reply = this.poster
-      .post(body, allowance, controller.signal)
+      .post(body, headers, allowance, controller.signal)
       .then((posted) => {
         isOver = true;
         return allowance.pay(() => read(posted));
       })
       .finally(() => allowance.release());
-    return { reply, cancel: () => (isOver ? undefined : controller.abort()) };
+    const call: PairedCall = { reply, cancel: () => (isOver ? undefined : controller.abort()) };
+    return call;
   }
 
   close(): void {
@@ -126,7 +132,7 @@ export class JsonRpcLink implements Link {
     if (fault) return { fault };
     if (status === 500) return undefined;
     if (status === 401 || status === 403 || status === 429)
-      throw new UbfRefusedError('take the call', answered);
+      throw new UbfRefusedError('take the call', answered, { status });
     if (status === 503) throw new UbfError('connection_failed', message);
     throw new UbfError(status > 501 ? 'connection_lost' : 'protocol_violation', message);
 

@@ -1,16 +1,13 @@
 import { setMaxListeners } from 'node:events';
 import type { IncomingMessage } from 'node:http';
-import type { TLSSocket } from 'node:tls';
 import { NO_RECORDS } from '../../codec/codec.js';
 import { readRequests, refusal } from '../../codec/json-rpc/envelope.js';
 import { NOT_RUN, type Fault, type JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import { DEFAULT_LIMITS } from '../../protocol/limits.js';
-import type { Peer } from '../../protocol/link.js';
-import { budgetOf } from '../../protocol/memory-budget.js';
+import { budgetOf, footprint } from '../../protocol/memory-budget.js';
 import { INTERNAL_ERROR } from '../../protocol/messages.js';
 import type { Endpoint } from '../../protocol/server/host.js';
 import { asError, isError, UbfError, UbfLimitError } from '../../term/error.js';
-import { formatTerm } from '../../term/format.js';
 import { asTerm } from '../../term/from-value.js';
 import type { Term } from '../../term/term.js';
 import { restOf } from '../rest.js';
@@ -19,9 +16,8 @@ import type { ListenerAddress, ServerTransport } from '../transport.js';
 import { Allowance } from '../allowance.js';
 import { Answers, type HttpAnswer } from './answers.js';
 import { readBody } from './body.js';
-import { HttpCall } from './http-call.js';
-import { ExchangeLink } from './exchange-link.js';
-import { hangUp, isOver, onceOver, type HttpExchange } from './http-exchange.js';
+import { hangUp, isOver, onceOver, peerOf, type HttpExchange } from './http-exchange.js';
+import { HttpSession, NOT_SERVING, type HttpCall, type Work } from './http-session.js';
 import { JSON_RPC_MANNER } from './manner.js';
 import { methodsOf } from './methods.js';
 import { planCall, type Plan } from './plan.js';
@@ -41,26 +37,12 @@ export interface Received {
   readonly allowance: Allowance;
 }
 
-/** All that is kept of a body while its calls run. */
-interface Work {
-  readonly answers: Answers;
-  readonly calls: readonly HttpCall[];
-}
-
 interface Serving {
   readonly acceptor: Acceptor;
   readonly endpoint: Endpoint;
   readonly stopping: AbortController;
 }
 
-const NOT_SERVING: Fault = {
-  kind: 'unavailable',
-  detail: `${NOT_RUN}: the server is full, not started or shutting down`,
-};
-const CUT_SHORT: Fault = {
-  kind: 'internal',
-  detail: 'the server closed before the call had ended',
-};
 const CRASHED: Fault = { kind: 'internal', detail: INTERNAL_ERROR };
 const HANG_UP = { connection: 'close' };
 
@@ -117,7 +99,7 @@ export class JsonRpcListener implements ServerTransport {
     const { serving } = this;
     if (!serving) return this.turnAway(503, NOT_SERVING);
     const { allowance } = received;
-    const authInfo = await this.authInfo(exchange).catch(asError);
+    const authInfo = this.settings.authInfo && (await this.authInfo(exchange).catch(asError));
     const rest = restOf(exchange.request.socket);
     while (rest.left > 0) await rest.wait();
     rest.hold();
@@ -127,7 +109,11 @@ export class JsonRpcListener implements ServerTransport {
     } catch (error) {
       return this.refuse(serving, exchange, allowance, error);
     }
-    if (work.calls.length > 0) await this.run(serving, exchange, work);
+    const { acceptor, endpoint } = serving;
+    if (work.calls.length > 0)
+      await new Promise<void>((done) =>
+        new HttpSession(acceptor, endpoint, exchange, work, done).open(),
+      );
     // A connection that is kept alive would hold up the closing of the HTTP server.
     return work.answers.finish(serving.stopping.signal.aborted ? HANG_UP : {});
   }
@@ -164,10 +150,11 @@ export class JsonRpcListener implements ServerTransport {
       answers.status = 500;
       plans = requests.map((each) => ('fault' in each ? each : { fault: CRASHED }));
     }
-    const calls = plans.flatMap(({ request, fault: clientFault }, index) => {
-      if (request === undefined) return [];
+    const calls: HttpCall[] = [];
+    plans.forEach(({ request, fault: clientFault }, index) => {
+      if (request === undefined) return;
       const shapes = version === '2.0' ? methods.replyShapes(request) : [];
-      return new HttpCall(request, { answers, index, shapes, clientFault }, allowance);
+      calls.push({ request, weight: footprint(request, Infinity), index, shapes, clientFault });
     });
     allowance.require(calls.reduce((sum, { weight }) => sum + weight, answers.weight));
     allowance.onEvict = evictionOf(acceptor, exchange, answers);
@@ -178,28 +165,7 @@ export class JsonRpcListener implements ServerTransport {
       if (fault !== CRASHED) hub.monitor.report('peer', describe, peerOf(exchange));
       answers.fault(index, fault);
     });
-    return { answers, calls };
-  }
-
-  private async run(
-    { acceptor, endpoint }: Serving,
-    exchange: HttpExchange,
-    { answers, calls }: Work,
-  ): Promise<void> {
-    let notRun = NOT_SERVING;
-    const onRefused = (reason: Term): void => {
-      notRun = {
-        kind: 'refused',
-        detail: typeof reason === 'string' ? reason : formatTerm(reason),
-      };
-    };
-    const { messageTimeout } = acceptor.host.limits;
-    const link = new ExchangeLink(peerOf(exchange), calls, exchange, messageTimeout);
-    acceptor.accept(link, { ...endpoint, onRefused });
-    await link.done;
-    if (isOver(exchange)) answers.discard();
-    if (!calls[0]!.isStarted && notRun === NOT_SERVING) answers.status = 503;
-    for (const call of calls) call.end(notRun, CUT_SHORT);
+    return { calls, answers, allowance };
   }
 
   /** The answer to a body that could not be read, of which no call has run. */
@@ -219,10 +185,9 @@ export class JsonRpcListener implements ServerTransport {
     return this.turnAway(isTooLarge ? 413 : 408, { kind: 'invalidRequest', detail: error.message });
   }
 
-  private async authInfo({ carrier }: HttpExchange): Promise<Term | undefined> {
+  private async authInfo({ carrier }: HttpExchange): Promise<Term> {
     const { authInfo } = this.settings;
-    if (!authInfo) return undefined;
-    const term = asTerm(await authInfo(carrier as never));
+    const term = asTerm(await authInfo!(carrier as never));
     if (term !== undefined) return term;
     throw new UbfError('invalid_value', "jsonRpcEndpoint: 'authInfo' must give a term");
   }
@@ -260,16 +225,4 @@ function unsupportedBody({ headers }: IncomingMessage): string | undefined {
   )
     return 'a request with an Origin header must have the content type application/json';
   return undefined;
-}
-
-function peerOf({ request: { socket }, carrier }: HttpExchange): Peer {
-  const secure = socket as Partial<TLSSocket>;
-  return {
-    transport: 'http',
-    format: JSON_RPC_MANNER.format,
-    address: socket.remoteAddress,
-    port: socket.remotePort,
-    certificate: secure.authorized ? secure.getPeerX509Certificate?.() : undefined,
-    carrier,
-  };
 }

@@ -2,6 +2,7 @@ import * as http from 'node:http';
 import * as https from 'node:https';
 import type { ConnectionOptions } from 'node:tls';
 import type { Limits } from '../../protocol/limits.js';
+import type { Metadata } from '../../protocol/metadata.js';
 import { UbfError } from '../../term/error.js';
 import type { Allowance } from '../allowance.js';
 import { readBody } from './body.js';
@@ -39,12 +40,18 @@ export class Poster {
     });
   }
 
-  async post(body: Buffer, allowance: Allowance, signal: AbortSignal): Promise<Posted> {
+  async post(
+    body: Buffer,
+    metadata: Metadata | undefined,
+    allowance: Allowance,
+    signal: AbortSignal,
+  ): Promise<Posted> {
     const { url, label, limits } = this.settings;
     const headers = {
       'content-type': 'application/json',
       accept: 'application/json',
       ...(await this.settings.headers()),
+      ...metadata,
       'content-length': body.length,
     };
     signal.throwIfAborted();
