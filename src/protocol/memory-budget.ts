@@ -4,7 +4,7 @@ import { weigh, type Costs } from '../term/weigh.js';
 import type { Limits } from './limits.js';
 
 /** This much is never refused, so that small calls go on whatever other peers do. */
-const TRIFLE = 8 * 1024;
+export const TRIFLE: number = 8 * 1024;
 
 /** Holds memory that closing its connection frees at once: a message half read, or bytes unsent. */
 export interface Holder {

@@ -97,8 +97,9 @@ export class MultiplexedConnection implements Connection, LinkOwner {
   }
 
   close(): Promise<void> {
-    // Only a reset spares us the wait for handlers whose replies are not wanted.
-    if (this.wires.size > 0) this.link.abort();
+    // Only a reset spares us the wait for handlers whose replies are not wanted, but it drops events.
+    const wires = [...this.wires.values()];
+    if (wires.length > 0 && !wires.some((wire) => wire.awaitsEvents)) this.link.abort();
     else this.link.close();
     this.lose(connectionLost('it was closed'), 'lost');
     return this.done;
@@ -174,7 +175,7 @@ export class MultiplexedConnection implements Connection, LinkOwner {
     else if (kind === GOAWAY) this.warn();
     else if (kind === CLOSE) {
       const reason = connectionLost(head?.message && printable(head.message, 1_000));
-      this.hangUp(reason, head?.code === 'unavailable' ? 'unstarted' : 'lost');
+      this.hangUp(reason, head?.ran === false ? 'unstarted' : 'lost');
     } else if (kind !== PONG) throw badFrame(`the kind ${kind} needs a session, or is unknown`);
   }
 

@@ -64,6 +64,11 @@ export class MultiplexedWire implements SessionWire, Carrier {
     return this.phase === 'released';
   }
 
+  /** Whether it was closed, and the server may still be working through its events. */
+  get awaitsEvents(): boolean {
+    return this.phase === 'closing' && this.hasSentEvents;
+  }
+
   get stuckOn(): Pending | undefined {
     const { abandoned } = this;
     const room = this.isSerial ? 1 : this.connection.maxCallsInFlight;
@@ -211,7 +216,7 @@ export class MultiplexedWire implements SessionWire, Carrier {
   private enter({ state, serial }: Head, welcome: Term): void {
     const { session } = this;
     this.isSerial = serial !== false;
-    session.checker.state = session.checker.firstState = state;
+    this.state = session.checker.state = session.checker.firstState = state;
     if (this.opening?.service !== undefined) session.welcome = welcome;
   }
 
@@ -226,6 +231,7 @@ export class MultiplexedWire implements SessionWire, Carrier {
     this.abandoned?.delete(pending);
     session.answered(pending);
     this.state = head?.state ?? this.state;
+    this.isSerial = head?.serial ?? this.isSerial;
     if (kind === FAIL && reply === undefined) this.fail(pending, head ?? {});
     else if (reply === undefined || !session.takeContract(pending, reply))
       session.takeReply(pending, reply, this.state, kind === FAIL ? head : undefined);
@@ -273,7 +279,7 @@ export class MultiplexedWire implements SessionWire, Carrier {
     // A session that the server has no room for must not be opened unasked again.
     if (opening) connection.openings.delete(opening.service);
     this.phase = 'closed';
-    this.end(reason, head?.ran === true ? 'lost' : 'unstarted');
+    this.end(reason, head?.ran === false ? 'unstarted' : 'lost');
     connection.forget(this.id);
   }
 

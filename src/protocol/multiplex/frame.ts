@@ -1,4 +1,4 @@
-// The frames of the multiplexing extension. docs/multiplexing.md is their specification.
+// The frames of the multiplexing extension. docs/protocol.md is their specification.
 import type { Mismatch } from '../../contract/types/explain.js';
 import { UbfError } from '../../term/error.js';
 import type { Metadata } from '../metadata.js';
@@ -35,7 +35,7 @@ const MESSAGE_COST = 1_024;
 /** What a frame says besides its body. Each kind uses a few of these. */
 export interface Head {
   readonly version?: number;
-  /** The optional parts of the extension that the client takes up. */
+  /** The optional parts of the extension that the server has, or that the client takes up. */
   readonly features?: readonly string[];
   /** Whether the session that the connection began in goes on. */
   readonly keep?: boolean;
@@ -61,7 +61,7 @@ export interface Head {
   readonly status?: number;
   readonly details?: unknown;
   readonly mismatch?: Mismatch;
-  /** False if the handler was never reached. */
+  /** False if the handler was never reached: that of this call or, in a `CLOSE`, of any still unanswered. */
   readonly ran?: boolean;
 }
 

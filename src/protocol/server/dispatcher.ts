@@ -253,6 +253,7 @@ export class Dispatcher implements SessionOutlet {
       return false;
     }
     this.load += message.weight;
+    this.port.throttle.load += message.weight;
     if (message.weight < HEAVY || message.refusal) this.start(message);
     else this.park(message);
     return true;
@@ -375,6 +376,7 @@ export class Dispatcher implements SessionOutlet {
 
   private hold(weight: number): void {
     this.load += weight;
+    this.port.throttle.load += weight;
     this.host.budget.used += weight;
   }
 

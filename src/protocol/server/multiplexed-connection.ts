@@ -1,11 +1,12 @@
 // Many sessions on one link, at the server. Its invariants:
 // - It goes on reading however slow a session is. Credit bounds what waits for each.
 // - A fault in a message ends that session; a fault in the frames ends the connection.
-// - A call that is not answered by the time its session or connection is closed was never started.
+// - A `CLOSE` says `ran: false` only if every call that was started has had its answer.
 import { asError, UbfError, UbfLimitError } from '../../term/error.js';
 import type { FrameLink, LinkOwner } from '../link.js';
 import { badFrame, CLOSE, FIRST_SESSION, frame, GOAWAY, OPEN } from '../multiplex/frame.js';
 import { PING, PONG, START, VERSION, type Frame, type Head } from '../multiplex/frame.js';
+import { FEATURES } from '../multiplex/offer.js';
 import { watchSilence } from '../multiplex/silence.js';
 import { startRealTimer, startTimer, stopTimer, type Timer } from '../scheduling.js';
 import type { Dispatcher } from './dispatcher.js';
@@ -16,6 +17,7 @@ import { StartThrottle } from './start-throttle.js';
 
 /** How many milliseconds a client has to answer the warning that the server is going away. */
 const WARNING_TIME = 1_000;
+const UNAVAILABLE: Head = { code: 'unavailable', ran: false };
 
 type Phase =
   /** The client's `START` has yet to be read. `first` is the session that the connection began in. */
@@ -29,14 +31,14 @@ type Phase =
 
 export class MultiplexedConnection implements Served, LinkOwner {
   readonly throttle: StartThrottle = new StartThrottle(this);
-  /** The weight of the messages that wait in its sessions. */
-  queuedWeight = 0;
   private phase: Phase = { name: 'starting', first: undefined };
   private readonly sessions = new Map<number, MultiplexedSession>();
   /** The sessions and streams that wait for the link, or for the throttle. */
   private readonly waiting = new Set<{ wake(): void }>();
   /** The link, until it has closed, and each session, until its stop hook is over. */
   private awaited = 1;
+  /** Its places in the roster. A closed session keeps one until it has stopped, so closing is no way round the limit. */
+  private places = 0;
   private isReading = false;
   private silence: Timer | undefined;
   private idle: Timer | undefined;
@@ -58,7 +60,8 @@ export class MultiplexedConnection implements Served, LinkOwner {
     this.phase = { name: 'starting', first };
     link.attach(this);
     const ping = pingInterval === undefined ? {} : { ping: pingInterval };
-    this.send(START, 0, { version: VERSION, calls: host.limits.maxCallsInFlight, ...ping });
+    const calls = host.limits.maxCallsInFlight;
+    this.send(START, 0, { version: VERSION, features: FEATURES, calls, ...ping });
     if (first) this.add(FIRST_SESSION, first);
     if (pingInterval !== undefined)
       this.silence = watchSilence(link, pingInterval, () => this.send(PING));
@@ -119,9 +122,14 @@ export class MultiplexedConnection implements Served, LinkOwner {
     if (this.sessions.size === 0) this.becameEmpty();
   }
 
+  /** A session no longer counts against the limit. */
+  freePlace(): void {
+    this.places--;
+    this.host.roster.releaseSession();
+  }
+
   /** A session's stop hook is over. */
   stopped(): void {
-    this.host.roster.releaseSession();
     this.release();
   }
 
@@ -181,17 +189,17 @@ export class MultiplexedConnection implements Served, LinkOwner {
   private openSession(opening: Frame): void {
     const { session: id } = opening;
     if (this.phase.name === 'refusing')
-      return this.send(CLOSE, id, { code: 'unavailable', message: 'the server is going away' });
-    // Sessions that are closed but have yet to stop count too, so that closing is no way round.
-    const refusal = this.host.roster.admitSession(this.awaited === 1);
+      return this.send(CLOSE, id, { ...UNAVAILABLE, message: 'the server is going away' });
+    const refusal = this.host.roster.admitSession(this.places === 0);
     if (!refusal) return this.add(id).open(opening);
     this.report(refusal);
-    this.send(CLOSE, id, { code: 'unavailable', message: refusal.message });
+    this.send(CLOSE, id, { ...UNAVAILABLE, message: refusal.message });
   }
 
   private add(id: number, dispatcher?: Dispatcher): MultiplexedSession {
     const session = new MultiplexedSession(id, this, dispatcher);
     this.awaited++;
+    this.places++;
     this.link.sessions = this.sessions.set(id, session).size;
     stopTimer(this.idle);
     return session;
@@ -207,6 +215,7 @@ export class MultiplexedConnection implements Served, LinkOwner {
   /** The client has stopped sending, which it does only when it wants no more replies. */
   private hangUp(): void {
     this.enter({ name: 'refusing' });
+    stopTimer(this.silence);
     this.finishAll((session) => session.hangUp());
   }
 
@@ -217,7 +226,8 @@ export class MultiplexedConnection implements Served, LinkOwner {
 
   private becameEmpty(): void {
     const { idleTimeout } = this.host;
-    if (this.phase.name === 'refusing') this.close({ code: 'unavailable' });
+    stopTimer(this.idle);
+    if (this.phase.name === 'refusing') this.close(UNAVAILABLE);
     else if (this.phase.name === 'serving')
       this.idle = startTimer(idleTimeout, () => this.goAway());
   }

@@ -5,6 +5,7 @@ import { printable } from '../../term/format.js';
 import { atom, tuple, type Term, type Tuple } from '../../term/term.js';
 import { Fifo } from '../fifo.js';
 import type { FrameLink, Peer } from '../link.js';
+import { TRIFLE } from '../memory-budget.js';
 import { OK } from '../messages.js';
 import { mergeMetadata, NO_METADATA } from '../metadata.js';
 import { badFrame, CALL, CANCEL, CLOSE, costOf, CREDIT, EVENT, FAIL } from '../multiplex/frame.js';
@@ -28,6 +29,10 @@ const START_SESSION = atom('startSession');
 const OPENING = 0;
 /** The most memory that each character of a message's metadata can take. */
 const METADATA_WEIGHT = 16;
+/** The part of the memory budget past which a connection's messages are refused, so that some is left for others. */
+const SHARE = 2 / 3;
+/** The same for a small message with none before it, which one heavy call must not shut out. */
+const MODEST_SHARE = 7 / 8;
 
 /** One session's share of a multiplexed connection: its frames, its credit and the messages that wait. */
 export class MultiplexedSession implements SessionPort {
@@ -43,6 +48,7 @@ export class MultiplexedSession implements SessionPort {
   /** Why it is ending, for the client. */
   private farewell: Head | undefined;
   private hasLostEvents = false;
+  private hasPlace = true;
   private timer: Timer | undefined;
   private lastActive = 0;
 
@@ -80,6 +86,8 @@ export class MultiplexedSession implements SessionPort {
   open(opening: Frame): void {
     const name = opening.head?.service ?? this.connection.endpoint.startService;
     if (name === undefined) return this.keep();
+    // Calls may come behind the opening, and are decoded before the start hook has ended.
+    this.records = this.connection.host.services.get(name)?.contract.records ?? NO_RECORDS;
     const args = opening.body ? this.decode(opening) : [];
     if (args !== undefined)
       this.enqueue('call', tuple(START_SESSION, name, args), opening, OPENING);
@@ -96,6 +104,8 @@ export class MultiplexedSession implements SessionPort {
     this.dispatcher.outbox.isOpen = false;
     this.phase = 'closed';
     this.connection.forget(this);
+    // The session that takes its place must not have to wait for its stop hook.
+    this.freePlace();
     this.finish('replaced');
   }
 
@@ -142,7 +152,7 @@ export class MultiplexedSession implements SessionPort {
   next(): Incoming | undefined {
     if (this.queue.length === 0 || !this.connection.hasRoomFor(this, true)) return undefined;
     const message = this.queue.shift()!;
-    this.connection.queuedWeight -= message.weight;
+    this.throttle.load -= message.weight;
     this.earn(message.cost);
     return message;
   }
@@ -156,7 +166,9 @@ export class MultiplexedSession implements SessionPort {
     // Whoever asks for the contract does not know its records yet.
     const records = next ? this.records : NO_RECORDS;
     const body = reply === STREAMED ? undefined : this.connection.link.encode(reply, records);
-    const head = next && next !== call.table ? { state: next.name } : undefined;
+    const { session } = this.dispatcher;
+    let head: Head | undefined = next && next !== call.table ? { state: next.name } : undefined;
+    if (next && session !== call.session) head = { ...head, serial: session.definition.serial };
     this.send(REPLY, call.id, head, body);
   }
 
@@ -171,9 +183,10 @@ export class MultiplexedSession implements SessionPort {
     this.finish('error');
   }
 
-  sendAbandoned({ id, isWithHandler }: Call): void {
+  sendAbandoned({ id, isWithHandler, abortReason }: Call): void {
+    const isCancelled = abortReason instanceof UbfError && abortReason.code === 'aborted';
     if (id === OPENING) this.finish('disconnected');
-    else this.send(FAIL, id, { code: 'timeout', ran: isWithHandler });
+    else this.send(FAIL, id, { code: isCancelled ? 'aborted' : 'timeout', ran: isWithHandler });
   }
 
   sendEvent(event: OutgoingEvent): void {
@@ -193,19 +206,27 @@ export class MultiplexedSession implements SessionPort {
   }
 
   close(): void {
-    this.shut(this.farewell);
+    // After a hang-up, calls that had begun went unanswered.
+    this.shut(
+      this.phase === 'open' && this.farewell ? { ...this.farewell, ran: false } : undefined,
+    );
   }
 
   abort(reason?: Error): void {
     if (this.phase === 'closed') return;
     if (reason) this.connection.host.hub.monitor.report('peer', () => reason, this.peer);
-    // Its calls are cut short, so the client must not take them for ones that never began.
-    this.shut({ code: 'error', message: reason && printable(reason.message, 1_000), ran: true });
+    this.shut({ code: 'error', message: reason && printable(reason.message, 1_000) });
     this.dispatcher.disconnect(reason);
   }
 
   stopped(): void {
+    this.freePlace();
     this.connection.stopped();
+  }
+
+  private freePlace(): void {
+    if (this.hasPlace) this.connection.freePlace();
+    this.hasPlace = false;
   }
 
   private takeMessage(next: Frame): void {
@@ -250,28 +271,27 @@ export class MultiplexedSession implements SessionPort {
     message.isPlain = head?.plain === true;
     if (head?.timeout !== undefined) message.deadline = Date.now() + head.timeout;
     if (head?.stream && kind === 'call') message.items = this.sinkFor(id);
+    const others = this.throttle.load;
+    const isModest = queue.length === 0 && message.weight <= TRIFLE;
+    const share = Math.floor(budget.limit * (isModest ? MODEST_SHARE : SHARE));
     queue.push(message);
-    connection.queuedWeight += message.weight;
+    this.throttle.load += message.weight;
+    // Credit bounds what waits for one session, and this what all of a connection's hold.
+    if (others > share) return this.refuse(message, overBudget('one connection', share, others));
     this.dispatcher.wake();
-    if (queue.last !== message || (id === OPENING && kind === 'call')) return;
-    // It has to wait. Credit bounds that for one session, and this for all of a connection's.
-    const limit = Math.floor(budget.limit / 4);
-    const others = connection.queuedWeight - message.weight;
-    const refusal =
-      message.refusal ??
-      (others > limit || (others > 0 && budget.used > budget.limit)
-        ? new UbfLimitError(
-            'bytes of memory for calls that wait',
-            'limits.maxMemory',
-            limit,
-            others,
-          )
-        : undefined);
-    if (!refusal) return;
+    if (queue.last !== message) return;
+    if (message.refusal) this.refuse(message, message.refusal);
+    else if (queue.length > 1 && budget.used > budget.limit)
+      this.refuse(message, overBudget('peers', budget.limit, budget.used));
+  }
+
+  /** An event has no answer, so only the end of its session can tell that it was lost. */
+  private refuse(message: Incoming, refusal: UbfError): void {
     this.withdraw((each) => each === message);
-    connection.host.hub.monitor.report('peer', () => refusal, this.peer);
+    if (message.kind === 'event' || message.id === OPENING) return this.dispatcher.fail(refusal);
+    this.connection.host.hub.monitor.report('peer', () => refusal, this.peer);
     const answer = { code: refusal.code, message: refusal.message, status: 503, ran: false };
-    if (kind === 'call') this.send(FAIL, id, answer);
+    this.send(FAIL, message.id, answer);
   }
 
   private sinkFor(id: number): CreditedSink {
@@ -297,7 +317,7 @@ export class MultiplexedSession implements SessionPort {
   private withdraw(which: (message: Incoming) => boolean): Incoming[] {
     const messages = this.queue.remove(which);
     for (const { weight, cost } of messages) {
-      this.connection.queuedWeight -= weight;
+      this.throttle.load -= weight;
       this.connection.host.budget.used -= weight;
       this.earn(cost);
     }
@@ -359,6 +379,10 @@ export class MultiplexedSession implements SessionPort {
       this.dispatcher.finish('disconnected', new UbfError('closed', message));
     });
   }
+}
+
+function overBudget(holder: string, limit: number, used: number): UbfError {
+  return new UbfLimitError(`bytes of memory held for ${holder}`, 'limits.maxMemory', limit, used);
 }
 
 function unexpected(kind: number): UbfError {

@@ -8,6 +8,8 @@ const FIRST_WIDTH = 4;
  * once make room as they go; for those that wait, the width doubles with each turn of the event loop.
  */
 export class StartThrottle {
+  /** The weight of all that the connection's sessions hold, waiting or under way. */
+  load = 0;
   private width = FIRST_WIDTH;
   /** Calls started since the last turn, less those that have settled. */
   private fresh = 0;
