@@ -10,6 +10,7 @@ export type { MetadataInit } from './protocol/metadata.js';
 export type { ItemOf, ReplyTo, RequestOf } from './nest/client/call-types.js';
 export type { OpenSessionOptions, UbfClientOptions } from './nest/client/client-options.js';
 export type { UbfCaller, UbfClientSession } from './nest/client/client-session.js';
+export { UbfExceptionFilter } from './nest/client/exception.filter.js';
 export { UbfClient, type UbfClientEvents, type UbfClientStatus } from './nest/client/ubf.client.js';
 export type { ServiceRef } from './nest/decorators/binding.js';
 export { UbfEvent, type EventRef } from './nest/decorators/event.decorator.js';

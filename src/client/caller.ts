@@ -18,7 +18,23 @@ export interface Outlet {
 export type MetadataSource =
   MetadataInit | (() => MetadataInit | undefined | PromiseLike<MetadataInit | undefined>);
 
+/** Adds to the metadata of one message. */
+export type Stamp = (metadata: Metadata | undefined) => Metadata | undefined;
+
+/** Follows messages, as spans do. */
+export interface MessageTracer {
+  readonly isOn: boolean;
+  /** It must call `submit` once, before it returns. */
+  trace(
+    message: Message,
+    name: string | undefined,
+    contract: Destination['contract'],
+    submit: (stamp?: Stamp) => void,
+  ): void;
+}
+
 export interface CallerSettings {
+  readonly tracer?: MessageTracer;
   readonly timeout: number;
   /** Checked already, unless it is a function. */
   readonly metadata: Metadata | Exclude<MetadataSource, MetadataInit> | undefined;
@@ -103,9 +119,16 @@ export class Caller {
       if (options) checkOptions('a call', options, CALL_CHECKS);
       this.convert(message, name, value);
       message.limit(options?.timeout ?? this.settings.timeout, options?.signal);
-      if (!message.settled)
-        this.submit(message, metadataOf(this.settings, this.metadata, options?.metadata));
-      message.detach();
+      const { tracer } = this.settings;
+      const submit = (stamp?: Stamp): void => {
+        const own = metadataOf(this.settings, this.metadata, options?.metadata);
+        this.submit(message, !stamp ? own : own instanceof Promise ? own.then(stamp) : stamp(own));
+        message.detach();
+      };
+      if (!message.settled) {
+        if (tracer?.isOn) tracer.trace(message, name, this.contract, submit);
+        else submit();
+      }
     } catch (error) {
       message.reject(asError(error));
     }

@@ -12,6 +12,8 @@ export class Message extends Pending {
   outcome!: Promise<unknown>;
   /** Its place among those under way. */
   index = 0;
+  /** How it settled, for its watchers. Nothing if its caller gave it up. */
+  ending: 'resolved' | Error | undefined;
 
   static of(kind: PendingKind): Message {
     let message!: Message;
@@ -20,6 +22,16 @@ export class Message extends Pending {
     );
     message.outcome = outcome;
     return message;
+  }
+
+  override resolve(reply: unknown): void {
+    if (!this.settled) this.ending = 'resolved';
+    super.resolve(reply);
+  }
+
+  override reject(error: Error): void {
+    if (!this.settled) this.ending = error;
+    super.reject(error);
   }
 }
 

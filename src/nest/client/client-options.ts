@@ -27,6 +27,8 @@ import {
 } from '../../transport/socket/socket-dialer.js';
 import { ADDRESS_CHECKS, type SocketAddress } from '../../transport/socket/socket-options.js';
 import type { ClientTransport } from '../../transport/transport.js';
+import { ClientTelemetry } from '../observability/client-telemetry.js';
+import type { UbfTelemetryOptions } from '../observability/telemetry.js';
 import type { UbfClientSession } from './client-session.js';
 import { SessionHandle } from './session.js';
 
@@ -68,6 +70,8 @@ export interface UbfClientOptions<Types extends ContractTypes = ContractTypes>
   reconnect?: boolean | ReconnectOptions;
   /** Brings each new default session to where calls expect it, say by logging on. Calls wait for it. */
   onSession?: (session: UbfClientSession<Types>) => unknown;
+  /** OpenTelemetry spans, metrics and trace context. Default: on, once an SDK is registered. */
+  telemetry?: boolean | UbfTelemetryOptions;
   limits?: Partial<Limits>;
 }
 
@@ -104,6 +108,7 @@ export function resolveClientOptions(
     connectTimeout: duration,
     reconnect: either(flag, object),
     onSession: callback,
+    telemetry: either(flag, object),
     limits: object,
   });
   const { contract, service, args, startSession, poolSize = 1, reconnect = true } = options;
@@ -137,6 +142,7 @@ export function resolveClientOptions(
     connectTimeout: route.connectTimeout,
     timeout: options.timeout ?? Infinity,
     metadata: typeof metadata === 'function' ? metadata : mergeMetadata(metadata),
+    tracer: tracerOf(options),
     poolSize,
     reconnect: { initialDelay: 100, maxDelay: 10_000, maxAttempts: Infinity, ...backOff },
     onSession: onSession && ((session) => onSession(new SessionHandle(session))),
@@ -164,6 +170,10 @@ export function destinationOf(given: OpenSessionOptions, base: Destination = {})
 function argsOf(args: unknown): Pick<Destination, 'args' | 'isPlain'> {
   const term = asTerm(args);
   return { args: term ?? termOfPlain(args), isPlain: term === undefined };
+}
+
+function tracerOf({ telemetry = true, ...target }: UbfClientOptions): ClientTelemetry | undefined {
+  return telemetry ? new ClientTelemetry(telemetry === true ? {} : telemetry, target) : undefined;
 }
 
 function transportsOf(options: UbfClientOptions): ClientTransport[] {

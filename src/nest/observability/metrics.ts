@@ -1,16 +1,10 @@
-// Every attribute is a name from a contract or a word of ours. A peer chooses none of them, so the
-// number of series is bounded by the contracts.
+// Every attribute is a name from a contract, a status, an error's name or a word of ours. A peer
+// chooses none of them, so the number of series is bounded.
 import type { Counter, Histogram, Meter, ObservableResult } from '@opentelemetry/api';
 import type { UbfSession } from '../../protocol/server/session.js';
 import type { Transaction } from '../../protocol/server/transaction.js';
-
-/** OpenTelemetry's word for a method that the server does not know. */
-export const UNKNOWN = '_OTHER';
-
-/** In seconds. A call that does no I/O takes far less than the usual first bucket, 5 ms. */
-const BUCKETS = [
-  0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10,
-];
+import { durationHistogram, methodAttributes, outcomeAttributes, UNKNOWN } from './conventions.js';
+import { errorTypeOf } from './spans.js';
 
 /** A server's instruments. */
 export class Metrics {
@@ -18,6 +12,7 @@ export class Metrics {
   readonly close: () => void;
   private readonly calls: Counter;
   private readonly duration: Histogram;
+  private readonly rpcDuration: Histogram;
   private readonly breaches: Counter;
   private readonly events: Counter;
   private readonly dropped: Counter;
@@ -31,11 +26,9 @@ export class Metrics {
     this.breaches = counter('breaches', '{breach}', 'Messages that broke the contract');
     this.events = counter('events', '{event}', 'Events handled, or sent to a session');
     this.dropped = counter('events.dropped', '{event}', 'Events that missed their receiver');
-    this.duration = meter.createHistogram('ubf.server.call.duration', {
-      unit: 's',
-      description: 'The time from reading a request to writing its reply',
-      advice: { explicitBucketBoundaries: BUCKETS },
-    });
+    const timed = 'The time from reading a request to writing its reply';
+    this.duration = durationHistogram(meter, 'ubf.server.call.duration', timed);
+    this.rpcDuration = durationHistogram(meter, 'rpc.server.call.duration', timed);
     const live = meter.createObservableUpDownCounter('ubf.server.sessions', {
       unit: '{session}',
       description: 'Live sessions',
@@ -45,12 +38,17 @@ export class Metrics {
     this.close = () => live.removeCallback(observe);
   }
 
-  record({ kind, service, name, status, duration, context }: Transaction): void {
+  record(transaction: Transaction): void {
+    const { kind, service, name, status, duration, context, envelope } = transaction;
     const outcome = { 'rpc.service': service, 'ubf.status': status };
     if (kind === 'call') {
       const attributes = { ...outcome, 'rpc.method': name ?? UNKNOWN };
       this.calls.add(1, attributes);
       this.duration.record(duration / 1000, attributes);
+      this.rpcDuration.record(duration / 1000, {
+        ...methodAttributes(transaction),
+        ...outcomeAttributes(envelope?.().statusCode ?? 500, errorTypeOf(transaction)),
+      });
     } else {
       // An event whose handler failed did reach it.
       const counter = status === 'ok' || context ? this.events : this.dropped;

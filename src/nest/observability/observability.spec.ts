@@ -3,12 +3,6 @@ import { Controller, UseGuards } from '@nestjs/common';
 import { Ctx, Payload } from '@nestjs/microservices';
 import { context, metrics, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
-import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
-import {
-  BasicTracerProvider,
-  InMemorySpanExporter,
-  SimpleSpanProcessor,
-} from '@opentelemetry/sdk-trace-base';
 import {
   UbfContext,
   UbfEvent,
@@ -21,6 +15,7 @@ import {
 } from 'nestjs-ubf';
 import { parseContract } from 'nestjs-ubf/core';
 import { boot, eventually, onCleanup } from '../../../test/support/apps.js';
+import { sdk } from '../../../test/support/open-telemetry.js';
 import { RawPeer } from '../../../test/support/raw-peer.js';
 import { UbfTelemetry, type UbfTelemetryOptions } from './telemetry.js';
 import { UbfTransactionLogger, type UbfTransactionLoggerOptions } from './transaction.logger.js';
@@ -136,33 +131,6 @@ describe('UbfTransactionLogger', () => {
 describe('UbfTelemetry', () => {
   beforeAll(() => context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable()));
   afterAll(() => context.disable());
-
-  function sdk() {
-    const exporter = new InMemorySpanExporter();
-    const reader = new (class extends MetricReader {
-      async onForceFlush() {}
-      async onShutdown() {}
-    })();
-    const providers = {
-      tracerProvider: new BasicTracerProvider({
-        spanProcessors: [new SimpleSpanProcessor(exporter)],
-      }),
-      meterProvider: new MeterProvider({ readers: [reader] }),
-    };
-    /** A metric's values, by the values of these attributes. */
-    const read = async (name: string, ...keys: string[]) => {
-      const { scopeMetrics } = (await reader.collect()).resourceMetrics;
-      const metric = scopeMetrics[0]?.metrics.find(({ descriptor }) => descriptor.name === name);
-      const points: any[] = metric?.dataPoints ?? [];
-      const values = points.map((point) => [
-        keys.map((key) => point.attributes[key]).join(' '),
-        point.value,
-      ]);
-      expect(new Map(values as any).size).toBe(points.length);
-      return Object.fromEntries(values);
-    };
-    return { providers, read, spans: () => exporter.getFinishedSpans() };
-  }
 
   async function observed(
     options?: UbfTelemetryOptions,

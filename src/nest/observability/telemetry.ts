@@ -1,23 +1,24 @@
 import type * as OpenTelemetry from '@opentelemetry/api';
+import type { Hub } from '../../protocol/server/hub.js';
 import type { UbfSession } from '../../protocol/server/session.js';
 import type { Transaction, TransactionLog } from '../../protocol/server/transaction.js';
-import { UbfError } from '../../term/error.js';
+import { asError, UbfError } from '../../term/error.js';
 import { checkOptions, flag, must, type OptionCheck } from '../../term/options.js';
 import type { UbfContext } from '../server/ubf.context.js';
+import { SCOPE } from './conventions.js';
 import { Metrics } from './metrics.js';
+import { registeredSdk } from './registered-sdk.js';
 import { Spans } from './spans.js';
 
-/** Options for {@link UbfTelemetry}. */
+/** Options for {@link UbfTelemetry}, and for a client's `telemetry`. */
 export interface UbfTelemetryOptions {
   /** An OpenTelemetry `TracerProvider`, or false for no spans. Default: the global one. */
   tracerProvider?: { getTracer(name: string): object } | false;
-  /** A `MeterProvider`, or false for no metrics. Default: the one that is global when the app starts. */
+  /** A `MeterProvider`, or false for no metrics. Default: the global one, which a server takes as it starts. */
   meterProvider?: { getMeter(name: string): object } | false;
   /** Whether spans hold the texts and stacks of errors, which may quote payloads. Default: false. */
   errorTexts?: boolean;
 }
-
-const SCOPE = 'nestjs-ubf';
 
 const provider = (method: string): OptionCheck =>
   must(
@@ -26,9 +27,21 @@ const provider = (method: string): OptionCheck =>
       value === false || typeof (value as Record<string, unknown> | null)?.[method] === 'function',
   );
 
+export function checkTelemetryOptions(
+  owner: string,
+  options: UbfTelemetryOptions,
+): UbfTelemetryOptions {
+  return checkOptions(owner, options, {
+    tracerProvider: provider('getTracer'),
+    meterProvider: provider('getMeter'),
+    errorTexts: flag,
+  });
+}
+
 /**
  * Gives OpenTelemetry a span for each call, active in its guards and handler, and the server's
- * metrics. It needs `@opentelemetry/api`.
+ * metrics. It needs `@opentelemetry/api`. Without it, a server still makes spans if an SDK is
+ * registered as it starts.
  *
  * @example
  * ```ts
@@ -41,11 +54,7 @@ export class UbfTelemetry implements TransactionLog {
   #metrics: Metrics | undefined;
 
   constructor(options: UbfTelemetryOptions = {}) {
-    this.#options = checkOptions('UbfTelemetry', options, {
-      tracerProvider: provider('getTracer'),
-      meterProvider: provider('getMeter'),
-      errorTexts: flag,
-    });
+    this.#options = checkTelemetryOptions('UbfTelemetry', options);
   }
 
   async open(sessions: ReadonlyMap<string, UbfSession>): Promise<void> {
@@ -72,6 +81,21 @@ export class UbfTelemetry implements TransactionLog {
   close(): void {
     this.#metrics?.close();
   }
+}
+
+/** Gives a server spans if an SDK is registered, and the app has no {@link UbfTelemetry} to say otherwise. */
+export async function traceByDefault({ monitor, sessions }: Hub): Promise<void> {
+  const isChosen = (): boolean => monitor.logs.some((log) => log instanceof UbfTelemetry);
+  if (!registeredSdk().trace || isChosen()) return;
+  const telemetry = new UbfTelemetry({ meterProvider: false });
+  try {
+    await telemetry.open(sessions);
+  } catch (error) {
+    // An agent may have registered the SDK from a copy of the API that the app cannot reach.
+    return monitor.report('us', () => asError(error));
+  }
+  // Another server of the app may have been starting too.
+  if (!isChosen()) monitor.logs.push(telemetry);
 }
 
 async function loadApi(): Promise<typeof OpenTelemetry> {

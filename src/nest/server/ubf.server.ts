@@ -12,6 +12,7 @@ import { Acceptor } from '../../transport/acceptor.js';
 import { openLocalDoor } from '../../transport/local/local-transport.js';
 import { serviceName, SocketListener } from '../../transport/socket/socket-listener.js';
 import type { ListenerAddress, ServerTransport } from '../../transport/transport.js';
+import { traceByDefault } from '../observability/telemetry.js';
 import { problemLog } from '../problem-log.js';
 import { APP_PARTS, type AppParts } from './app-link.js';
 import { UBF_TRANSPORT, type BoundMethod } from './bound-method.js';
@@ -148,6 +149,7 @@ export class UbfServer
     const options = this.#options;
     const shared = await this[APP_PARTS].shared?.();
     const hub = shared?.hub ?? new Hub(new Monitor(problemLog(this.logger)));
+    await traceByDefault(hub);
     const registrations = this.#methods.map(({ method, invoke }) => ({
       method,
       handler: ({ kind }: { kind: string }): Handler =>

@@ -17,7 +17,11 @@ export interface Fault {
 /** Details of more characters than this stay behind: even at three bytes each, they fit in a head. */
 const LONGEST_DETAILS = 20_000;
 
-export function faultOf(call: Call, result: Result, host: Host): Fault {
+export function faultOf(
+  call: Call,
+  result: Result,
+  host: Pick<Host, 'exposeFaultyReplies'>,
+): Fault {
   switch (result.status) {
     case 'client_broke_contract': {
       const { rules } = call.session.definition.contract;

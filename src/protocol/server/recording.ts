@@ -1,6 +1,7 @@
 import type { Term } from '../../term/term.js';
 import { requestBreach } from '../request-breach.js';
 import type { Call, Result } from './call.js';
+import { faultOf } from './fault.js';
 import type { Monitor } from './monitor.js';
 import type { ServerSession } from './session.js';
 import type { TransactionStatus } from './transaction.js';
@@ -27,6 +28,7 @@ export function recordCall(
     nextState: after.state,
     name: call.name,
     context: call.context,
+    envelope: () => ({ metadata: call.metadata, statusCode: statusCodeOf(call, outcome) }),
     request,
     reply: result.status === 'ok' && !isEvent ? result.reply : undefined,
     status: outcome.status,
@@ -37,6 +39,12 @@ export function recordCall(
           ? requestBreach(session.definition.contract, table, request)
           : undefined,
   });
+}
+
+function statusCodeOf(call: Call, result: Result): number {
+  if (result.status === 'ok') return 200;
+  if (result.status === 'abandoned') return 499;
+  return faultOf(call, result, { exposeFaultyReplies: false }).status;
 }
 
 /** Records a hook that no request stands for, if it has failed, as a call of this name. */

@@ -1,4 +1,5 @@
 import type { Term } from '../../term/term.js';
+import type { Metadata } from '../metadata.js';
 import type { UbfSession } from './session.js';
 
 /**
@@ -31,6 +32,8 @@ export interface Transaction {
   readonly error?: Error;
   /** The `UbfContext` that the handler was given, if the message reached one. */
   readonly context?: object;
+  /** A function, so that a log that prints a transaction prints no token. @internal */
+  readonly envelope?: () => { readonly metadata: Metadata; readonly statusCode: number };
 }
 
 /** Hears of every call and event. It should be quick; what it throws is logged and ignored. */
