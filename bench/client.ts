@@ -2,12 +2,25 @@
 import 'reflect-metadata';
 import { ClientProxyFactory, Transport, type ClientProxy } from '@nestjs/microservices';
 import { UbfClient } from 'nestjs-ubf';
-import type { Contract, FormatName } from 'nestjs-ubf/core';
+import type { Contract } from 'nestjs-ubf/core';
 import { deepStrictEqual } from 'node:assert';
 import { firstValueFrom, type Observable } from 'rxjs';
+import { annotated } from './annotated.contract.js';
+import { lineClient } from './bare-lines.js';
 import { fanOut } from './members.js';
-import { BLOB, GROUP_SIZE, GRPC, HOST, ROWS, SMALL } from './messages.js';
-import type { Round, Work } from './scenarios.js';
+import {
+  ANNOTATED_ROWS,
+  BLOB,
+  GROUP_SIZE,
+  GRPC,
+  HOST,
+  LONG_EVERY,
+  PRICE,
+  ROWS,
+  SMALL,
+} from './messages.js';
+import { orders } from './orders.contract.js';
+import { formatOf, type Round, type Work } from './scenarios.js';
 import { stateful } from './stateful.contract.js';
 import { stateless } from './stateless.contract.js';
 import { quantile } from './statistics.js';
@@ -20,7 +33,24 @@ const [contestant, work, portText, inFlight] = process.argv.slice(2) as [
 ];
 const port = Number(portText);
 
-async function prepare(): Promise<() => Promise<unknown>> {
+/** It is told which of the callers in flight is running it. */
+type Operation = (caller: number) => Promise<unknown>;
+
+const CONTRACTS: Partial<Record<Work, Contract>> = {
+  slow: stateless,
+  mixed: stateless,
+  orders,
+  annotated,
+};
+const EXPECTED: Partial<Record<Work, unknown>> = {
+  rows: ROWS,
+  annotated: ANNOTATED_ROWS,
+  blob: BLOB,
+  fanout: GROUP_SIZE,
+  orders: ['total', 2 * PRICE],
+};
+
+async function prepare(): Promise<Operation> {
   if (work === 'fanout') return fanOut(port, GROUP_SIZE, contestant !== 'bare');
   if (contestant === 'grpc') {
     const grpc = ClientProxyFactory.create({
@@ -30,28 +60,84 @@ async function prepare(): Promise<() => Promise<unknown>> {
     const service = grpc.getService<{ small(message: object): Observable<object> }>('Bench');
     return () => firstValueFrom(service.small(SMALL));
   }
-  const contract: Contract = work === 'slow' ? stateless : stateful;
-  const client: ClientProxy =
-    contestant === 'tcp'
-      ? ClientProxyFactory.create({ transport: Transport.TCP, options: { host: HOST, port } })
-      : new UbfClient({ contract, port, format: contestant as FormatName });
-  await client.connect();
-  if (work === 'rows') return () => firstValueFrom(client.send('getRows', 'rows'));
-  if (work !== 'blob') return () => firstValueFrom(client.send(work, SMALL));
-  if (contestant !== 'tcp') return () => firstValueFrom(client.send('blob', BLOB));
-  return async () =>
-    Buffer.from(
-      await firstValueFrom(client.send<string>('blob', BLOB.toString('base64'))),
-      'base64',
-    );
+  if (contestant === 'ceiling') {
+    const call = await lineClient(port);
+    return () => call(SMALL);
+  }
+  if (contestant === 'tcp') {
+    const client = ClientProxyFactory.create({
+      transport: Transport.TCP,
+      options: { host: HOST, port },
+    });
+    await client.connect();
+    return forTcp(client) ?? forBoth(client);
+  }
+  const contract: Contract = CONTRACTS[work] ?? stateful;
+  const classic = contestant === 'classic' ? { multiplex: false } : {};
+  const client = new UbfClient({ contract, port, format: formatOf(contestant), ...classic });
+  return (await forUbf(client)) ?? forBoth(client);
 }
 
-async function round(operation: () => Promise<unknown>, milliseconds: number): Promise<Round> {
+const call = (
+  client: Pick<ClientProxy, 'send'>,
+  pattern: string,
+  message: unknown,
+): Promise<unknown> => firstValueFrom(client.send(pattern, message));
+
+function forBoth(client: ClientProxy): Operation {
+  let count = 0;
+  if (work === 'mixed')
+    return () => call(client, 'job', ['job', ++count % LONG_EVERY === 0, SMALL]);
+  if (work === 'rows' || work === 'annotated') return () => call(client, 'getRows', 'rows');
+  if (work === 'blob') return () => call(client, 'blob', BLOB);
+  return () => call(client, work === 'slow' ? 'slow' : 'small', SMALL);
+}
+
+async function forUbf(client: UbfClient): Promise<Operation | undefined> {
+  if (work === 'sessions') {
+    const sessions = await Promise.all(
+      Array.from({ length: Number(inFlight) }, () => client.openSession()),
+    );
+    return (caller) => call(sessions[caller]!, 'small', SMALL);
+  }
+  if (work !== 'orders') return undefined;
+  return async () => {
+    const session = await client.openSession();
+    await call(session, 'add', ['add', 'tea', 2]);
+    const total = await call(session, 'checkout', 'checkout');
+    await call(session, 'pay', ['pay', '4242']);
+    await session.close();
+    return total;
+  };
+}
+
+function forTcp(client: ClientProxy): Operation | undefined {
+  let lastCart = 0;
+  if (work === 'blob')
+    return async () =>
+      Buffer.from((await call(client, 'blob', BLOB.toString('base64'))) as string, 'base64');
+  if (work === 'annotated')
+    return async () => {
+      const rows = (await call(client, 'getAnnotatedRows', 'rows')) as { joined: string | Date }[];
+      for (const row of rows) row.joined = new Date(row.joined);
+      return rows;
+    };
+  if (work !== 'orders') return undefined;
+  return async () => {
+    const cart = ++lastCart;
+    await call(client, 'add', { cart, sku: 'tea', count: 2 });
+    const total = await call(client, 'checkout', { cart });
+    await call(client, 'pay', { cart, card: '4242' });
+    return total;
+  };
+}
+
+async function round(operation: Operation, milliseconds: number): Promise<Round> {
   const latencies: number[] = [];
   const start = performance.now();
-  const caller = async (): Promise<void> => {
+  const caller = async (_: unknown, index: number): Promise<void> => {
     for (let before = performance.now(); before - start < milliseconds;) {
-      await operation();
+      await operation(index);
       const after = performance.now();
       latencies.push(after - before);
       before = after;
@@ -63,10 +149,7 @@ async function round(operation: () => Promise<unknown>, milliseconds: number): P
 }
 
 const operation = await prepare();
-deepStrictEqual(
-  await operation(),
-  { small: SMALL, slow: SMALL, rows: ROWS, blob: BLOB, fanout: GROUP_SIZE }[work],
-);
+deepStrictEqual(await operation(0), EXPECTED[work] ?? SMALL);
 
 process.on('disconnect', () => process.exit());
 process.on(

@@ -65,7 +65,7 @@ else {
 if (isFull) {
   const milliseconds = flags.smoke ? 1 : 300;
   await reportCodecs(milliseconds);
-  await reportChecks(results[0]!.ours, milliseconds);
+  await reportChecks(results.find(({ id }) => id === 'small-64')!.ours, milliseconds);
   await reportGrowth(milliseconds, flags.smoke ? 0.01 : 1);
   await reportWorstCases(flags.smoke ? 1 : 3, flags.smoke ? 0.001 : 1);
 }

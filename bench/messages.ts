@@ -1,5 +1,6 @@
 // What every contestant sends and answers.
 import { randomBytes } from 'node:crypto';
+import type { Annotated } from './annotated.contract.js';
 import type { Stateful } from './stateful.contract.js';
 
 export const SMALL: Stateful.Small = { user: 'alice', text: 'hello, world', count: 42 };
@@ -24,3 +25,16 @@ export const GRPC = { package: 'bench', protoPath: 'bench/bench.proto' };
 export const EVENT_BYTES: Buffer = Buffer.from(
   `{'event_out',{'small',"alice","hello, world",42}}$\n`,
 );
+
+export const ANNOTATED_ROWS: Annotated.Rows = ROWS.map(({ id, name, email, active }) => ({
+  id,
+  name,
+  email,
+  joined: new Date(1_700_000_000_000 + Number(id) * 60_000),
+  active,
+}));
+
+/** In `mixed`, one call in this many is a long one. */
+export const LONG_EVERY = 100;
+export const LONG_MILLISECONDS = 50;
+export const PRICE = 250;

@@ -11,10 +11,11 @@ import {
   type Term,
 } from 'nestjs-ubf/core';
 import { Bench } from 'tinybench';
+import { UbfClient, type UbfClientSession } from 'nestjs-ubf';
 import { Child } from './child.js';
 import { openMembers } from './members.js';
 import { ROWS, rowsOf, SMALL } from './messages.js';
-import { stateful } from './stateful.contract.js';
+import { stateful, type Stateful } from './stateful.contract.js';
 import { printTable, shown } from './statistics.js';
 
 /** The little of a compiled contract that a call uses. The public methods would add a check of their argument. */
@@ -163,6 +164,26 @@ async function sessions(count: number): Promise<[bytes: number, milliseconds: nu
   }
 }
 
+/** The server's heap for each of this many idle sessions on one connection. */
+async function multiplexedSessions(count: number): Promise<number> {
+  const server = new Child('server', 'ubf');
+  const client = new UbfClient({ contract: stateful, port: await server.hear<number>() });
+  const open = async (): Promise<UbfClientSession<Stateful>> => {
+    const session = await client.openSession();
+    await session.call(SMALL);
+    return session;
+  };
+  try {
+    for (let i = 0; i < count / 4; i++) await (await open()).close();
+    const before = await server.hear<number>(0);
+    const held = await Promise.all(Array.from({ length: count }, open));
+    return ((await server.hear<number>(0)) - before) / held.length;
+  } finally {
+    await client.close();
+    await server.stop();
+  }
+}
+
 /** @param scale - 1 for the real sizes. */
 export async function reportGrowth(milliseconds: number, scale: number): Promise<void> {
   const cases: [string, number, (size: number) => Term][] = [
@@ -222,5 +243,8 @@ export async function reportGrowth(milliseconds: number, scale: number): Promise
     `${shown(many[0] / few[0])}×`,
   ]);
   printTable('The cost of ten times as much', ['From', 'Time', 'Memory'], rows);
-  console.log(`\nHeap for an idle session: ${shown(many[0] / (count * 10) / 1024)} KiB`);
+  const shared = await multiplexedSessions(count * 10);
+  console.log(
+    `\nHeap for an idle session: ${shown(shared)} bytes multiplexed, ${shown(many[0] / (count * 10))} bytes classic`,
+  );
 }

@@ -1,4 +1,7 @@
-export type Work = 'small' | 'slow' | 'rows' | 'blob' | 'fanout';
+import type { FormatName } from 'nestjs-ubf/core';
+
+export type Work =
+  'small' | 'sessions' | 'orders' | 'mixed' | 'slow' | 'rows' | 'annotated' | 'blob' | 'fanout';
 
 /** What a client measured in one round. Latencies are in milliseconds. */
 export interface Round {
@@ -13,22 +16,36 @@ export interface Scenario {
   readonly inFlight: number;
   readonly peer: 'tcp' | 'grpc' | 'bare';
   readonly target: number;
-  /** Our other formats, shown beside UBF(a). */
+  /** Shown beside UBF(a): our other formats, `classic` for UBF(a) not multiplexed, and the `ceiling`. */
   readonly formats?: readonly string[];
 }
 
 export const PEER_NAMES = { tcp: 'Nest TCP', grpc: 'Nest gRPC', bare: 'bare net' };
 
+export function formatOf(contestant: string): FormatName {
+  return contestant === 'classic' ? 'ubf' : (contestant as FormatName);
+}
+
 export const SCENARIOS: readonly Scenario[] = [
+  { id: 'orders', work: 'orders', inFlight: 32, peer: 'tcp', target: 1 },
+  { id: 'sessions-256', work: 'sessions', inFlight: 256, peer: 'tcp', target: 1.2 },
+  { id: 'mixed', work: 'mixed', inFlight: 64, peer: 'tcp', target: 1.1 },
   {
     id: 'small-64',
     work: 'small',
     inFlight: 64,
     peer: 'tcp',
     target: 2,
-    formats: ['ebf', 'jsf', 'tbf', 'ftbf'],
+    formats: ['classic', 'ceiling', 'ebf', 'jsf', 'tbf'],
   },
-  { id: 'small-1', work: 'small', inFlight: 1, peer: 'tcp', target: 1 },
+  {
+    id: 'small-1',
+    work: 'small',
+    inFlight: 1,
+    peer: 'tcp',
+    target: 0.95,
+    formats: ['classic', 'ceiling'],
+  },
   { id: 'grpc-64', work: 'small', inFlight: 64, peer: 'grpc', target: 15 },
   { id: 'slow-64', work: 'slow', inFlight: 64, peer: 'tcp', target: 0.95 },
   {
@@ -37,8 +54,9 @@ export const SCENARIOS: readonly Scenario[] = [
     inFlight: 1,
     peer: 'tcp',
     target: 1,
-    formats: ['ebf', 'jsf', 'tbf', 'ftbf'],
+    formats: ['ebf', 'jsf', 'tbf'],
   },
+  { id: 'annotated', work: 'annotated', inFlight: 1, peer: 'tcp', target: 1 },
   // JSF cannot carry a binary that is not UTF-8.
   {
     id: 'binary',
@@ -46,7 +64,7 @@ export const SCENARIOS: readonly Scenario[] = [
     inFlight: 1,
     peer: 'tcp',
     target: 3,
-    formats: ['ebf', 'tbf', 'ftbf'],
+    formats: ['classic', 'ebf', 'tbf'],
   },
   { id: 'fanout', work: 'fanout', inFlight: 1, peer: 'bare', target: 0.7 },
 ];

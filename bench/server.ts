@@ -1,5 +1,5 @@
 // A contestant's server, in a process of its own. It tells its parent the port.
-import { Controller, Module } from '@nestjs/common';
+import { Controller, Module, UseInterceptors } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import {
   Ctx,
@@ -10,15 +10,21 @@ import {
   type MicroserviceOptions,
 } from '@nestjs/microservices';
 import { UbfContext, UbfGroups, UbfHandler, UbfModule, UbfServer } from 'nestjs-ubf';
-import type { FormatName } from 'nestjs-ubf/core';
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { EVENT_BYTES, GRPC, HOST, ROWS, SLOW_MILLISECONDS, SMALL } from './messages.js';
+import { annotated, type Annotated } from './annotated.contract.js';
+import { LineServer, PassThrough } from './bare-lines.js';
+import { ANNOTATED_ROWS, EVENT_BYTES, GRPC, HOST, LONG_MILLISECONDS, PRICE } from './messages.js';
+import { ROWS, SLOW_MILLISECONDS, SMALL } from './messages.js';
+import { orders, type Orders } from './orders.contract.js';
+import { formatOf } from './scenarios.js';
 import { stateful, type Stateful } from './stateful.contract.js';
-import { stateless } from './stateless.contract.js';
+import { stateless, type Stateless } from './stateless.contract.js';
 
 const { open } = stateful.states;
+const { browsing, paying } = orders.states;
+type Cart = UbfContext<Orders, { total?: number }>;
 
 @Controller()
 class UbfController {
@@ -33,6 +39,31 @@ class UbfController {
   async slow(@Payload() message: Stateful.Small): Promise<Stateful.Small> {
     await sleep(SLOW_MILLISECONDS);
     return message;
+  }
+
+  @UbfHandler(stateless.anystate.job)
+  job(@Payload() [, isLong, message]: Stateless.Job): Stateful.Small | Promise<Stateful.Small> {
+    return isLong ? sleep(LONG_MILLISECONDS, message) : message;
+  }
+
+  @UbfHandler(browsing.add)
+  add(@Payload() [, , count]: Orders.Add, @Ctx() { session }: Cart): Orders.Total {
+    return ['total', (session.data.total = (session.data.total ?? 0) + count * PRICE)];
+  }
+
+  @UbfHandler(browsing.checkout)
+  checkout(@Ctx() { session }: Cart): Orders.Total {
+    return ['total', session.data.total!];
+  }
+
+  @UbfHandler(paying.pay)
+  pay(): Orders.Ok {
+    return 'ok';
+  }
+
+  @UbfHandler(annotated.anystate.getRows)
+  annotatedRows(): Annotated.Rows {
+    return ANNOTATED_ROWS;
   }
 
   @UbfHandler(open.getRows)
@@ -60,6 +91,36 @@ class UbfController {
 
 @Controller()
 class TcpController {
+  private readonly carts = new Map<number, number>();
+
+  @MessagePattern('job')
+  job(@Payload() [, isLong, message]: Stateless.Job): Stateful.Small | Promise<Stateful.Small> {
+    return isLong ? sleep(LONG_MILLISECONDS, message) : message;
+  }
+
+  @MessagePattern('add')
+  add(@Payload() { cart, count }: { cart: number; count: number }): Orders.Total {
+    const total = (this.carts.get(cart) ?? 0) + count * PRICE;
+    this.carts.set(cart, total);
+    return ['total', total];
+  }
+
+  @MessagePattern('checkout')
+  checkout(@Payload() { cart }: { cart: number }): Orders.Total {
+    return ['total', this.carts.get(cart)!];
+  }
+
+  @MessagePattern('pay')
+  pay(@Payload() { cart }: { cart: number }): Orders.Ok {
+    this.carts.delete(cart);
+    return 'ok';
+  }
+
+  @MessagePattern('getAnnotatedRows')
+  annotatedRows(): Annotated.Rows {
+    return ANNOTATED_ROWS;
+  }
+
   @MessagePattern('small')
   small(@Payload() message: Stateful.Small): Stateful.Small {
     return message;
@@ -79,6 +140,15 @@ class TcpController {
   @MessagePattern('blob')
   blob(@Payload() base64: string): string {
     return base64;
+  }
+}
+
+@Controller()
+class LineController {
+  @MessagePattern('small')
+  @UseInterceptors(PassThrough)
+  small(@Payload() message: Stateful.Small): Stateful.Small {
+    return message;
   }
 }
 
@@ -130,13 +200,15 @@ else if (contestant === 'tcp')
     { controllers: [TcpController] },
     { transport: Transport.TCP, options: { host: HOST, port } },
   );
+else if (contestant === 'ceiling')
+  await serve({ controllers: [LineController] }, { strategy: new LineServer(port) });
 else if (contestant === 'grpc')
   await serve(
     { controllers: [GrpcController] },
     { transport: Transport.GRPC, options: { ...GRPC, url: `${HOST}:${port}` } },
   );
 else {
-  const strategy = new UbfServer({ port, format: contestant as FormatName });
+  const strategy = new UbfServer({ port, format: formatOf(contestant) });
   await serve({ imports: [UbfModule.forRoot()], controllers: [UbfController] }, { strategy });
 }
 

@@ -12,14 +12,23 @@ import {
 export declare namespace Stateless {
   /** `slow() :: #slow{user :: ubfstring(), text :: ubfstring(), count :: integer()}` */
   export type Slow = { user: string; text: string; count: number | bigint };
+
+  /** `job() :: {job, boolean(), slow()}` */
+  export type Job = ['job', boolean, Slow];
 }
 
 /** What may be said in each state, and what may follow. */
 export interface Stateless {
   state: 'none';
   states: {};
-  anystate: { slow: { request: Stateless.Slow; reply: Stateless.Slow; next: never } };
-  calls: { slow: { request: Stateless.Slow & { $record?: 'slow' }; reply: Stateless.Slow } };
+  anystate: {
+    slow: { request: Stateless.Slow; reply: Stateless.Slow; next: never };
+    job: { request: Stateless.Job; reply: Stateless.Slow; next: never };
+  };
+  calls: {
+    slow: { request: Stateless.Slow & { $record?: 'slow' }; reply: Stateless.Slow };
+    job: { request: Stateless.Job; reply: Stateless.Slow };
+  };
   serverEvent: never;
   clientEvents: {};
 }
@@ -33,10 +42,12 @@ export const stateless: Contract<Stateless> = defineContract<Stateless>({
 +VSN("1.0").
 
 +TYPES
-  slow() :: #slow{user :: ubfstring(), text :: ubfstring(), count :: integer()}.
+  slow() :: #slow{user :: ubfstring(), text :: ubfstring(), count :: integer()};
+  job() :: {job, boolean(), slow()}.
 
 +ANYSTATE
-  slow() => slow().
+  slow() => slow();
+  job() => slow().
 `,
 });
 
@@ -44,6 +55,10 @@ export const stateless: Contract<Stateless> = defineContract<Stateless>({
 export interface StatelessNoneState {
   slow(
     request: Stateless.Slow,
+    options?: CallOptions,
+  ): Promise<{ reply: Stateless.Slow; state: 'none'; next: StatelessNoneState }>;
+  job(
+    request: Stateless.Job,
     options?: CallOptions,
   ): Promise<{ reply: Stateless.Slow; state: 'none'; next: StatelessNoneState }>;
 }
