@@ -7,6 +7,7 @@ import { deepStrictEqual } from 'node:assert';
 import { firstValueFrom, type Observable } from 'rxjs';
 import { annotated } from './annotated.contract.js';
 import { lineClient } from './bare-lines.js';
+import { httpCall } from './http.js';
 import { fanOut } from './members.js';
 import {
   ANNOTATED_ROWS,
@@ -52,6 +53,7 @@ const EXPECTED: Partial<Record<Work, unknown>> = {
 
 async function prepare(): Promise<Operation> {
   if (work === 'fanout') return fanOut(port, GROUP_SIZE, contestant !== 'bare');
+  if (work === 'http') return httpCall(port, contestant !== 'http');
   if (contestant === 'grpc') {
     const grpc = ClientProxyFactory.create({
       transport: Transport.GRPC,

@@ -8,7 +8,6 @@ import { echo } from './echo.contract.js';
 import { HOST, SMALL } from './messages.js';
 import type { Stateful } from './stateful.contract.js';
 
-
 const PATH = '/rpc';
 
 @Controller()

@@ -14,7 +14,7 @@ export async function race(
   contestants: readonly string[],
   effort: Effort,
 ): Promise<Round[][]> {
-  const servers = contestants.map((contestant) => new Child('server', contestant));
+  const servers = contestants.map((contestant) => new Child('server', contestant, work));
   const clients: Child[] = [];
   try {
     const ports = await Promise.all(servers.map((server) => server.hear<number>()));

@@ -1,7 +1,16 @@
 import type { FormatName } from 'nestjs-ubf/core';
 
 export type Work =
-  'small' | 'sessions' | 'orders' | 'mixed' | 'slow' | 'rows' | 'annotated' | 'blob' | 'fanout';
+  | 'small'
+  | 'sessions'
+  | 'orders'
+  | 'mixed'
+  | 'slow'
+  | 'rows'
+  | 'annotated'
+  | 'blob'
+  | 'fanout'
+  | 'http';
 
 /** What a client measured in one round. Latencies are in milliseconds. */
 export interface Round {
@@ -14,13 +23,18 @@ export interface Scenario {
   readonly id: string;
   readonly work: Work;
   readonly inFlight: number;
-  readonly peer: 'tcp' | 'grpc' | 'bare';
+  readonly peer: 'tcp' | 'grpc' | 'bare' | 'http';
   readonly target: number;
   /** Shown beside UBF(a): our other formats, `classic` for UBF(a) not multiplexed, and the `ceiling`. */
   readonly formats?: readonly string[];
 }
 
-export const PEER_NAMES = { tcp: 'Nest TCP', grpc: 'Nest gRPC', bare: 'bare net' };
+export const PEER_NAMES = {
+  tcp: 'Nest TCP',
+  grpc: 'Nest gRPC',
+  bare: 'bare net',
+  http: 'Nest HTTP',
+};
 
 export function formatOf(contestant: string): FormatName {
   return contestant === 'classic' ? 'ubf' : (contestant as FormatName);
@@ -66,5 +80,6 @@ export const SCENARIOS: readonly Scenario[] = [
     target: 3,
     formats: ['classic', 'ebf', 'tbf'],
   },
+  { id: 'json-rpc', work: 'http', inFlight: 64, peer: 'http', target: 0.9 },
   { id: 'fanout', work: 'fanout', inFlight: 1, peer: 'bare', target: 0.7 },
 ];

@@ -15,6 +15,7 @@ import { createServer, type AddressInfo, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { annotated, type Annotated } from './annotated.contract.js';
 import { LineServer, PassThrough } from './bare-lines.js';
+import { serveHttp } from './http.js';
 import { ANNOTATED_ROWS, EVENT_BYTES, GRPC, HOST, LONG_MILLISECONDS, PRICE } from './messages.js';
 import { ROWS, SLOW_MILLISECONDS, SMALL } from './messages.js';
 import { orders, type Orders } from './orders.contract.js';
@@ -194,7 +195,8 @@ await once(probe, 'listening');
 const { port } = probe.address() as AddressInfo;
 await once(probe.close(), 'close');
 
-if (contestant === 'bare') await serveBare(port);
+if (process.argv[3] === 'http') await serveHttp(port, contestant !== 'http');
+else if (contestant === 'bare') await serveBare(port);
 else if (contestant === 'tcp')
   await serve(
     { controllers: [TcpController] },

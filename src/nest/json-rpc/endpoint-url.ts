@@ -10,6 +10,7 @@ export function moveToPath(
   path: string,
 ): void {
   const { url = '' } = request;
+  if (url === path && request.originalUrl === path) return;
   const own = path + (/^[^?#]*(\?[^#]*)/.exec(url)?.[1] ?? '');
   // Express has measured the origin of an absolute URL, and cuts that much off at each mount point.
   request.url = (/^[^/?#]*:\/\/[^/?#]*/.exec(url)?.[0] ?? '') + own;

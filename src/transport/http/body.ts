@@ -6,12 +6,15 @@ import { ByteQueue } from '../../codec/byte-queue.js';
 import { MessageClock } from '../socket/message-clock.js';
 import type { Allowance } from '../allowance.js';
 
-/** The bytes of a request or a response, within the limits on size, time and memory. */
+/**
+ * The bytes of a request or a response, within the limits on size, time and memory. Meanwhile,
+ * `readers` holds the way to stop reading.
+ */
 export function readBody(
   message: IncomingMessage,
   limits: Limits,
   allowance: Allowance,
-  signal?: AbortSignal,
+  readers?: Set<(reason: Error) => void>,
 ): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     // One growing buffer, since a body in one-byte chunks would cost far more as a list of them.
@@ -21,7 +24,7 @@ export function readBody(
       clock.stop();
       allowance.onEvict = undefined;
       message.off('data', take).off('end', end).off('close', cut);
-      signal?.removeEventListener('abort', abort);
+      readers?.delete(fail);
     };
     const fail = (error: Error): void => {
       release();
@@ -37,6 +40,8 @@ export function readBody(
       const refusal = allowance.hold(2 * size);
       if (refusal) return allowance.evict(refusal);
       bytes.append(chunk, 0, chunk.length);
+      // Most bodies come whole, and their end follows at once.
+      if (size === announced) return;
       clock.heard();
       clock.waiting();
     };
@@ -46,15 +51,13 @@ export function readBody(
     };
     const cut = (): void =>
       fail(new UbfError('connection_lost', 'the connection was lost inside an HTTP message'));
-    const abort = (): void => fail(new UbfError('closed', 'the server is shutting down'));
 
     const announced = Number(message.headers['content-length']);
     if (announced > limits.maxMessageBytes)
       return fail(overLimit(limits, 'maxMessageBytes', announced));
     if (message.destroyed) return cut();
-    if (signal?.aborted) return abort();
     allowance.onEvict = fail;
-    signal?.addEventListener('abort', abort);
+    readers?.add(fail);
     message.on('data', take).on('end', end).on('close', cut).resume();
     clock.waiting();
   });

@@ -30,7 +30,7 @@ export function onceOver(exchange: HttpExchange, listener: () => void): void {
     if (listeners.delete(over)) listener();
   };
   listeners.add(over);
-  exchange.response.once('close', over);
+  exchange.response.on('close', over);
 }
 
 /** Ends the exchange at once. Destroying only the response would wait for its turn on the connection. */

@@ -73,7 +73,6 @@ export class JsonRpcLink implements Link {
     const invocation = invocationOf(request, version, methods, context, authInfo);
     const body = writeJson(requestJson(version, id, invocation), limits);
     const headers = metadata && headersOf(metadata);
-    const controller = new AbortController();
     let isOver = false;
     const allowance = new Allowance(budgetOf(limits));
     const read = (posted: Posted): Term => {
@@ -95,14 +94,14 @@ export class JsonRpcLink implements Link {
       // What does not fit is read as JSF, for the client to report as a breach.
       return typed ?? termOfJsf(outcome.result, context);
     };
-    const reply = this.poster
-      .post(body, headers, allowance, controller.signal)
+    const posting = this.poster.post(body, headers, allowance);
+    const reply = posting.posted
       .then((posted) => {
         isOver = true;
         return allowance.pay(() => read(posted));
       })
       .finally(() => allowance.release());
-    const call: PairedCall = { reply, cancel: () => (isOver ? undefined : controller.abort()) };
+    const call: PairedCall = { reply, cancel: () => (isOver ? undefined : posting.cancel()) };
     return call;
   }
 

@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import { NO_RECORDS } from '../../codec/codec.js';
 import { readRequests, refusal } from '../../codec/json-rpc/envelope.js';
@@ -40,7 +39,6 @@ export interface Received {
 interface Serving {
   readonly acceptor: Acceptor;
   readonly endpoint: Endpoint;
-  readonly stopping: AbortController;
 }
 
 const CRASHED: Fault = { kind: 'internal', detail: INTERNAL_ERROR };
@@ -50,21 +48,21 @@ const HANG_UP = { connection: 'close' };
 export class JsonRpcListener implements ServerTransport {
   readonly role = 'server';
   private serving: Serving | undefined;
+  /** The way to stop each body that is being read. */
+  private readonly readers = new Set<(reason: Error) => void>();
 
   constructor(readonly settings: JsonRpcSettings) {}
 
   open(acceptor: Acceptor): Promise<ListenerAddress> {
     const { path, service } = this.settings;
     const endpoint = acceptor.prepare({ ...JSON_RPC_MANNER, startService: service });
-    const stopping = new AbortController();
-    setMaxListeners(0, stopping.signal);
-    this.serving = { acceptor, endpoint, stopping };
+    this.serving = { acceptor, endpoint };
     return Promise.resolve({ transport: 'http', format: endpoint.format, path });
   }
 
   stopAccepting(): void {
-    this.serving?.stopping.abort();
     this.serving = undefined;
+    for (const stop of this.readers) stop(new UbfError('closed', 'the server is shutting down'));
   }
 
   close(): Promise<void> {
@@ -85,7 +83,7 @@ export class JsonRpcListener implements ServerTransport {
       allowance.release();
     });
     try {
-      const body = await readBody(exchange.request, limits, allowance, serving.stopping.signal);
+      const body = await readBody(exchange.request, limits, allowance, this.readers);
       if (!allowance.refusal && !isOver(exchange)) received.body = body;
       allowance.onEvict = () => (received.body = undefined);
       return received;
@@ -115,7 +113,7 @@ export class JsonRpcListener implements ServerTransport {
         new HttpSession(acceptor, endpoint, exchange, work, done).open(),
       );
     // A connection that is kept alive would hold up the closing of the HTTP server.
-    return work.answers.finish(serving.stopping.signal.aborted ? HANG_UP : {});
+    return work.answers.finish(this.serving === serving ? {} : HANG_UP);
   }
 
   /** Makes calls of a body, and answers what is none. It never waits, so the JSON's tree ends with it. */

@@ -6,7 +6,7 @@ import { shapeMatcher } from '../../contract/types/matcher.js';
 import type { CompiledType } from '../../contract/types/compiled-type.js';
 import type { RecordShape, Shape } from '../../contract/types/shape.js';
 import { META } from '../../protocol/meta-contract.js';
-import { tuple, type Atom, type Term } from '../../term/term.js';
+import { atom, tuple, type Atom, type Term } from '../../term/term.js';
 import { nameFromWire } from '../../term/text.js';
 
 /** One way to call a method. */
@@ -30,22 +30,33 @@ export class Methods {
   /** Anystate's first, since only those can be served. */
   private readonly rules: readonly CompiledRule[];
   private readonly index: ShapeIndex<CompiledRule>;
+  /** Only for the names in the contract, since a peer can make up any number of others. */
+  private readonly known = new Map<string, readonly Signature[]>();
 
   constructor(readonly contract: CompiledContract) {
     this.rules = contract.rules.toSorted((a, b) => Number(!!a.state) - Number(!!b.state));
     this.index = new ShapeIndex(this.rules, (rule) => rule.requestType.shapes);
+    for (const name of this.wireNames) this.known.set(name, this.search(atom(name)));
   }
 
   /** The names of the methods that need no session. */
   get names(): string[] {
-    return Object.values(this.contract.anystate)
-      .flatMap(({ requestType }) => requestType.shapes)
-      .flatMap((shape) => ('items' in shape ? (shape.items[0]?.shapes ?? []) : [shape]))
-      .flatMap((shape) => (shape.kind === 'constant' ? nameFromWire(shape.name) : []));
+    return this.wireNames.map(nameFromWire);
   }
 
   /** The contract's signatures for a method, in its order, or failing those the meta command's. */
-  signatures(method: Atom): Signature[] {
+  signatures(method: Atom): readonly Signature[] {
+    return this.known.get(method.name) ?? this.search(method);
+  }
+
+  private get wireNames(): string[] {
+    return Object.values(this.contract.anystate)
+      .flatMap(({ requestType }) => requestType.shapes)
+      .flatMap((shape) => ('items' in shape ? (shape.items[0]?.shapes ?? []) : [shape]))
+      .flatMap((shape) => (shape.kind === 'constant' ? shape.name : []));
+  }
+
+  private search(method: Atom): readonly Signature[] {
     const rules = new Set([...this.index.forTerm(method), ...this.index.forTerm(tuple(method))]);
     const own = [...rules].flatMap((rule) =>
       rule.requestType.shapes.flatMap((shape) => signatureOf(rule, shape, method) ?? []),

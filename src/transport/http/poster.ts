@@ -1,6 +1,7 @@
 import * as http from 'node:http';
 import * as https from 'node:https';
 import type { ConnectionOptions } from 'node:tls';
+import { urlToHttpOptions } from 'node:url';
 import type { Limits } from '../../protocol/limits.js';
 import type { Metadata } from '../../protocol/metadata.js';
 import { UbfError } from '../../term/error.js';
@@ -29,6 +30,7 @@ const MOST_SOCKETS = 256;
 export class Poster {
   private readonly client: typeof http | typeof https;
   private readonly agent: http.Agent;
+  private readonly target: http.RequestOptions;
 
   constructor(private readonly settings: PostSettings) {
     this.client = settings.url.protocol === 'https:' ? https : http;
@@ -38,26 +40,44 @@ export class Poster {
       timeout: IDLE_SOCKET,
       maxSockets: MOST_SOCKETS,
     });
+    const { protocol, hostname, port, path, auth } = urlToHttpOptions(settings.url);
+    this.target = { protocol, hostname, port, path, auth, method: 'POST', agent: this.agent };
   }
 
-  async post(
+  /** Cancelling makes `posted` reject. An `AbortSignal` would do, but is dear to make for each call. */
+  post(
     body: Buffer,
     metadata: Metadata | undefined,
     allowance: Allowance,
-    signal: AbortSignal,
-  ): Promise<Posted> {
-    const { url, label, limits } = this.settings;
-    const headers = {
-      'content-type': 'application/json',
-      accept: 'application/json',
-      ...(await this.settings.headers()),
-      ...metadata,
-      'content-length': body.length,
+  ): { posted: Promise<Posted>; cancel(): void } {
+    let request: http.ClientRequest | undefined;
+    let isCancelled = false;
+    const posted = this.settings.headers().then((own) => {
+      if (isCancelled) throw new UbfError('aborted', 'the call was given up');
+      const headers = {
+        'content-type': 'application/json',
+        accept: 'application/json',
+        ...own,
+        ...metadata,
+        'content-length': body.length,
+      };
+      request = this.client.request({ ...this.target, headers });
+      return this.send(request, body, allowance);
+    });
+    const cancel = (): void => {
+      isCancelled = true;
+      request?.destroy(new Error('the call was given up'));
     };
-    signal.throwIfAborted();
+    return { posted, cancel };
+  }
+
+  close(): void {
+    this.agent.destroy();
+  }
+
+  private send(request: http.ClientRequest, body: Buffer, allowance: Allowance): Promise<Posted> {
+    const { label, limits } = this.settings;
     return new Promise((resolve, reject) => {
-      const { agent } = this;
-      const request = this.client.request(url, { method: 'POST', agent, headers, signal });
       let wasSent = false;
       request.on('socket', (socket) => {
         const connected = this.client === https ? 'secureConnect' : 'connect';
@@ -83,9 +103,5 @@ export class Poster {
       });
       request.end(body);
     });
-  }
-
-  close(): void {
-    this.agent.destroy();
   }
 }
