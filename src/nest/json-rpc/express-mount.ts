@@ -4,6 +4,7 @@
 import type { HttpServer } from '@nestjs/common';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HttpAnswer } from '../../transport/http/answers.js';
+import { HttpExchange } from '../../transport/http/http-exchange.js';
 import type { JsonRpcListener, Received } from '../../transport/http/json-rpc-listener.js';
 import { moveToPath } from './endpoint-url.js';
 
@@ -23,6 +24,9 @@ interface Express {
   use(middleware: Middleware): void;
 }
 
+/** Up to this many bytes a body goes as a string, which Node writes in one piece with the headers. */
+const SHORT_BODY = 4 * 1024;
+
 const mounted = new WeakMap<HttpServer, JsonRpcListener[]>();
 
 export function mountOnExpress(adapter: HttpServer, listener: JsonRpcListener): void {
@@ -38,10 +42,7 @@ function addLayers(adapter: HttpServer, listeners: readonly JsonRpcListener[]): 
   const { stack } = express.router;
   const bodies = new WeakMap<IncomingMessage, Received>();
 
-  const listenerFor = ({
-    method,
-    path,
-  }: Parameters<Middleware>[0]): JsonRpcListener | undefined => {
+  const listenerFor = (method: string | undefined, path: string): JsonRpcListener | undefined => {
     if (method !== 'POST') return undefined;
     const asked = withoutEndSlash(path);
     // A route for all methods is how Nest adds middleware.
@@ -54,9 +55,9 @@ function addLayers(adapter: HttpServer, listeners: readonly JsonRpcListener[]): 
   };
 
   express.use((request, response, next) => {
-    const listener = listenerFor(request);
+    const listener = listenerFor(request.method, request.path);
     if (!listener) return next();
-    listener.receive({ request, response, carrier: request }).then((received) => {
+    listener.receive(new HttpExchange(request, response, request)).then((received) => {
       if ('status' in received) return send(response, received);
       bodies.set(request, received);
       moveToPath(request, listener.settings.path);
@@ -66,20 +67,20 @@ function addLayers(adapter: HttpServer, listeners: readonly JsonRpcListener[]): 
   stack.unshift(stack.pop()!);
 
   const answer: Middleware = (request, response, next) => {
-    const listener = listenerFor(request);
+    const { method, path } = request;
+    const listener = listenerFor(method, path);
     // A path below the endpoint's is one that middleware has made, and later middleware may have passed over.
-    if (!listener || withoutEndSlash(request.path) !== listener.settings.path) return next();
-    const exchange = { request, response, carrier: request };
+    if (!listener || withoutEndSlash(path) !== listener.settings.path) return next();
     const taken = bodies.get(request);
     // Middleware may have rewritten the URL to this one, after the first layer had let it pass.
     if (!taken && request.readableDidRead)
       return next(
         new Error('the body of a JSON-RPC request was read before its URL was rewritten'),
       );
-    Promise.resolve(taken ?? listener.receive(exchange))
-      .then((received) => ('status' in received ? received : listener.answer(exchange, received)))
-      .then((answered) => send(response, answered))
-      .catch(next);
+    const answering = taken
+      ? listener.answer(taken)
+      : listener.serve(new HttpExchange(request, response, request));
+    answering.then((answered) => send(response, answered)).catch(next);
   };
   // Nest has no hook between adding the app's routes and adding its 404 handler.
   const setNotFoundHandler = adapter.setNotFoundHandler!.bind(adapter);
@@ -90,11 +91,13 @@ function addLayers(adapter: HttpServer, listeners: readonly JsonRpcListener[]): 
 }
 
 function withoutEndSlash(path: string): string {
-  return path.replace(/(?<=.)\/$/, '');
+  return path.length > 1 && path.endsWith('/') ? path.slice(0, -1) : path;
 }
 
 function send(response: ServerResponse, { status, headers, body }: HttpAnswer): void {
   if (response.headersSent) return;
-  response.writeHead(status, { ...headers, ...(body && { 'content-length': body.length }) });
-  response.end(body);
+  for (const name in headers) response.setHeader(name, headers[name]!);
+  if (body) response.setHeader('content-length', body.length);
+  response.statusCode = status;
+  response.end(body && body.length <= SHORT_BODY ? body.toString() : body);
 }

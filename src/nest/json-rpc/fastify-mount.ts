@@ -1,5 +1,6 @@
 import type { HttpServer } from '@nestjs/common';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { HttpExchange } from '../../transport/http/http-exchange.js';
 import type { JsonRpcListener } from '../../transport/http/json-rpc-listener.js';
 import { moveToPath } from './endpoint-url.js';
 
@@ -32,9 +33,7 @@ interface Fastify {
 /** Adds ordinary routes, in a plugin of their own so that the app's body parsers stay as they are. */
 export function mountOnFastify(adapter: HttpServer, listener: JsonRpcListener): void {
   const handle = async (request: Request, reply: Reply): Promise<Reply> => {
-    const exchange = { request: request.raw, response: reply.raw, carrier: request };
-    const received = await listener.receive(exchange);
-    const answer = 'status' in received ? received : await listener.answer(exchange, received);
+    const answer = await listener.serve(new HttpExchange(request.raw, reply.raw, request));
     return reply.code(answer.status).headers(answer.headers).send(answer.body);
   };
   const { path } = listener.settings;

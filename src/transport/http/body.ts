@@ -20,15 +20,16 @@ export function readBody(
     // One growing buffer, since a body in one-byte chunks would cost far more as a list of them.
     let bytes = new ByteQueue();
     const clock = new MessageClock(limits, (error) => fail(error));
+    let isReading = true;
     const release = (): void => {
       clock.stop();
       allowance.onEvict = undefined;
-      message.off('data', take).off('end', end).off('close', cut);
+      isReading = false;
       readers?.delete(fail);
     };
     const fail = (error: Error): void => {
       release();
-      message.pause();
+      message.off('data', take).off('end', end).pause();
       // An error's stack trace keeps these closures, and so would keep the bytes.
       bytes = new ByteQueue();
       reject(error);
@@ -49,8 +50,10 @@ export function readBody(
       release();
       resolve(bytes.take());
     };
-    const cut = (): void =>
-      fail(new UbfError('connection_lost', 'the connection was lost inside an HTTP message'));
+    const cut = (): void => {
+      if (isReading)
+        fail(new UbfError('connection_lost', 'the connection was lost inside an HTTP message'));
+    };
 
     const announced = Number(message.headers['content-length']);
     if (announced > limits.maxMessageBytes)

@@ -1,55 +1,69 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import type { Peer } from '../../protocol/link.js';
 import { JSON_RPC_MANNER } from './manner.js';
 
-/** One HTTP request. `carrier` is the framework's own object for it. */
-export interface HttpExchange {
-  readonly request: IncomingMessage;
-  readonly response: ServerResponse;
-  readonly carrier: unknown;
-}
-
 /** One listener on a connection serves all its exchanges, however many are pipelined. */
 const waiting = new WeakMap<Socket, Set<() => void>>();
 
-/** Whether the response has left, or never can. */
-export function isOver({ request, response }: HttpExchange): boolean {
-  return response.destroyed || request.socket.destroyed;
-}
-
 /**
- * Calls `listener` once, when the exchange is over. Node gives no `close` to a response that waits
- * behind another, so the connection is watched too.
+ * One HTTP request and its response. It reads each of their properties once where it can: Express
+ * replaces their prototypes, after which V8 finds any of them slowly.
  */
-export function onceOver(exchange: HttpExchange, listener: () => void): void {
-  if (isOver(exchange)) return listener();
-  const listeners = listenersOf(exchange.request.socket);
-  const over = (): void => {
-    if (listeners.delete(over)) listener();
-  };
-  listeners.add(over);
-  exchange.response.on('close', over);
-}
+export class HttpExchange {
+  readonly socket: Socket;
+  readonly headers: IncomingHttpHeaders;
+  /** Whether the response has left, or never can. */
+  isOver: boolean;
+  private readonly listeners: (() => void)[] = [];
 
-/** Ends the exchange at once. Destroying only the response would wait for its turn on the connection. */
-export function hangUp({ request, response }: HttpExchange): void {
-  response.destroy();
-  // An injected request has only a stand-in for a socket.
-  (request.socket as Partial<Socket>).destroy?.();
-}
+  constructor(
+    readonly request: IncomingMessage,
+    private readonly response: ServerResponse,
+    /** The framework's own object for the request. */
+    readonly carrier: unknown,
+  ) {
+    this.socket = request.socket;
+    this.headers = request.headers;
+    this.isOver = response.destroyed || this.socket.destroyed;
+    if (this.isOver) return;
+    // Node gives no `close` to a response that waits behind another, so the connection is watched too.
+    const onConnection = listenersOf(this.socket);
+    const over = (): void => {
+      onConnection.delete(over);
+      this.isOver = true;
+      for (const listener of this.listeners.splice(0)) listener();
+    };
+    onConnection.add(over);
+    response.on('close', over);
+  }
 
-export function peerOf({ request: { socket }, carrier }: HttpExchange): Peer {
-  const secure = socket as Partial<TLSSocket>;
-  return {
-    transport: 'http',
-    format: JSON_RPC_MANNER.format,
-    address: socket.remoteAddress,
-    port: socket.remotePort,
-    certificate: secure.authorized ? secure.getPeerX509Certificate?.() : undefined,
-    carrier,
-  };
+  get peer(): Peer {
+    const { socket, carrier } = this;
+    const secure = socket as Partial<TLSSocket>;
+    return {
+      transport: 'http',
+      format: JSON_RPC_MANNER.format,
+      address: socket.remoteAddress,
+      port: socket.remotePort,
+      certificate: secure.authorized ? secure.getPeerX509Certificate?.() : undefined,
+      carrier,
+    };
+  }
+
+  onceOver(listener: () => void): void {
+    if (this.isOver) listener();
+    else this.listeners.push(listener);
+  }
+
+  /** Ends it at once. Destroying only the response would wait for its turn on the connection. */
+  hangUp(): void {
+    this.isOver = true;
+    this.response.destroy();
+    // An injected request has only a stand-in for a socket.
+    (this.socket as Partial<Socket>).destroy?.();
+  }
 }
 
 function listenersOf(socket: Socket): Set<() => void> {

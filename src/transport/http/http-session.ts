@@ -23,7 +23,7 @@ import type { Allowance } from '../allowance.js';
 import { restOf } from '../rest.js';
 import type { Answers } from './answers.js';
 import { metadataIn } from './headers.js';
-import { hangUp, isOver, onceOver, peerOf, type HttpExchange } from './http-exchange.js';
+import type { HttpExchange } from './http-exchange.js';
 
 /** A call in a body. Its memory is the exchange's until it starts, and then the dispatcher's. */
 export interface HttpCall {
@@ -79,8 +79,8 @@ export class HttpSession implements SessionPort, Served {
     private readonly onAnswered: () => void,
   ) {
     this.host = acceptor.host;
-    this.peer = peerOf(exchange);
-    this.metadata = metadataIn(exchange.request.headers);
+    this.peer = exchange.peer;
+    this.metadata = metadataIn(exchange.headers);
     this.dispatcher = new Dispatcher(this, this.host, endpoint);
     this.throttle = new StartThrottle(this.dispatcher);
   }
@@ -91,9 +91,9 @@ export class HttpSession implements SessionPort, Served {
 
   open(): void {
     const { host, dispatcher, exchange } = this;
-    if (isOver(exchange) || !this.acceptor.admit(this.peer)) return this.answerTheRest();
+    if (exchange.isOver || !this.acceptor.admit(this.peer)) return this.answerTheRest();
     host.roster.add(this);
-    onceOver(exchange, () => this.end());
+    exchange.onceOver(() => this.end());
     dispatcher.begin(host.services.get(dispatcher.endpoint.startService!), undefined);
   }
 
@@ -125,7 +125,7 @@ export class HttpSession implements SessionPort, Served {
 
   sendReply({ id }: Call, reply: Term): void {
     const { index, shapes } = this.work.calls[id]!;
-    restOf(this.exchange.request.socket).hold();
+    restOf(this.exchange.socket).hold();
     this.work.answers.reply(index, reply, shapes);
   }
 
@@ -149,14 +149,14 @@ export class HttpSession implements SessionPort, Served {
   close(): void {
     if (this.phase !== 'answering') return;
     this.phase = 'sending';
-    this.sendTimer = startTimer(this.host.limits.messageTimeout, () => hangUp(this.exchange));
+    this.sendTimer = startTimer(this.host.limits.messageTimeout, () => this.exchange.hangUp());
     this.answerTheRest();
   }
 
   abort(reason?: Error): void {
     if (reason instanceof UbfError) this.host.hub.monitor.report('peer', () => reason, this.peer);
     // Until the calls are answered there is still a response to give, which says what happened.
-    if (this.phase !== 'answering') hangUp(this.exchange);
+    if (this.phase !== 'answering') this.exchange.hangUp();
     this.end(reason);
   }
 
@@ -194,7 +194,7 @@ export class HttpSession implements SessionPort, Served {
   private answerTheRest(): void {
     const { started, notRun } = this;
     const { calls, answers } = this.work;
-    if (isOver(this.exchange)) answers.discard();
+    if (this.exchange.isOver) answers.discard();
     if (started === 0 && notRun === NOT_SERVING) answers.status = 503;
     calls.forEach(({ index }, id) => {
       if (id >= started) this.takeRequest(id);

@@ -1,4 +1,3 @@
-import type { IncomingMessage } from 'node:http';
 import { NO_RECORDS } from '../../codec/codec.js';
 import { readRequests, refusal } from '../../codec/json-rpc/envelope.js';
 import { NOT_RUN, type Fault, type JsonRpcVersion } from '../../codec/json-rpc/fault.js';
@@ -15,7 +14,7 @@ import type { ListenerAddress, ServerTransport } from '../transport.js';
 import { Allowance } from '../allowance.js';
 import { Answers, type HttpAnswer } from './answers.js';
 import { readBody } from './body.js';
-import { hangUp, isOver, onceOver, peerOf, type HttpExchange } from './http-exchange.js';
+import type { HttpExchange } from './http-exchange.js';
 import { HttpSession, NOT_SERVING, type HttpCall, type Work } from './http-session.js';
 import { JSON_RPC_MANNER } from './manner.js';
 import { methodsOf } from './methods.js';
@@ -32,6 +31,7 @@ export interface JsonRpcSettings {
 
 /** A body that has arrived. It is gone once it has been read, or if memory ran short meanwhile. */
 export interface Received {
+  readonly exchange: HttpExchange;
   body: Buffer | undefined;
   readonly allowance: Allowance;
 }
@@ -69,22 +69,28 @@ export class JsonRpcListener implements ServerTransport {
     return Promise.resolve();
   }
 
+  /** Both steps at once, where no middleware has to run between them. */
+  async serve(exchange: HttpExchange): Promise<HttpAnswer> {
+    const received = await this.receive(exchange);
+    return 'status' in received ? received : this.answer(received);
+  }
+
   /** Reads a request's body, or gives the answer that refuses it. */
   async receive(exchange: HttpExchange): Promise<Received | HttpAnswer> {
     const { serving } = this;
     if (!serving) return this.turnAway(503, NOT_SERVING);
     const { limits } = serving.acceptor.host;
-    const unsupported = unsupportedBody(exchange.request);
+    const unsupported = unsupportedBody(exchange);
     if (unsupported) return this.turnAway(415, { kind: 'invalidRequest', detail: unsupported });
     const allowance = new Allowance(budgetOf(limits));
-    const received: Received = { body: undefined, allowance };
-    onceOver(exchange, () => {
+    const received: Received = { exchange, body: undefined, allowance };
+    exchange.onceOver(() => {
       received.body = undefined;
       allowance.release();
     });
     try {
       const body = await readBody(exchange.request, limits, allowance, this.readers);
-      if (!allowance.refusal && !isOver(exchange)) received.body = body;
+      if (!allowance.refusal && !exchange.isOver) received.body = body;
       allowance.onEvict = () => (received.body = undefined);
       return received;
     } catch (error) {
@@ -93,17 +99,17 @@ export class JsonRpcListener implements ServerTransport {
   }
 
   /** Runs the calls in a body. */
-  async answer(exchange: HttpExchange, received: Received): Promise<HttpAnswer> {
+  async answer(received: Received): Promise<HttpAnswer> {
     const { serving } = this;
     if (!serving) return this.turnAway(503, NOT_SERVING);
-    const { allowance } = received;
+    const { exchange, allowance } = received;
     const authInfo = this.settings.authInfo && (await this.authInfo(exchange).catch(asError));
-    const rest = restOf(exchange.request.socket);
+    const rest = restOf(exchange.socket);
     while (rest.left > 0) await rest.wait();
     rest.hold();
     let work: Work;
     try {
-      work = this.read(serving, exchange, received, authInfo);
+      work = this.read(serving, received, authInfo);
     } catch (error) {
       return this.refuse(serving, exchange, allowance, error);
     }
@@ -119,13 +125,12 @@ export class JsonRpcListener implements ServerTransport {
   /** Makes calls of a body, and answers what is none. It never waits, so the JSON's tree ends with it. */
   private read(
     { acceptor, endpoint }: Serving,
-    exchange: HttpExchange,
     received: Received,
     authInfo: Term | undefined | Error,
   ): Work {
     const { hub, limits, services, introspection } = acceptor.host;
     const { contract } = services.get(endpoint.startService!)!;
-    const { body, allowance } = received;
+    const { exchange, body, allowance } = received;
     received.body = undefined;
     if (!body) throw allowance.refusal ?? new UbfError('connection_lost', 'the caller has gone');
     const asked = allowance.pay(() => readRequests(body, limits, this.settings));
@@ -144,7 +149,7 @@ export class JsonRpcListener implements ServerTransport {
       );
     } catch (error) {
       if (allowance.refusal) throw error;
-      hub.monitor.report('us', () => asError(error), peerOf(exchange));
+      hub.monitor.report('us', () => asError(error), exchange.peer);
       answers.status = 500;
       plans = requests.map((each) => ('fault' in each ? each : { fault: CRASHED }));
     }
@@ -160,7 +165,7 @@ export class JsonRpcListener implements ServerTransport {
       if (request !== undefined) return;
       const describe = (): Error =>
         new UbfError('refused', `a JSON-RPC request was refused: ${fault.detail ?? fault.kind}`);
-      if (fault !== CRASHED) hub.monitor.report('peer', describe, peerOf(exchange));
+      if (fault !== CRASHED) hub.monitor.report('peer', describe, exchange.peer);
       answers.fault(index, fault);
     });
     return { calls, answers, allowance };
@@ -176,7 +181,7 @@ export class JsonRpcListener implements ServerTransport {
     allowance.release();
     if (!(error instanceof UbfError)) throw error;
     if (!(error instanceof UbfLimitError)) return this.turnAway(503, NOT_SERVING);
-    acceptor.host.hub.monitor.report('peer', () => error, peerOf(exchange));
+    acceptor.host.hub.monitor.report('peer', () => error, exchange.peer);
     if (allowance.refusal && !allowance.isExcessive)
       return this.turnAway(503, { kind: 'unavailable', detail: `${NOT_RUN}: ${error.message}` });
     const isTooLarge = allowance.refusal !== undefined || error.option === 'limits.maxMessageBytes';
@@ -207,13 +212,13 @@ function evictionOf(
   answers: Answers,
 ): (reason: Error) => void {
   return (reason) => {
-    acceptor.host.hub.monitor.report('peer', () => reason, peerOf(exchange));
+    acceptor.host.hub.monitor.report('peer', () => reason, exchange.peer);
     answers.discard();
-    hangUp(exchange);
+    exchange.hangUp();
   };
 }
 
-function unsupportedBody({ headers }: IncomingMessage): string | undefined {
+function unsupportedBody({ headers }: HttpExchange): string | undefined {
   if ((headers['content-encoding'] || 'identity') !== 'identity')
     return 'the body must not be compressed';
   // Any page can make a browser post text or a form, cookies included, without asking first.
