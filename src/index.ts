@@ -5,7 +5,7 @@
  */
 export { UbfContractError } from './contract/fault.js';
 export type { MetadataSource } from './client/caller.js';
-export type { ReconnectOptions } from './client/settings.js';
+export type { BalanceOptions, ReconnectOptions } from './client/settings.js';
 export type { MetadataInit } from './protocol/metadata.js';
 export type { ItemOf, ReplyTo, RequestOf } from './nest/client/call-types.js';
 export type { OpenSessionOptions, UbfClientOptions } from './nest/client/client-options.js';

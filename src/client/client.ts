@@ -3,34 +3,40 @@ import type { Destination } from '../protocol/client/connection.js';
 import { ownCopy, type Pending } from '../protocol/client/pending.js';
 import { UbfError } from '../term/error.js';
 import { Caller, metadataOf, type Outlet } from './caller.js';
-import { Connections } from './connections.js';
-import { DefaultSession, type DefaultSessionListener } from './default-session.js';
+import { Connections, type Address } from './connections.js';
+import {
+  DefaultSession,
+  type DefaultSessionListener,
+  type SessionSource,
+} from './default-session.js';
 import { Session, type SessionOwner } from './session.js';
 import type { ClientSettings } from './settings.js';
 
 /** A client from its first call until it is closed: its default sessions, those it has opened, and their connections. */
 export class Client implements Outlet {
   readonly caller: Caller;
-  readonly pool: readonly DefaultSession[];
-  private readonly connections: Connections;
-  private readonly opened = new Set<Session>();
+  pool: readonly DefaultSession[];
+  readonly opened = new Set<Session>();
   private readonly owner: SessionOwner;
-  private closedFor: UbfError | undefined;
+  protected closedFor: UbfError | undefined;
 
   constructor(
-    private readonly settings: ClientSettings,
+    protected readonly settings: ClientSettings,
     listener: DefaultSessionListener,
     /** What all callers share runs here, and not as whichever came first. */
-    inOwnContext: AsyncContext = captureContext(),
+    protected readonly inOwnContext: AsyncContext = captureContext(),
+    private readonly connections = new Connections(
+      settings.dialers,
+      settings.connectTimeout,
+      inOwnContext,
+    ),
   ) {
-    const { dialers, connectTimeout, destination, poolSize } = settings;
-    const connections = (this.connections = new Connections(dialers, connectTimeout, inOwnContext));
+    const { destination, poolSize } = settings;
     this.caller = new Caller(this, destination.contract, settings);
-    this.pool = Array.from({ length: poolSize }, (_, slot) => {
-      const open = (owner: SessionOwner): Promise<Session> => this.open(destination, owner, slot);
-      const avoid = ({ inner }: Session): void => connections.avoid(inner);
-      return new DefaultSession(settings, listener, { open, avoid, inOwnContext });
-    });
+    this.pool = Array.from(
+      { length: poolSize },
+      (_, slot) => new DefaultSession(settings, listener, this.sourceOf(slot)),
+    );
     this.owner = {
       report: listener.report,
       warned: ({ inner }) => connections.avoid(inner),
@@ -40,6 +46,11 @@ export class Client implements Outlet {
 
   get state(): string | undefined {
     return this.pool[0]!.state;
+  }
+
+  /** Opens the default sessions now. */
+  async connect(): Promise<void> {
+    await Promise.all(this.pool.map((member) => member.connect()));
   }
 
   /** Gives the message to the default session that has the least to do. */
@@ -80,17 +91,28 @@ export class Client implements Outlet {
     await connections.close();
   }
 
+  /** `only`: the one address at which the default session may be. */
+  protected sourceOf(slot: number, only?: Address): SessionSource {
+    return {
+      open: (owner) => this.open(this.settings.destination, owner, slot, only),
+      avoid: ({ inner }) => this.connections.avoid(inner),
+      submit: (pending) => this.submit(pending),
+      inOwnContext: this.inOwnContext,
+    };
+  }
+
   private async open(
     destination: Destination,
     owner: SessionOwner,
     slot: number,
+    only?: Address,
   ): Promise<Session> {
     const { settings } = this;
     const session = new Session(destination.contract, settings, owner, destination.metadata);
     const given = metadataOf(settings, destination.metadata);
     const metadata = given instanceof Promise ? await given : given;
     const whole = metadata === destination.metadata ? destination : { ...destination, metadata };
-    session.inner = await this.connections.open(whole, session, slot);
+    session.inner = await this.connections.open(whole, session, slot, only);
     return session;
   }
 }

@@ -10,17 +10,25 @@ export interface Dialer {
   /** The address, for messages. */
   readonly label: string;
   /** When the signal fires it gives up, and leaves nothing behind. It tells `awaits` what it is waiting for. */
-  dial(signal: AbortSignal, awaits: (what: string) => void): Promise<Connection>;
+  dial(signal: AbortSignal, awaits: (what: string) => void, isProbe?: boolean): Promise<Connection>;
+  /** Where the address is a name: a dialer for each of its records. */
+  readonly resolve?: () => Promise<Dialer[]>;
 }
 
 /** What is known of one address. */
-interface Address {
+export interface Address {
   readonly dialer: Dialer;
   /** By slot: the connection that sessions share, or the dialling that may give one. */
   readonly shared: (Connection | undefined)[];
   readonly dialling: (Promise<unknown> | undefined)[];
   /** Whether its last connection took only one session, so that no one need wait for another's. */
   isClassic: boolean;
+  /** Since when it has been dialled with no outcome. */
+  dialledAt?: number;
+}
+
+export function addressOf(dialer: Dialer): Address {
+  return { dialer, shared: [], dialling: [], isClassic: false };
 }
 
 /** A refusal is an answer; another instance of the service would give the same one. */
@@ -29,41 +37,39 @@ const FINAL = ['refused', 'invalid_value', 'invalid_setup'];
 /** A client's connections. Opens each session on the first address that answers, sharing where it can. */
 export class Connections {
   /** In the order in which they are tried. One that fails goes last. */
-  private addresses: readonly Address[];
-  private readonly addressOf = new WeakMap<ClientSession, Address>();
+  protected addresses: readonly Address[];
+  protected readonly homes = new WeakMap<ClientSession, Address>();
   /** The connections that may outlive their sessions. */
   private readonly live = new Set<Connection>();
   /** The way to give up each opening that is under way. */
   private readonly attempts = new Set<(reason: UbfError) => void>();
-  private closedFor: UbfError | undefined;
+  protected closedFor: UbfError | undefined;
 
   constructor(
     dialers: readonly Dialer[],
     /** For each address: connecting, the hello and the opening. */
     private readonly connectTimeout: number,
     /** What all callers share runs here, and not as whichever came first. */
-    private readonly inOwnContext = captureContext(),
+    protected readonly inOwnContext = captureContext(),
   ) {
-    this.addresses = dialers.map((dialer) => ({
-      dialer,
-      shared: [],
-      dialling: [],
-      isClassic: false,
-    }));
+    this.addresses = dialers.map(addressOf);
   }
 
   /**
    * `listener.closed` hears only of the session that this gives.
    *
    * @param slot - Sessions in different slots share no connection.
+   * @param only - The one address to try.
    */
   async open(
     destination: Destination,
     listener: SessionListener,
     slot = 0,
+    only?: Address,
   ): Promise<ClientSession> {
     const failures: UbfError[] = [];
-    for (const address of this.addresses) {
+    const order = only ? [only] : this.candidates();
+    for (const address of order instanceof Promise ? await order : order) {
       if (this.closedFor) break;
       const shared = address.shared[slot];
       const session = shared?.isShared ? shared.open(destination, UNHEARD) : undefined;
@@ -75,12 +81,12 @@ export class Connections {
           : await this.attempt(address, slot, destination, listener, session);
         if (opened.ended) throw opened.ended;
         opened.listener = listener;
-        if (this.addresses.length > 1) this.addressOf.set(opened, address);
+        this.reached(address, opened);
         return opened;
       } catch (thrown) {
         const cause = asError(thrown);
         if (cause instanceof UbfError && FINAL.includes(cause.code)) throw cause;
-        this.demote(address);
+        this.failed(address, cause);
         failures.push(cannotConnect(address.dialer.label, cause));
       }
     }
@@ -93,8 +99,13 @@ export class Connections {
 
   /** The session was lost, or its server is going away, so its address is tried last. */
   avoid(session: ClientSession): void {
-    const address = this.addressOf.get(session);
+    const address = this.homeOf(session);
     if (address) this.demote(address);
+  }
+
+  /** The address at which a session was opened, where there is a choice. */
+  homeOf(session: ClientSession): Address | undefined {
+    return this.homes.get(session);
   }
 
   /** Gives up the openings that are under way, and opens no more. */
@@ -106,6 +117,19 @@ export class Connections {
   /** Call once the sessions have been closed. */
   async close(): Promise<void> {
     await Promise.all([...this.live].map((connection) => connection.close()));
+  }
+
+  /** The addresses, in the order in which to try them for the next session. */
+  protected candidates(): readonly Address[] | Promise<readonly Address[]> {
+    return this.addresses;
+  }
+
+  protected reached(address: Address, session: ClientSession): void {
+    if (this.addresses.length > 1) this.homes.set(session, address);
+  }
+
+  protected failed(address: Address, _cause: Error): void {
+    this.demote(address);
   }
 
   private demote(address: Address): void {
@@ -166,6 +190,7 @@ export class Connections {
     awaits: (what: string) => void,
   ): Promise<Connection> {
     const dial = async (): Promise<Connection> => {
+      address.dialledAt ??= performance.now();
       try {
         const connection = await address.dialer.dial(signal, awaits);
         if (signal.aborted) void connection.close();
@@ -176,6 +201,7 @@ export class Connections {
       } catch (error) {
         throw signal.aborted ? signal.reason : error;
       } finally {
+        address.dialledAt = undefined;
         if (address.dialling[slot] === dialled) address.dialling[slot] = undefined;
       }
     };
@@ -198,6 +224,7 @@ function muted(listener: SessionListener): SessionListener {
   return {
     event: (value) => listener.event(value),
     dropped: (error) => listener.dropped(error),
+    warned: (reason) => listener.warned?.(reason),
     closed: ignore,
   };
 }

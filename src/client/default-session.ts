@@ -6,7 +6,7 @@ import { asError, UbfError } from '../term/error.js';
 import { printable } from '../term/format.js';
 import type { Outlet } from './caller.js';
 import { Session, type ProblemReporter, type SessionOwner } from './session.js';
-import type { ClientSettings } from './settings.js';
+import type { ClientSettings, ReconnectOptions } from './settings.js';
 
 /** What a default session tells its client. */
 export interface DefaultSessionListener {
@@ -30,6 +30,8 @@ export interface SessionSource {
   open(owner: SessionOwner): Promise<Session>;
   /** The next is better opened elsewhere than this one was. */
   avoid(session: Session): void;
+  /** Finds a session for a call that this one has handed back. */
+  submit(pending: Pending): void;
   /** What all callers share runs here, and not as whichever came first. */
   readonly inOwnContext: AsyncContext;
 }
@@ -44,6 +46,8 @@ export class DefaultSession implements Outlet, SessionOwner {
   private retry: ReturnType<typeof setTimeout> | undefined;
   /** Sessions that take no new calls, but still have replies or last events to give. */
   private readonly leaving = new Set<Session>();
+  /** One that was asked to leave. It stays, for its events, until it is known whether another can be had. */
+  private relieved: { readonly session: Session; readonly reason: UbfError } | undefined;
   private listeners = 0;
   private attempts = 0;
   private connectedAt = 0;
@@ -62,7 +66,17 @@ export class DefaultSession implements Outlet, SessionOwner {
   }
 
   get state(): string | undefined {
-    return this.current?.state;
+    return (this.current ?? this.relieved?.session)?.state;
+  }
+
+  /** Whether it has a session, or is changing one for another with no failure so far. */
+  get isConnected(): boolean {
+    return (this.current ?? this.relieved) !== undefined;
+  }
+
+  /** Whether it has no session of any kind, and none is on its way. */
+  get isVacant(): boolean {
+    return !(this.current ?? this.opening ?? this.retry) && this.leaving.size === 0;
   }
 
   /** The messages that it has yet to be done with. Not being connected counts as half of one. */
@@ -95,12 +109,22 @@ export class DefaultSession implements Outlet, SessionOwner {
     };
   }
 
-  submit(pending: Pending): void {
-    const { current } = this;
+  /** Whether a call would go out at once. Lets go of a session in which it would only be stuck. */
+  isUsable(): boolean {
+    const wire = this.current?.inner.wire;
     // A classic server answers in order, so nothing would get past a call that has timed out.
-    if (current?.inner.wire.stuckOn?.hasTimedOut && !current.inner.wire.isMultiplexed)
-      this.warned(current, connectionLost('a call timed out, and held up those behind it'));
-    if (this.current && !this.lost) return this.give(this.current, pending);
+    if (wire && !wire.isMultiplexed && wire.stuckOn?.hasTimedOut)
+      this.retire(connectionLost('a call timed out, and held up those behind it'));
+    return this.current !== undefined;
+  }
+
+  /** Moves on to a new session, if any other would do as well. The calls under way go on. */
+  retire(reason: UbfError): void {
+    if (this.current) this.warned(this.current, reason);
+  }
+
+  submit(pending: Pending): void {
+    if (this.isUsable() && !this.lost) return this.give(this.current!, pending);
     this.whenOpen((session) => {
       if (!(session instanceof Session))
         return pending.reject(session instanceof UbfError ? ownCopy(session) : session);
@@ -114,7 +138,7 @@ export class DefaultSession implements Outlet, SessionOwner {
 
   /** From here on it tells its client of nothing but problems. */
   silence(reason: UbfError): void {
-    const { listener, current } = this;
+    const { listener } = this;
     const ignore = (): void => undefined;
     this.listener = {
       report: listener.report,
@@ -124,7 +148,7 @@ export class DefaultSession implements Outlet, SessionOwner {
       retrying: ignore,
       gaveUp: ignore,
     };
-    if (current) listener.disconnected(reason);
+    if (this.isConnected) listener.disconnected(reason);
   }
 
   async close(reason: UbfError): Promise<void> {
@@ -151,8 +175,19 @@ export class DefaultSession implements Outlet, SessionOwner {
   warned(session: Session, reason: UbfError): void {
     if (session !== this.current || !isStateless(session)) return;
     this.leaving.add(session);
-    this.release(session, reason);
-    session.inner.closeWhenIdle();
+    const { initialDelay, maxAttempts } = this.settings.reconnect;
+    if (maxAttempts === 0 || this.isClosed) this.release(session, reason);
+    else {
+      this.current = undefined;
+      this.relieved = { session, reason };
+      this.source.avoid(session);
+      if (performance.now() - this.connectedAt > STEADY) this.attempts = 0;
+      // A server that sends every connection away at once must not be dialled in a tight loop.
+      this.retryAfter(Math.max(0, this.connectedAt + initialDelay - performance.now()));
+    }
+    // A classic session is left only when it is stuck, and what waits in it is better off in the next.
+    if (!session.inner.wire.isMultiplexed) session.inner.handBackUnwritten(reason);
+    if (!this.relieved) session.inner.closeWhenIdle();
   }
 
   ended(session: Session, reason: UbfError): void {
@@ -167,7 +202,7 @@ export class DefaultSession implements Outlet, SessionOwner {
 
   private readonly reroute = (pending: Pending): boolean => {
     if (this.isClosed || ++pending.reroutes > MOST_REROUTES) return false;
-    this.submit(pending);
+    this.source.submit(pending);
     return true;
   };
 
@@ -181,9 +216,15 @@ export class DefaultSession implements Outlet, SessionOwner {
         if (this.opening !== opening) return void (result instanceof Session && result.close());
         this.opening = undefined;
         const outcome = (result instanceof Session && result.inner.ended) || result;
+        const { relieved } = this;
+        this.relieved = undefined;
+        relieved?.session.inner.closeWhenIdle();
         if (outcome instanceof Session) this.adopt(outcome);
+        else if (relieved) this.listener.disconnected(relieved.reason);
         for (const each of opening.waiters) each(outcome);
         if (this.current) this.listener.connected();
+        // The warning may have come while it was being opened.
+        if (this.current?.warning) this.retire(this.current.warning);
       });
   }
 
@@ -231,18 +272,20 @@ export class DefaultSession implements Outlet, SessionOwner {
   }
 
   private scheduleRetry(): void {
-    const { initialDelay, maxDelay, maxAttempts } = this.settings.reconnect;
+    const { reconnect } = this.settings;
     if (this.retry || this.current || this.isClosed) return;
-    if (this.attempts >= maxAttempts) return this.listener.gaveUp();
-    const delay = Math.round(
-      Math.min(maxDelay, initialDelay * 2 ** this.attempts++) * (1 - Math.random() / 2),
-    );
+    if (this.attempts >= reconnect.maxAttempts) return this.listener.gaveUp();
+    const delay = backOff(reconnect, this.attempts++);
+    this.retryAfter(delay);
+    this.listener.retrying(this.attempts, delay);
+  }
+
+  private retryAfter(delay: number): void {
     this.retry = setTimeout(() => {
       this.retry = undefined;
       this.source.inOwnContext(() => this.connectInBackground());
     }, delay);
     if (this.listeners === 0) this.retry.unref?.();
-    this.listener.retrying(this.attempts, delay);
   }
 
   /**
@@ -272,6 +315,14 @@ export class DefaultSession implements Outlet, SessionOwner {
       { cause: lost.cause },
     );
   }
+}
+
+/** How many milliseconds to wait after this many failures in a row. */
+export function backOff(
+  { initialDelay, maxDelay }: Required<ReconnectOptions>,
+  failures: number,
+): number {
+  return Math.round(Math.min(maxDelay, initialDelay * 2 ** failures) * (1 - Math.random() / 2));
 }
 
 function isStateless({ inner: { checker } }: Session): boolean {

@@ -36,6 +36,10 @@ export class Session implements Outlet, SessionListener {
   readonly caller: Caller;
   /** Whether any call or event has been sent, so that the server may have something to forget. */
   used = false;
+  /** Set once its server has said that it is going away. */
+  warning: UbfError | undefined;
+  /** What its user holds of it, until that is watched for being forgotten. */
+  handle: object | undefined;
   private observers: readonly EventObserver[] = [];
   private early: unknown[] | undefined = [];
   private closing: UbfError | undefined;
@@ -115,6 +119,7 @@ export class Session implements Outlet, SessionListener {
   }
 
   warned(reason: UbfError): void {
+    this.warning = reason;
     this.owner.warned?.(this, reason);
   }
 

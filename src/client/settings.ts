@@ -13,6 +13,12 @@ export interface ReconnectOptions {
   maxAttempts?: number;
 }
 
+/** How a client spreads its work over a service's instances. */
+export interface BalanceOptions {
+  /** Milliseconds between look-ups of a host name. A failure also brings one on. Default: 30,000. */
+  lookupInterval?: number;
+}
+
 /** A client's options, checked and with their defaults. */
 export interface ClientSettings extends CallerSettings {
   readonly dialers: readonly Dialer[];
@@ -20,6 +26,7 @@ export interface ClientSettings extends CallerSettings {
   readonly destination: Destination;
   readonly connectTimeout: number;
   readonly poolSize: number;
+  readonly balance?: Required<BalanceOptions>;
   readonly reconnect: Required<ReconnectOptions>;
   readonly onSession?: (session: Session) => unknown;
 }

@@ -43,7 +43,11 @@ export class UnderWay {
   private refused: Promise<unknown> | undefined;
 
   get isIdle(): boolean {
-    return this.messages.length === 0 && !this.refused;
+    return this.isEmpty && !this.refused;
+  }
+
+  get isEmpty(): boolean {
+    return this.messages.length === 0;
   }
 
   get hasEvents(): boolean {

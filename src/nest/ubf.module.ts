@@ -23,6 +23,8 @@ import { UbfGroups, UbfSessions } from './groups.js';
 import { problemLog } from './problem-log.js';
 import { APP_PARTS, forEachServer, type LinkedServer } from './server/app-link.js';
 import { checkServices, type ServiceOptions } from './server/server-options.js';
+import { watchSigterm } from './server/sigterm.js';
+import { runEarly, terminusHooks } from './server/terminus.js';
 
 /** Options for {@link UbfModule}. */
 export interface UbfModuleOptions {
@@ -99,6 +101,9 @@ export class UbfModule implements OnModuleInit, OnModuleDestroy, OnApplicationSh
   readonly #servers: LinkedServer[] = [];
   readonly #hub: Hub;
   readonly #addLogs: () => Promise<void>;
+  readonly #modules: ModulesContainer;
+  #stopWatching: (() => void) | undefined;
+  #hasHeardSigterm = false;
 
   /** @internal */
   constructor(
@@ -108,12 +113,15 @@ export class UbfModule implements OnModuleInit, OnModuleDestroy, OnApplicationSh
     @Inject(ModuleRef) injector: ModuleRef,
   ) {
     this.#hub = hub;
+    this.#modules = modules;
     let logsAdded: Promise<void> | undefined;
     this.#addLogs = () => (logsAdded ??= addLogs(hub, options.transactionLogs ?? [], injector));
     forEachServer(modules, (server) => {
       this.#servers.push(server);
       server[APP_PARTS].shared = async () => {
         await this.#addLogs();
+        if (terminusHooks(modules).length > 0)
+          this.#stopWatching ??= watchSigterm(() => (this.#hasHeardSigterm = true));
         return { hub, services: checkServices(options.services ?? []) };
       };
     });
@@ -139,6 +147,11 @@ export class UbfModule implements OnModuleInit, OnModuleDestroy, OnApplicationSh
   }
 
   async onModuleDestroy(): Promise<void> {
+    this.#stopWatching?.();
+    if (this.#hasHeardSigterm) {
+      for (const server of this.#servers) server[APP_PARTS].isLeaving = true;
+      await Promise.all(terminusHooks(this.#modules).map(runEarly));
+    }
     await Promise.all(this.#servers.map((server) => server.close()));
   }
 

@@ -24,10 +24,11 @@ export function dialersOf(
   linger: number,
 ): Dialer[] {
   const settings = { maxCallsInFlight: pipelining ? limits.maxCallsInFlight : 1, linger };
-  return transports.map((transport) => ({
+  const dialerOf = (transport: ClientTransport): Dialer => ({
     label: transport.label,
-    async dial(signal, awaits) {
-      const { link, manner } = await transport.dial({ limits, signal });
+    resolve: transport.resolve && (async () => (await transport.resolve!()).map(dialerOf)),
+    async dial(signal, awaits, isProbe) {
+      const { link, manner } = await transport.dial({ limits, signal, isProbe });
       const agreed = multiplex === false ? { ...manner, multiplex: undefined } : manner;
       const connection = new ClassicConnection(link, agreed, settings);
       const abort = (): void => link.abort();
@@ -36,7 +37,8 @@ export function dialersOf(
       signal.addEventListener('abort', abort);
       return connection.greeted.finally(() => signal.removeEventListener('abort', abort));
     },
-  }));
+  });
+  return transports.map(dialerOf);
 }
 
 /** Opens one session, on a connection that ends with it, through the first transport that answers. */

@@ -30,9 +30,13 @@ export interface ClientTransport {
   readonly label: string;
   /** Opens a link. When the signal fires it gives up, and leaves nothing behind. @internal */
   dial(request: DialRequest): Promise<{ link: Link; manner: Manner }>;
+  /** Where the address is a name: a transport for each of its records. @internal */
+  readonly resolve?: () => Promise<ClientTransport[]>;
 }
 
 export interface DialRequest {
   readonly limits: Limits;
   readonly signal: AbortSignal;
+  /** No one waits for it, so it need not keep the process alive. */
+  readonly isProbe?: boolean;
 }

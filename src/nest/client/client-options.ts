@@ -1,5 +1,5 @@
 import type { MetadataSource } from '../../client/caller.js';
-import type { ClientSettings, ReconnectOptions } from '../../client/settings.js';
+import type { BalanceOptions, ClientSettings, ReconnectOptions } from '../../client/settings.js';
 import { compiled, isContract } from '../../contract/compiled-contract.js';
 import type { Contract, ContractTypes } from '../../contract/contract.js';
 import type { Destination } from '../../protocol/client/connection.js';
@@ -54,13 +54,15 @@ export interface UbfClientOptions<Types extends ContractTypes = ContractTypes>
   extends Omit<OpenSessionOptions<Types>, 'metadata'>, SocketAddress, DialOptions {
   /** For every message and start hook. A function is asked each time, in the caller's async context. */
   metadata?: MetadataSource;
-  /** Several instances of the service, in place of one address. The first that answers is used. */
+  /** Several instances of the service, in place of one address. The first that answers is used, unless `balance`. */
   addresses?: readonly SocketAddress[];
+  /** Spreads sessions, and a stateless contract's calls, over the addresses and all the records of their names. Default: false. */
+  balance?: boolean | BalanceOptions;
   /** A way to the server other than a socket, such as `inProcess(server)`. */
   transport?: ClientTransport;
   /** Whether a call may be sent before the last is answered. The Erlang server needs false. Default: true. */
   pipelining?: boolean;
-  /** Connections to spread a stateless service's calls over. Default: 1. */
+  /** Connections to spread a stateless service's calls over; with `balance`, to each instance. Default: 1. */
   poolSize?: number;
   /** For each call. Default: none. */
   timeout?: number;
@@ -102,6 +104,7 @@ export function resolveClientOptions(
       "a client's transport, such as inProcess(server)",
       (value) => (value as ClientTransport | null)?.role === 'client',
     ),
+    balance: either(flag, object),
     pipelining: flag,
     poolSize: wholeNumber(1, 1_000),
     timeout: duration,
@@ -126,7 +129,10 @@ export function resolveClientOptions(
           maxAttempts: wholeNumber(0),
         })
       : { maxAttempts: reconnect ? Infinity : 0 };
-  const { metadata, onSession } = options;
+  const { metadata, onSession, balance } = options;
+  const spread = checkOptions('balance', typeof balance === 'object' ? balance : {}, {
+    lookupInterval: duration,
+  });
   const route = {
     transports: transportsOf(options),
     destination: destinationOf({ contract, service, args, startSession }),
@@ -144,6 +150,7 @@ export function resolveClientOptions(
     metadata: typeof metadata === 'function' ? metadata : mergeMetadata(metadata),
     tracer: tracerOf(options),
     poolSize,
+    balance: balance ? { lookupInterval: 30_000, ...spread } : undefined,
     reconnect: { initialDelay: 100, maxDelay: 10_000, maxAttempts: Infinity, ...backOff },
     onSession: onSession && ((session) => onSession(new SessionHandle(session))),
   };
@@ -185,6 +192,8 @@ function transportsOf(options: UbfClientOptions): ClientTransport[] {
       "UbfClient: give only one of an address, 'addresses' and 'transport'",
     );
   }
+  if (transport && options.balance)
+    throw new UbfError('invalid_setup', "UbfClient: 'balance' needs addresses, not a 'transport'");
   if (transport) return [transport];
   return (addresses ?? [{ host, port, path }]).map(
     (address) => new SocketDialer(checkOptions('an address', address, ADDRESS_CHECKS), options),

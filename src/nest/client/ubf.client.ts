@@ -2,7 +2,9 @@ import { Logger } from '@nestjs/common';
 import { ClientProxy, type ReadPacket, type WritePacket } from '@nestjs/microservices';
 import { EventEmitter } from 'node:events';
 import { Observable, Subject } from 'rxjs';
+import { BalancedClient } from '../../client/balanced-client.js';
 import { Client } from '../../client/client.js';
+import { Fleet } from '../../client/fleet.js';
 import type { ClientSettings } from '../../client/settings.js';
 import type { ContractTypes } from '../../contract/contract.js';
 import { captureContext } from '../../protocol/async-context.js';
@@ -18,6 +20,7 @@ import {
   type UbfClientOptions,
 } from './client-options.js';
 import type { UbfCaller, UbfClientSession } from './client-session.js';
+import { ForgottenSessions } from './forgotten-sessions.js';
 import { emitted, inSubscriberContext, replyOf } from './observables.js';
 import { SessionHandle } from './session.js';
 
@@ -57,6 +60,7 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
   readonly #meta = metaCommands((request) => this.#client.caller.exchange(request));
   /** Replaced by each `close()`. */
   #client: Client;
+  #forgotten!: ForgottenSessions;
   /** Resolves when every `close()` so far is over. */
   #closed: Promise<unknown> | undefined;
   #incoming = new Subject<unknown>();
@@ -82,7 +86,7 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
 
   /** Opens the default session now. Otherwise the first call does. */
   async connect(): Promise<void> {
-    await Promise.all(this.#client.pool.map((member) => member.connect()));
+    await this.#client.connect();
   }
 
   /**
@@ -117,7 +121,9 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
     const session = await this.#client.openSession(
       options === undefined ? destination : destinationOf(options, destination),
     );
-    return new SessionHandle(session) as UbfClientSession as UbfClientSession<Other>;
+    const handle = new SessionHandle(session);
+    this.#forgotten.watch(session, handle);
+    return handle as UbfClientSession as UbfClientSession<Other>;
   }
 
   call<const Request extends RequestOf<Types>>(
@@ -217,7 +223,24 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
         this.#announce('reconnecting', 'reconnecting', attempt, delay),
       gaveUp: () => this.#announce('disconnected'),
     };
-    return new Client(this.#settings, listener, this.#inOwnContext);
+    const [settings, inOwnContext] = [this.#settings, this.#inOwnContext];
+    const {
+      balance,
+      dialers,
+      destination: { contract },
+    } = settings;
+    const hasChoice = balance !== undefined || dialers.length > 1;
+    const client =
+      balance && typeof contract === 'object' && contract.isStateless
+        ? new BalancedClient(settings, listener, inOwnContext)
+        : new Client(
+            settings,
+            listener,
+            inOwnContext,
+            hasChoice ? new Fleet(settings, inOwnContext) : undefined,
+          );
+    this.#forgotten = new ForgottenSessions(client.opened, inOwnContext);
+    return client;
   }
 
   /** The data once Nest's dispatch hook has seen it, in versions that have one. */
@@ -226,7 +249,9 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
   }
 
   #announce(status: UbfClientStatus, event?: keyof UbfClientEvents, ...args: unknown[]): void {
-    this._status$.next(this.#client.pool.some(({ current }) => current) ? 'connected' : status);
+    this._status$.next(
+      this.#client.pool.some(({ isConnected }) => isConnected) ? 'connected' : status,
+    );
     try {
       if (event) this.#lifecycle.emit(event, ...args);
     } catch (error) {

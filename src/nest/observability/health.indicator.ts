@@ -1,4 +1,5 @@
-import { Injectable } from '@nestjs/common';
+import { Inject, Injectable, Optional } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
 import type { ContractTypes } from '../../contract/contract.js';
 import { UbfBreachError } from '../../protocol/breach.js';
 import { UbfRefusedError } from '../../protocol/client/meta-commands.js';
@@ -9,6 +10,7 @@ import { callback, checkOptions, duration, object } from '../../term/options.js'
 import type { UbfClientOptions } from '../client/client-options.js';
 import type { UbfClientSession } from '../client/client-session.js';
 import { UbfClient } from '../client/ubf.client.js';
+import { forEachServer, type LinkedServer } from '../server/app-link.js';
 
 /** Options for {@link UbfHealthIndicator.pingCheck}. */
 export interface UbfHealthOptions<Types extends ContractTypes = ContractTypes> {
@@ -36,6 +38,21 @@ export type UbfHealthResult<Key extends string = string> = Record<
 export class UbfHealthIndicator {
   /** The keys of servers that have refused `info`. Each refusal is a breach in their log and metrics. */
   readonly #reticent = new Set<string>();
+  readonly #servers: LinkedServer[] = [];
+
+  /** @internal */
+  constructor(@Optional() @Inject(ModulesContainer) modules?: ModulesContainer) {
+    if (modules) forEachServer(modules, (server) => this.#servers.push(server));
+  }
+
+  /** Whether this app's own UBF servers should be sent new work. It is down from the start of a shutdown. */
+  readyCheck<Key extends string>(key: Key): UbfHealthResult<Key> {
+    const isReady = this.#servers.length > 0 && this.#servers.every((server) => server.isReady);
+    const message =
+      this.#servers.length > 0 ? 'not listening, or shutting down' : 'the app has no UbfServer';
+    const result = isReady ? { status: 'up', responseTime: 0 } : { status: 'down', message };
+    return { [key]: result } as UbfHealthResult<Key>;
+  }
 
   /**
    * Opens a session, makes a call in it, and closes it. A client's other sessions are not touched.

@@ -7,6 +7,8 @@ import type { ServiceOptions } from './server-options.js';
 export interface AppParts {
   /** From `UbfModule`. Resolves when its transaction logs are in place. */
   shared?: () => Promise<{ hub: Hub; services: readonly ServiceOptions[] }>;
+  /** Set from SIGTERM on, while the server goes on serving for a delay. */
+  isLeaving?: boolean;
   /** Calls a method with no guards, pipes, interceptors or filters. */
   callBare?: (method: BoundMethod, payload: unknown, context: object) => Promise<unknown>;
 }
@@ -15,6 +17,7 @@ export const APP_PARTS: unique symbol = Symbol.for('nestjs-ubf.app-parts');
 
 export interface LinkedServer {
   readonly [APP_PARTS]: AppParts;
+  readonly isReady: boolean;
   close(): Promise<void>;
 }
 

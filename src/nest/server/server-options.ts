@@ -7,6 +7,7 @@ import {
   checkOptions,
   duration,
   flag,
+  LONGEST_TIMER,
   object,
   text,
   wholeNumber,
@@ -51,6 +52,8 @@ export interface UbfServerOptions extends ListenerOptions {
   handlerTimeout?: number;
   /** How long calls under way get at shutdown, or once their peer has stopped sending. Default: 30,000. */
   drainTimeout?: number;
+  /** How long it goes on serving after SIGTERM, while `isReady` is false. Default: 0. */
+  shutdownDelay?: number;
   /** Whether `serverBrokeContract` shows the client the faulty reply. Default: true. */
   exposeFaultyReplies?: boolean;
   /** Whether peers may ask for `help`, `info`, `description`, `services` and `contract`. Default: true. */
@@ -69,6 +72,7 @@ export function checkServerOptions(options: UbfServerOptions): UbfServerOptions 
     idleTimeout: duration,
     handlerTimeout: duration,
     drainTimeout: duration,
+    shutdownDelay: wholeNumber(0, LONGEST_TIMER),
     exposeFaultyReplies: flag,
     introspection: flag,
   });
@@ -90,7 +94,11 @@ export function checkServices(services: readonly (Contract | ServiceOptions)[]):
 export function transportsOf(options: UbfServerOptions): ServerTransport[] {
   const { listeners, host, port, path, format, simpleReplies, multiplex, keepAlive, hello, tls } =
     options;
-  const shared = { format, simpleReplies, multiplex, keepAlive, hello, tls };
+  const ageing = {
+    maxConnectionAge: options.maxConnectionAge,
+    maxConnectionAgeGrace: options.maxConnectionAgeGrace,
+  };
+  const shared = { format, simpleReplies, multiplex, keepAlive, hello, tls, ...ageing };
   if (!listeners) return [new SocketListener({ ...shared, host, port, path })];
   if (port !== undefined || path !== undefined) {
     throw new UbfError(

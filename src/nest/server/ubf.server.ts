@@ -2,6 +2,7 @@ import { Logger } from '@nestjs/common';
 import { Server, type CustomTransportStrategy, type MessageHandler } from '@nestjs/microservices';
 import { EventEmitter } from 'node:events';
 import { resolveLimits, type Limits } from '../../protocol/limits.js';
+import { startTimer } from '../../protocol/scheduling.js';
 import { createHost } from '../../protocol/server/host.js';
 import { Hub } from '../../protocol/server/hub.js';
 import { Monitor } from '../../protocol/server/monitor.js';
@@ -27,6 +28,7 @@ import {
   type UbfServerOptions,
 } from './server-options.js';
 import { assembleServices } from './services.js';
+import { watchSigterm } from './sigterm.js';
 import type { UbfContext } from './ubf.context.js';
 
 /** The values of a server's `status`. */
@@ -88,6 +90,22 @@ export class UbfServer
   /** Where each listener can be reached, in their order. Empty unless the server is listening. */
   get addresses(): readonly ListenerAddress[] {
     return this.#addresses;
+  }
+
+  /** Whether it should be sent new work: it is listening, and no shutdown has begun. */
+  get isReady(): boolean {
+    return this.#addresses.length > 0 && !this.#closing && !this[APP_PARTS].isLeaving;
+  }
+
+  /**
+   * Asks each listener's `tls` function for its certificates now. Open connections are not touched.
+   * Rejects if one cannot be used, and that listener keeps its last.
+   */
+  async reloadTls(): Promise<void> {
+    const listeners = this.#transports.filter((transport) => transport instanceof SocketListener);
+    if (!listeners.some(({ renewsTls }) => renewsTls))
+      throw new UbfError('invalid_setup', "reloadTls() needs a listener whose 'tls' is a function");
+    await Promise.all(listeners.map((listener) => listener.reloadTls()));
   }
 
   /** Takes only methods with a UBF decorator: Nest offers every server its plain `@MessagePattern` handlers too. */
@@ -178,7 +196,9 @@ export class UbfServer
       startService: serviceName(options.startService),
     });
     const closeLocalDoor = openLocalDoor(this, acceptor);
+    const awaitDelay = this.#delayShutdown();
     this.#shutDown = async () => {
+      if (awaitDelay) await awaitDelay();
       closeLocalDoor();
       for (const transport of this.#transports) transport.stopAccepting();
       await host.roster.drain(host.drainTimeout);
@@ -187,6 +207,22 @@ export class UbfServer
     const addresses: ListenerAddress[] = [];
     for (const transport of this.#transports) addresses.push(await transport.open(acceptor));
     this.#addresses = addresses;
+  }
+
+  /** Gives the way to wait for what is left of `shutdownDelay`, if SIGTERM has come by then. */
+  #delayShutdown(): (() => Promise<void> | undefined) | undefined {
+    const { shutdownDelay } = this.#options;
+    this[APP_PARTS].isLeaving = false;
+    if (!shutdownDelay) return undefined;
+    let delay: Promise<void> | undefined;
+    const stopWatching = watchSigterm(() => {
+      this[APP_PARTS].isLeaving = true;
+      delay = new Promise((resolve) => startTimer(shutdownDelay, resolve));
+    });
+    return () => {
+      stopWatching();
+      return delay;
+    };
   }
 
   async #stop(): Promise<void> {

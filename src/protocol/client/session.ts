@@ -110,6 +110,11 @@ export class ClientSession {
     this.review();
   }
 
+  /** Lets the messages that have not been written go elsewhere. */
+  handBackUnwritten(reason: UbfError): void {
+    for (const pending of this.toWrite.takeAll()) pending.handBack(reason);
+  }
+
   // The rest is for the wire.
 
   write(): void {

@@ -7,12 +7,14 @@ import { tuple, type Term } from '../../term/term.js';
 import type { Link, LinkOwner, Peer } from '../link.js';
 import { eventIn, helloMessage } from '../messages.js';
 import { OFFER } from '../multiplex/offer.js';
+import { startRealTimer, stopTimer, type Timer } from '../scheduling.js';
+import { watchAge } from './ageing.js';
 import type { Call, Result } from './call.js';
 import { Dispatcher } from './dispatcher.js';
 import type { Endpoint, Host } from './host.js';
 import { Incoming } from './incoming.js';
 import { HELLO_HELP, META_SERVICE } from './meta-service.js';
-import { MultiplexedConnection } from './multiplexed-connection.js';
+import { MultiplexedConnection, WARNING_TIME } from './multiplexed-connection.js';
 import type { OutgoingEvent } from './outgoing-event.js';
 import type { SessionPort } from './port.js';
 import type { Served } from './roster.js';
@@ -25,6 +27,10 @@ export class ClassicConnection implements Served, LinkOwner, SessionPort {
   private readonly dispatcher: Dispatcher;
   /** It is done when both the link has closed and the session has stopped. */
   private awaited = 2;
+  /** When its session is to end: for its age, or at shutdown. */
+  private end: Timer | undefined;
+  /** When multiplexing was offered, until the peer turns out to be classic. */
+  private offeredAt: number | undefined;
 
   constructor(
     private readonly link: Link,
@@ -59,6 +65,8 @@ export class ClassicConnection implements Served, LinkOwner, SessionPort {
     const name = helloName ?? (service ?? META_SERVICE).contract.name;
     const help = mayMultiplex ? `${HELLO_HELP} ${OFFER}` : HELLO_HELP;
     if (mayMultiplex) link.expectFrames!();
+    if (mayMultiplex) this.offeredAt = performance.now();
+    this.end = watchAge(endpoint, () => this.dispatcher.finish('shutdown'));
     link.attach(this);
     this.dispatcher.begin(service, endpoint.hello ? helloMessage(format, name, help) : undefined);
   }
@@ -70,11 +78,14 @@ export class ClassicConnection implements Served, LinkOwner, SessionPort {
     if (!link.hasFrames || dispatcher.port !== this || dispatcher.busy || dispatcher.ending) return;
     const successor = new MultiplexedConnection(link.multiplex!(), host, this.endpoint);
     host.roster.add(successor);
+    stopTimer(this.end);
     successor.open(dispatcher);
+    if (host.roster.isDraining) successor.shutDown();
     host.roster.delete(this);
   }
 
   closed(reason?: Error): void {
+    stopTimer(this.end);
     if (reason instanceof UbfError && reason.code !== 'closed')
       this.host.hub.monitor.report('peer', () => reason, this.peer);
     this.dispatcher.disconnect(reason);
@@ -82,7 +93,12 @@ export class ClassicConnection implements Served, LinkOwner, SessionPort {
   }
 
   shutDown(): void {
-    this.dispatcher.finish('shutdown');
+    const finish = (): void => this.dispatcher.finish('shutdown');
+    // A client's first frames may be on their way, with calls that only a multiplexed server can hand back.
+    const wait = (this.offeredAt ?? -Infinity) + WARNING_TIME - performance.now();
+    if (wait <= 0 || this.busy) return finish();
+    stopTimer(this.end);
+    this.end = startRealTimer(wait, finish);
   }
 
   next(inFlight: number): Incoming | undefined {
@@ -90,6 +106,7 @@ export class ClassicConnection implements Served, LinkOwner, SessionPort {
     if (link.congested || (inFlight > 0 && !this.throttle.allowsMore())) return undefined;
     const message = link.receive();
     if (message === undefined) return undefined;
+    this.offeredAt = undefined;
     const event = eventIn('client', message);
     const kind = event === undefined ? 'call' : 'event';
     const incoming = new Incoming(kind, event ?? message, this.host.budget);

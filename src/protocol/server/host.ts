@@ -2,6 +2,7 @@ import type { Term } from '../../term/term.js';
 import type { Limits } from '../limits.js';
 import type { Manner } from '../link.js';
 import { budgetOf, type MemoryBudget } from '../memory-budget.js';
+import type { Ageing } from './ageing.js';
 import type { Hub } from './hub.js';
 import { Roster, type Capacity } from './roster.js';
 import type { Service } from './service.js';
@@ -48,7 +49,7 @@ export function createHost(
 }
 
 /** What all the connections of one listener share. */
-export interface Endpoint extends Manner {
+export interface Endpoint extends Manner, Ageing {
   /** The name in the hello. Default: that of the service that the connection begins in. */
   readonly helloName?: string;
   /** The service that a connection begins in. Default: the meta service. */

@@ -9,6 +9,7 @@ import { PING, PONG, START, VERSION, type Frame, type Head } from '../multiplex/
 import { FEATURES } from '../multiplex/offer.js';
 import { watchSilence } from '../multiplex/silence.js';
 import { startRealTimer, startTimer, stopTimer, type Timer } from '../scheduling.js';
+import { watchAge } from './ageing.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { Endpoint, Host } from './host.js';
 import { MultiplexedSession } from './multiplexed-session.js';
@@ -16,7 +17,7 @@ import type { Served } from './roster.js';
 import { StartThrottle } from './start-throttle.js';
 
 /** How many milliseconds a client has to answer the warning that the server is going away. */
-const WARNING_TIME = 1_000;
+export const WARNING_TIME = 1_000;
 const UNAVAILABLE: Head = { code: 'unavailable', ran: false };
 
 type Phase =
@@ -42,6 +43,9 @@ export class MultiplexedConnection implements Served, LinkOwner {
   private isReading = false;
   private silence: Timer | undefined;
   private idle: Timer | undefined;
+  private age: Timer | undefined;
+  /** Set once its sessions are to end, and not only to be the last. */
+  private isEnding = false;
 
   constructor(
     readonly link: FrameLink,
@@ -65,6 +69,11 @@ export class MultiplexedConnection implements Served, LinkOwner {
     if (first) this.add(FIRST_SESSION, first);
     if (pingInterval !== undefined)
       this.silence = watchSilence(link, pingInterval, () => this.send(PING));
+    this.age = watchAge(
+      this.endpoint,
+      () => this.shutDown(),
+      () => this.goAway(),
+    );
     this.wake();
   }
 
@@ -89,6 +98,7 @@ export class MultiplexedConnection implements Served, LinkOwner {
   }
 
   shutDown(): void {
+    this.isEnding = true;
     if (this.phase.name === 'refusing') this.refuse();
     else this.goAway();
   }
@@ -208,7 +218,7 @@ export class MultiplexedConnection implements Served, LinkOwner {
   private refuse(): void {
     if (this.phase.name === 'closed') return;
     this.enter({ name: 'refusing' });
-    if (this.host.roster.isDraining) this.finishAll((session) => session.finish('shutdown'));
+    if (this.isEnding) this.finishAll((session) => session.finish('shutdown'));
     else if (this.sessions.size === 0) this.becameEmpty();
   }
 
@@ -250,7 +260,7 @@ export class MultiplexedConnection implements Served, LinkOwner {
   private enter(phase: Phase): void {
     if (this.phase.name === 'warned') stopTimer(this.phase.timer);
     stopTimer(this.idle);
-    if (phase.name === 'closed') stopTimer(this.silence);
+    if (phase.name === 'closed') for (const timer of [this.silence, this.age]) stopTimer(timer);
     this.phase = phase;
   }
 

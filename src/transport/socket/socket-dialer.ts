@@ -1,8 +1,10 @@
+import { lookup as systemLookup } from 'node:dns';
 import { once } from 'node:events';
-import { connect, isIP, type Socket } from 'node:net';
+import { connect, isIP, type LookupFunction, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import type { Link, Manner } from '../../protocol/link.js';
-import { either, flag, must, object, portFrom } from '../../term/options.js';
+import { UbfError } from '../../term/error.js';
+import { callback, either, flag, must, object, portFrom } from '../../term/options.js';
 import type { ClientTransport, DialRequest } from '../transport.js';
 import { adaptedLink } from './adapted-link.js';
 import {
@@ -17,8 +19,10 @@ import {
 export interface DialOptions extends WireOptions {
   /** Whether the server begins with a hello. Default: true. */
   hello?: boolean;
-  /** Connects over TLS. */
-  tls?: boolean | ConnectionOptions;
+  /** Connects over TLS. A function is asked for each connection, so it can give a renewed certificate. */
+  tls?: boolean | ConnectionOptions | (() => ConnectionOptions | PromiseLike<ConnectionOptions>);
+  /** Finds a host name's addresses. Default: `dns.lookup`. */
+  lookup?: LookupFunction;
   /** The port to connect from, or the first and last of a range to pick a free one from. */
   localPort?: number | string | readonly [first: number | string, last: number | string];
 }
@@ -28,7 +32,8 @@ const localPort = portFrom(1);
 export const DIAL_CHECKS = {
   ...WIRE_CHECKS,
   hello: flag,
-  tls: either(flag, object),
+  tls: either(flag, object, callback),
+  lookup: callback,
   localPort: either(
     localPort,
     must(
@@ -49,23 +54,40 @@ const CLOSE_TIMEOUT = 5_000;
 export class SocketDialer implements ClientTransport {
   readonly role = 'client';
   readonly label: string;
+  readonly resolve: ClientTransport['resolve'];
   private readonly address: ReturnType<typeof resolveAddress>;
   private readonly wire: ReturnType<typeof resolveWire>;
 
   constructor(
     address: SocketAddress,
     private readonly options: DialOptions,
+    /** The one record of the host name to connect to. TLS still checks the name. */
+    private readonly record?: string,
   ) {
     this.address = resolveAddress(address);
     this.wire = resolveWire(options, options.hello !== false);
-    this.label =
-      'path' in this.address ? this.address.path : `${this.address.host}:${this.address.port}`;
+    if ('path' in this.address) this.label = this.address.path;
+    else {
+      const { host, port } = this.address;
+      this.label = `${host}:${port}${record ? ` (${record})` : ''}`;
+      if (!record && !isIP(host))
+        this.resolve = async () =>
+          (await recordsOf(host, options.lookup)).map(
+            (ip) => new SocketDialer(address, options, ip),
+          );
+    }
   }
 
-  async dial({ limits, signal }: DialRequest): Promise<{ link: Link; manner: Manner }> {
+  async dial({ limits, signal, isProbe }: DialRequest): Promise<{ link: Link; manner: Manner }> {
     const { format, manner, keepAlive } = this.wire;
-    const plain = await this.connectFromFreePort(signal);
-    const socket = this.options.tls ? await this.secure(plain, signal) : plain;
+    const given = this.options.tls;
+    const tls = typeof given === 'function' ? await given() : given;
+    // Nothing that a function gives may turn TLS off.
+    if (typeof given === 'function' && object(tls))
+      throw new UbfError('invalid_setup', "a client's 'tls' function must give an object");
+    signal.throwIfAborted();
+    const plain = await this.connectFromFreePort(signal, isProbe);
+    const socket = tls ? await this.secure(plain, tls === true ? {} : tls, signal) : plain;
     const settings = {
       role: 'client',
       transport: this.options.tls ? 'tls' : 'path' in this.address ? 'unix' : 'tcp',
@@ -79,16 +101,15 @@ export class SocketDialer implements ClientTransport {
     return { link: adaptedLink(socket, settings, manner), manner };
   }
 
-  private async connectFromFreePort(signal: AbortSignal): Promise<Socket> {
+  private async connectFromFreePort(signal: AbortSignal, isProbe = false): Promise<Socket> {
     const wanted = this.options.localPort ?? 0;
     const [first, last] = typeof wanted === 'object' ? wanted : [wanted, wanted];
+    const target = { ...this.address, ...(this.record && { host: this.record }) };
     for (let port = Number(first); ; port++) {
       try {
-        return await ready(
-          connect({ ...this.address, localPort: port || undefined }),
-          'connect',
-          signal,
-        );
+        const { lookup } = this.options;
+        const socket = connect({ ...target, lookup, localPort: port || undefined });
+        return await ready(isProbe ? socket.unref() : socket, 'connect', signal);
       } catch (error) {
         const { code } = error as NodeJS.ErrnoException;
         if (port === Number(last) || (code !== 'EADDRINUSE' && code !== 'EADDRNOTAVAIL'))
@@ -97,10 +118,9 @@ export class SocketDialer implements ClientTransport {
     }
   }
 
-  private secure(socket: Socket, signal: AbortSignal): Promise<Socket> {
+  private secure(socket: Socket, tls: ConnectionOptions, signal: AbortSignal): Promise<Socket> {
     const host = 'host' in this.address ? this.address.host : undefined;
     const servername = host === undefined || isIP(host) ? undefined : host;
-    const tls = typeof this.options.tls === 'object' ? this.options.tls : {};
     try {
       return ready(connectTls({ host, servername, ...tls, socket }), 'secureConnect', signal);
     } catch (error) {
@@ -108,6 +128,15 @@ export class SocketDialer implements ClientTransport {
       throw error;
     }
   }
+}
+
+function recordsOf(host: string, lookup: LookupFunction = systemLookup): Promise<string[]> {
+  return new Promise((resolve, reject) =>
+    lookup(host, { all: true }, (error, found) => {
+      if (error) reject(error);
+      else resolve(Array.isArray(found) ? found.map(({ address }) => address) : [found]);
+    }),
+  );
 }
 
 async function ready(socket: Socket, event: string, signal: AbortSignal): Promise<Socket> {
