@@ -112,8 +112,8 @@ export class DefaultSession implements Outlet, SessionOwner {
   /** Whether a call would go out at once. Lets go of a session in which it would only be stuck. */
   isUsable(): boolean {
     const wire = this.current?.inner.wire;
-    // A classic server answers in order, so nothing would get past a call that has timed out.
-    if (wire && !wire.isMultiplexed && wire.stuckOn?.hasTimedOut)
+    // Where answers come in order, or there is no room for another call, none would get past it.
+    if (wire?.stuckOn?.hasTimedOut)
       this.retire(connectionLost('a call timed out, and held up those behind it'));
     return this.current !== undefined;
   }
@@ -185,8 +185,7 @@ export class DefaultSession implements Outlet, SessionOwner {
       // A server that sends every connection away at once must not be dialled in a tight loop.
       this.retryAfter(Math.max(0, this.connectedAt + initialDelay - performance.now()));
     }
-    // A classic session is left only when it is stuck, and what waits in it is better off in the next.
-    if (!session.inner.wire.isMultiplexed) session.inner.handBackUnwritten(reason);
+    if (session.inner.wire.stuckOn) session.inner.handBackUnwritten(reason);
     if (!this.relieved) session.inner.closeWhenIdle();
   }
 

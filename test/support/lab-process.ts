@@ -16,6 +16,8 @@ export async function startLab(
     formats?: FormatName[];
     options?: UbfServerOptions;
     door?: object;
+    port?: number;
+    terminus?: object;
   } = {},
   env: Record<string, string> = {},
 ) {
@@ -33,7 +35,7 @@ export async function startLab(
     if (done) throw new Error(`the server ended early:\n${log}`);
     return JSON.parse(value);
   };
-  const ports: Record<FormatName | 'door', number> = await nextLine();
+  const ports: Record<FormatName | 'door' | 'web', number> = await nextLine();
   const client = new UbfClient({
     contract: lab,
     port: ports.ubf,

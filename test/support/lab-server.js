@@ -1,6 +1,7 @@
 // A server for tests that need a real process, on the built package. It prints its ports as one line
 // of JSON, and what it has seen as another at shutdown. Its argument is JSON: { hybrid, formats, options,
-// door }. A door is one more listener: { tls }, { erlang } or { http }, which names the platform.
+// port, terminus, door }.
+// A door is one more listener: { tls }, { erlang } or { http }, which names the platform.
 import 'reflect-metadata';
 import { Controller, Inject, Injectable, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
@@ -14,6 +15,7 @@ import {
   UbfEvent,
   UbfGroups,
   UbfHandler,
+  UbfHealthIndicator,
   UbfModule,
   UbfServer,
   UbfStart,
@@ -65,7 +67,7 @@ class LabController {
   async hold([, value]) {
     seen.held++;
     await released;
-    await sleep(Math.random() * 100);
+    await sleep(Number(process.env.LAB_HOLD ?? Math.random() * 100));
     this.database.use();
     return value;
   }
@@ -118,17 +120,24 @@ Inject(Database)(LabController, undefined, 0);
 Inject(UbfGroups)(LabController, undefined, 1);
 Controller()(LabController);
 
+const terminus = setup.terminus && (await import('@nestjs/terminus'));
+const imports = terminus
+  ? [terminus.TerminusModule.forRoot({ logger: false, ...setup.terminus })]
+  : [];
+
 class LabModule {}
-Module({ imports: [UbfModule.forRoot()], controllers: [LabController], providers: [Database] })(
-  LabModule,
-);
+Module({
+  imports: [UbfModule.forRoot(), ...imports],
+  controllers: [LabController],
+  providers: [Database, UbfHealthIndicator],
+})(LabModule);
 
 const write = (message) => writeSync(2, `${message}\n`);
 const logger = { log() {}, warn: write, error: write };
 const adapter =
   door.http === 'fastify' ? [new (await import('@nestjs/platform-fastify')).FastifyAdapter()] : [];
 const web = hybrid ? await NestFactory.create(LabModule, ...adapter, { logger }) : undefined;
-const listeners = formats.map((format) => ({ format, port: 0 }));
+const listeners = formats.map((format) => ({ format, port: setup.port ?? 0 }));
 if (door.tls) listeners.push({ port: 0, tls: door.tls });
 if (door.erlang) listeners.push(erlangNode({ ...door.erlang, epmd: false, port: 0 }));
 if (door.http) listeners.push(jsonRpcEndpoint(web));
@@ -139,6 +148,18 @@ const app = web ?? (await NestFactory.createMicroservice(LabModule, { strategy, 
 if (process.env.LAB_CLOSE_BY_HAND) process.once('SIGTERM', () => void app.close());
 else app.enableShutdownHooks(['SIGTERM']);
 app.get(Database).onApplicationShutdown = () => void writeSync(1, `${JSON.stringify(seen)}\n`);
+
+if (terminus) {
+  app.getHttpAdapter().get('/health', async (_, response) => {
+    const checks = [() => app.get(UbfHealthIndicator).readyCheck('ubf')];
+    response.json(
+      await app
+        .get(terminus.HealthCheckService)
+        .check(checks)
+        .catch((error) => error.getResponse()),
+    );
+  });
+}
 
 if (hybrid) {
   app.connectMicroservice({ strategy });
@@ -155,4 +176,5 @@ const ports = strategy.addresses.map(({ port }, i) => [
   formats[i] ?? 'door',
   port ?? web.getHttpServer().address().port,
 ]);
+if (terminus) ports.push(['web', web.getHttpServer().address().port]);
 console.log(JSON.stringify(Object.fromEntries(ports)));
