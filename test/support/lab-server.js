@@ -29,6 +29,7 @@ const lab = loadContract(fileURLToPath(new URL('lab.con', import.meta.url)));
 const seen = { started: 0, stopped: 0, held: 0, usedAfterDestroy: 0 };
 
 // Held calls wait for a signal: SIGUSR2, or SIGTERM, which also begins the shutdown.
+// With LAB_HOLD they take that many milliseconds instead.
 let release;
 let released = new Promise((resolve) => (release = resolve));
 for (const signal of ['SIGUSR2', 'SIGTERM']) {
@@ -66,7 +67,7 @@ class LabController {
   }
   async hold([, value]) {
     seen.held++;
-    await released;
+    if (!process.env.LAB_HOLD) await released;
     await sleep(Number(process.env.LAB_HOLD ?? Math.random() * 100));
     this.database.use();
     return value;
