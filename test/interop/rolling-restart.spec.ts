@@ -40,18 +40,21 @@ describe('a rolling restart of two processes under load', () => {
 
 describe('a server that is told to delay its shutdown', () => {
   it.each([
-    ['by shutdownDelay', { options: { shutdownDelay: 3_000 } }, {}, 'error'],
-    ['by Terminus', {}, { gracefulShutdownTimeoutMs: 3_000 }, 'shutting_down'],
+    ['by shutdownDelay', { options: { shutdownDelay: 3_000 } }, {}],
+    ['by Terminus', {}, { gracefulShutdownTimeoutMs: 3_000 }],
   ])(
     '%s is unready, but serves with its providers',
-    async (_, setup, terminus, status) => {
+    async (_, setup, terminus) => {
       const server = await start({ ...setup, hybrid: true, terminus });
       const health = async () =>
         (await (await fetch(`http://127.0.0.1:${server.ports.web}/health`)).json()) as object;
       expect(await health()).toMatchObject({ status: 'ok' });
       server.child.kill('SIGTERM');
       await eventually(async () =>
-        expect(await health()).toMatchObject({ status, error: { ubf: { status: 'down' } } }),
+        expect(await health()).toMatchObject({
+          status: 'shutting_down',
+          error: { ubf: { status: 'down' } },
+        }),
       );
       expect(await server.client.call(['hold', 1])).toBe(1);
       expect(await server.nextLine()).toMatchObject({ held: 1, usedAfterDestroy: 0 });

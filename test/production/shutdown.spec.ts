@@ -1,5 +1,7 @@
 import { Module } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
+import { once } from 'node:events';
+import { connect, createServer, type AddressInfo, type Server } from 'node:net';
 import { UbfServer } from 'nestjs-ubf';
 import { eventually, MemoryLogger, onCleanup, rejectionOf } from '../support/apps.js';
 import { RawPeer } from '../support/raw-peer.js';
@@ -53,6 +55,24 @@ describe('shutting down', () => {
       expect(stoppedAtDestroy).toEqual([2, 2]);
     },
   );
+
+  it('answers a call that is on its way on a connection that has only been greeted', async () => {
+    const { app, port } = await bootLab();
+    const relay = createServer((near) => {
+      const far = connect(port, '127.0.0.1').on('error', () => {});
+      far.pipe(near.on('error', () => {}));
+      near.once('readable', () => {
+        void app.close();
+        void eventually(() => expect(app.unwrap<Server>().listening).toBe(false)).then(() =>
+          near.pipe(far),
+        );
+      });
+    });
+    await once(relay.listen(0, '127.0.0.1'), 'listening');
+    onCleanup(() => void relay.close());
+    const client = labClient({ port: (relay.address() as AddressInfo).port, reconnect: false });
+    expect(await client.call(['echo', 1])).toBe(1);
+  });
 
   it('delivers a large reply to a peer that is slow to read it', async () => {
     const { app, port, seen } = await bootLab();
