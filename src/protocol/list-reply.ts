@@ -26,6 +26,11 @@ export class ListReply {
     return this.lists[0]?.shape.item;
   }
 
+  /** Every type that the next item may have. */
+  get itemTypes(): CompiledType[] {
+    return this.lists.map(({ shape }) => shape.item);
+  }
+
   /** The states that may follow if the list ends here. */
   get states(): string[] {
     const long = this.lists.filter(({ shape }) => this.count >= shape.min);

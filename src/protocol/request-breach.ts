@@ -1,3 +1,4 @@
+import { wrongRecordIn } from '../codec/wrong-record.js';
 import type { CompiledContract } from '../contract/compiled-contract.js';
 import type { StateTable } from '../contract/rules.js';
 import { withDefinition } from '../contract/types/explain.js';
@@ -16,6 +17,9 @@ export function requestBreach(
     state: table?.name,
     got: request,
   } as const;
+  const problem = wrongRecordIn(request);
+  if (problem !== undefined)
+    return new UbfBreachError({ ...breach, expected: [], mismatch: because(problem) });
   const types = (table?.acceptable ?? contract.rules).map((rule) => rule.requestType);
   const elsewhere = contract.rules.filter((rule) => rule.requestType.matches(request));
   if (elsewhere.length === 0)
@@ -42,7 +46,7 @@ export function eventBreach(
     event,
     types,
   );
-  const problem = `${mismatch.problem}, so the event was dropped`;
+  const problem = `${wrongRecordIn(event) ?? mismatch.problem}, so the event was dropped`;
   const breach = {
     blame: 'client',
     service: contract.name,

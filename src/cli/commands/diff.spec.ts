@@ -18,6 +18,7 @@ describe('ubf diff', () => {
     'wider.con': shop('count :: 1..'),
     'narrower.con': shop('count :: 1..50'),
     'renamed.con': shop('amount :: 1..99'),
+    'grown.con': shop('note :: ubfstring()?, count :: 1..99'),
     'text.con': `${types('note :: ubfstring()')} +ANYSTATE add() => ok(); open() => ok().`,
     'text-or-all.con': `${types('note :: ubfstring() | all')} +ANYSTATE add() => ok(); open() => ok().`,
     'escapes.con': shop('count :: 1..99').replace('"t"', '"\x1b[2J"'),
@@ -81,8 +82,23 @@ describe('ubf diff', () => {
     const [lax, strict] = [await from('renamed.con'), await from('renamed.con', '--strict')];
     expect(lax.stdout).toContain('caution: the record add was {count} and is now {amount}');
     expect([lax.exit, strict.exit]).toEqual([0, 1]);
-    expect(lax.stdout).toMatch(/^safe: .*\(1 caution\)\n$/m);
+    expect(lax.stdout).toMatch(/^safe: .*\(1 caution\)\nbreaking between nestjs-ubf ends/m);
     expect(strict.stdout).toMatch(/^breaking: some clients .*\(1 caution\)\n$/m);
+  });
+
+  it('says for whom a change is safe, and exits by the peers that were named', async () => {
+    const [any, ours] = [await from('grown.con'), await from('grown.con', '--peers', 'ours')];
+    expect([any.exit, ours.exit]).toEqual([1, 0]);
+    expect(any.stdout).toMatch(/^breaking: .*\nsafe between nestjs-ubf ends/m);
+    expect(ours.stdout).toMatch(/^safe: .*\nbreaking for other UBF peers/);
+    const renamed = await from('renamed.con', '--peers', 'ours', '--json');
+    expect([renamed.exit, JSON.parse(renamed.stdout)]).toMatchObject([
+      1,
+      {
+        verdicts: { any: 'safe', ours: 'breaking' },
+        findings: [{ kind: 'field_required', reason: expect.stringContaining('field amount') }],
+      },
+    ]);
   });
 
   it('is strict about plain JSON, in the verdict of its own JSON too', async () => {

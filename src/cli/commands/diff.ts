@@ -1,7 +1,8 @@
 import { statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { InvalidArgumentError } from 'commander';
+import { InvalidArgumentError, Option } from 'commander';
 import {
+  compareByName,
   compareContracts,
   DEFAULT_BUDGET,
   type Comparison,
@@ -11,7 +12,12 @@ import { allRules } from '../../contract/syntax/tree.js';
 import { addressLabel, isAddress } from '../remote/address.js';
 import type { CliCommand } from '../command.js';
 import { jsonRpcChanges } from '../comparison/json-rpc-changes.js';
-import { comparisonAsJson, printComparison } from '../comparison/report.js';
+import {
+  comparisonAsJson,
+  printComparison,
+  printOtherVerdict,
+  type Peers,
+} from '../comparison/report.js';
 import {
   addContractOptions,
   readContract,
@@ -23,6 +29,7 @@ import type { Terminal } from '../output/terminal.js';
 
 interface DiffOptions extends ContractSourceOptions {
   readonly budget: number;
+  readonly peers: Peers;
   readonly strict?: boolean;
   readonly json?: boolean;
 }
@@ -35,6 +42,7 @@ export const diff: CliCommand<DiffOptions> = {
   examples: [
     'ubf diff shop-1.0.con shop.con',
     'ubf diff origin/main contracts/shop.con',
+    'ubf diff origin/main contracts/shop.con --peers ours',
     'ubf diff v1.2.0:api/store.con contracts/shop.con --json',
     'ubf diff ubf://127.0.0.1:2000/shop contracts/shop.con',
   ],
@@ -45,6 +53,14 @@ export const diff: CliCommand<DiffOptions> = {
         .argument('<old>', "a contract, REVISION:PATH in git, or a revision alone for <new>'s path")
         .argument('<new>', 'the contract that the server will have'),
     )
+      .addOption(
+        new Option(
+          '--peers <which>',
+          'whose verdict counts: any UBF peer, or only nestjs-ubf ends, which match fields by name',
+        )
+          .choices(['any', 'ours'])
+          .default('any'),
+      )
       .option('--strict', 'count cautions as breaks, such as a change that only JSON shows')
       .option(
         '--budget <steps>',
@@ -67,23 +83,33 @@ export const diff: CliCommand<DiffOptions> = {
         `${names.old} has no rules to break. Compare the contracts that import its types.`,
       );
     }
-    const comparison = compare(before, after, options);
-    if (options.json) terminal.json({ ...names, ...comparisonAsJson(comparison) });
-    else printComparison(comparison, names, terminal);
+    const { any, ours } = compare(before, after, options);
+    const { peers } = options;
+    const comparison = peers === 'any' ? any : ours;
+    const verdicts = { any: any.verdict, ours: ours.verdict };
+    if (options.json) terminal.json({ ...names, peers, verdicts, ...comparisonAsJson(comparison) });
+    else {
+      printComparison(comparison, names, terminal);
+      printOtherVerdict(verdicts, peers, terminal);
+    }
     return comparison.verdict === 'safe' ? Exit.fine : Exit.finding;
   },
 };
 
-/** The verdict alone decides the exit code, so `--strict` works on the verdict. */
 function compare(
   before: CompiledContract,
   after: CompiledContract,
   { budget, strict }: DiffOptions,
-): Comparison {
-  const { verdict, findings, cautions: ofTerms } = compareContracts(before, after, { budget });
-  const cautions = [...ofTerms, ...jsonRpcChanges(before, after, budget)];
-  if (!strict || verdict === 'breaking' || cautions.length === 0)
-    return { verdict, findings, cautions };
+): Record<Peers, Comparison> {
+  const byPlace = compareContracts(before, after, { budget });
+  const cautions = [...byPlace.cautions, ...jsonRpcChanges(before, after, budget)];
+  const [any, ours] = [{ ...byPlace, cautions }, compareByName(before, after, { budget })];
+  return strict ? { any: strictly(any), ours: strictly(ours) } : { any, ours };
+}
+
+/** The verdict alone decides the exit code, so `--strict` works on the verdict. */
+function strictly({ verdict, findings, cautions }: Comparison): Comparison {
+  if (verdict === 'breaking' || cautions.length === 0) return { verdict, findings, cautions };
   const isSure = cautions.some(({ kind }) => kind !== 'undecided');
   return { verdict: isSure ? 'breaking' : 'undecided', findings, cautions };
 }

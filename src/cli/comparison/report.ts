@@ -6,6 +6,9 @@ import type { Terminal } from '../output/terminal.js';
 
 const LONGEST_MESSAGE = 400;
 
+/** Whom a verdict is for: any UBF peer, or this package's ends on a multiplexed connection. */
+export type Peers = 'any' | 'ours';
+
 /** Writes each finding with the conversation that leads to it, and then the verdict. */
 export function printComparison(
   { verdict, findings, cautions }: Comparison,
@@ -38,6 +41,20 @@ export function printComparison(
   const who = verdict !== 'safe' && findings.length === 0 ? 'some clients' : 'a client';
   const sentence = `${who} of ${shown(names.old)} ${claim} with a server on ${shown(names.new)}`;
   terminal.print(`${terminal.paint(colour, verdict)}: ${sentence}${tally && ` (${tally})`}`);
+}
+
+/** Says whom a change is safe for, where that is not the same for all. */
+export function printOtherVerdict(
+  { any, ours }: Readonly<Record<Peers, Comparison['verdict']>>,
+  peers: Peers,
+  terminal: Terminal,
+): void {
+  if (any === ours) return;
+  terminal.print(
+    peers === 'any'
+      ? `${ours} between nestjs-ubf ends, which match fields by name (see --peers ours)`
+      : `${any} for other UBF peers, which match fields by place (see --peers any)`,
+  );
 }
 
 function printFinding(

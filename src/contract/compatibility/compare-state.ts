@@ -1,4 +1,5 @@
 import type { Term } from '../../term/term.js';
+import type { LayoutChange } from '../layout-change.js';
 import {
   replyTypes,
   statesAfter,
@@ -36,6 +37,7 @@ export class StateComparison {
     private readonly search: TermSearch,
     private readonly before: StateTable,
     private readonly after: StateTable,
+    private readonly changes?: ReadonlyMap<string, LayoutChange>,
   ) {
     this.state = before.name;
   }
@@ -102,7 +104,7 @@ export class StateComparison {
       table.serverEvent.scope.unionOf(typesIn(table).map(({ expr }) => expr)),
     );
     this.attempt(`the fields of ${messages} keep their places`, () => {
-      for (const { message, ...move } of movedFields(this.search, was!, is!))
+      for (const { message, ...move } of movedFields(this.search, was!, is!, this.changes))
         this.findings.push({ ...move, ...shown(message) });
     });
   }

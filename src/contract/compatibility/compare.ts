@@ -1,5 +1,6 @@
 import { atom, tuple, type Term } from '../../term/term.js';
 import type { CompiledContract } from '../compiled-contract.js';
+import type { LayoutChange } from '../layout-change.js';
 import { printAtom, quote } from '../syntax/print.js';
 import { STOP } from '../syntax/tree.js';
 import { StateComparison } from './compare-state.js';
@@ -11,6 +12,8 @@ import { TermSearch } from './term-search.js';
 export interface CompareOptions {
   /** The steps that one comparison of types may take before it counts as undecided. */
   readonly budget?: number;
+  /** Where fields go by name: how the records differed, before they were cut to what both have. */
+  readonly changes?: ReadonlyMap<string, LayoutChange>;
 }
 
 /**
@@ -39,6 +42,7 @@ export function compareContracts(
         search,
         before.tables.get(state)!,
         after.tables.get(state)!,
+        options.changes,
       ).run();
       findings.push(
         ...result.findings.map((finding) => ({ ...finding, state, conversation, alsoIn: [] })),
@@ -57,7 +61,7 @@ export function compareContracts(
   const otherStarts =
     findings.length > 0 ? [] : [...before.tables.keys()].filter((state) => state !== STOP);
   const isBreaking = findings.some(({ kind }) => kind !== 'undecided');
-  const records = [...compareRecords(before, after)].filter(
+  const records = [...(options.changes ? [] : compareRecords(before, after))].filter(
     ({ summary }) => !findings.some((finding) => finding.summary === summary),
   );
   return {

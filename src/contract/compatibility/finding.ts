@@ -30,7 +30,9 @@ export type FindingKind =
   | 'client_event'
   /** A record's field has moved to a place that takes the same terms. */
   | 'field_order'
-  /** The same in a tuple, whose places only their types name. No end could mend it by name. */
+  /** Fields go by name, and only one end has a field that is not optional. */
+  | 'field_required'
+  /** An item has moved in a tuple, whose places only their types name. No end could mend it by name. */
   | 'item_order'
   /** The terms are the same, but JSON-RPC 2.0 reads or writes their plain form in another way. */
   | 'plain_json'

@@ -3,6 +3,8 @@
 import { termsEqual } from '../../term/equal.js';
 import { DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
 import type { Term } from '../../term/term.js';
+import { wireName } from '../../term/text.js';
+import type { LayoutChange } from '../layout-change.js';
 import { BUILTINS } from '../syntax/dialect.js';
 import { printAtom } from '../syntax/print.js';
 import type { CompiledType } from '../types/compiled-type.js';
@@ -11,7 +13,7 @@ import { typesInside } from '../types/shape.js';
 import { isCompound, type Shape } from '../types/shape.js';
 import type { Finding } from './finding.js';
 import { itemAt, sharedLength, type Compound } from './places.js';
-import { recordChange } from './record-fields.js';
+import { layoutChange, recordChange } from './record-fields.js';
 import { Undecided, type TermSearch } from './term-search.js';
 
 export interface Move extends Pick<Finding, 'kind' | 'summary' | 'reason'> {
@@ -21,11 +23,15 @@ export interface Move extends Pick<Finding, 'kind' | 'summary' | 'reason'> {
 
 type Embed = (part: Term) => Term;
 
-/** The names that have changed places, at any depth of the messages that both types allow. */
+/**
+ * The names that have changed places, at any depth of the messages that both types allow. Where
+ * fields go by name, also the records among `changes` that cannot travel.
+ */
 export function* movedFields(
   search: TermSearch,
   before: CompiledType,
   after: CompiledType,
+  changes?: ReadonlyMap<string, LayoutChange>,
 ): Generator<Move> {
   const seen = new Map<CompiledType, Set<CompiledType>>();
   const pending: [CompiledType, CompiledType, Embed][] = [[before, after, (part) => part]];
@@ -41,6 +47,12 @@ export function* movedFields(
       items.forEach((_, i) =>
         pending.push([itemAt(a, i), itemAt(b, i), (part) => whole(items.with(i, part))]),
       );
+      const name = a.kind === 'record' && b.kind === 'record' ? a.name : undefined;
+      const change = name === undefined ? undefined : changes?.get(wireName(name));
+      if (change?.problem !== undefined) {
+        const summary = layoutChange(name!, change);
+        yield { kind: 'field_required', summary, reason: change.problem, message: whole(items) };
+      }
       for (const { name, from, to } of movedNames(a, b)) {
         const telling = madeToDiffer(search, a, b, items, from, to);
         if (!telling) continue;

@@ -1,5 +1,6 @@
 import { nameFromWire } from '../../term/text.js';
 import type { CompiledContract } from '../compiled-contract.js';
+import type { LayoutChange } from '../layout-change.js';
 import { replyTypes } from '../rules.js';
 import { printAtom } from '../syntax/print.js';
 import type { CompiledType } from '../types/compiled-type.js';
@@ -34,6 +35,11 @@ export function* compareRecords(
       reason: 'jsf and JSON-RPC put the names of fields on the wire, so this breaks their clients',
     };
   }
+}
+
+export function layoutChange(name: string, { client, server }: LayoutChange): string {
+  const [was, is] = [client, server].map((all) => all.map(([field]) => nameFromWire(field)));
+  return recordChange(name, was, is);
 }
 
 export function recordChange(name: string, was: Fields, is: Fields): string {

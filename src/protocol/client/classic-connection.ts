@@ -1,5 +1,6 @@
 // Classic UBF(c) at the client: one session on a link. The nth reply belongs to the nth request
 // written, whether or not its caller still waits, unless the link pairs them itself.
+import { RecordWatch } from '../../codec/wrong-record.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { withoutSecrets } from '../../contract/secrets.js';
 import { asError, UbfError } from '../../term/error.js';
@@ -9,9 +10,9 @@ import { nameFromWire } from '../../term/text.js';
 import { UbfBreachError } from '../breach.js';
 import { Fifo } from '../fifo.js';
 import type { Link, LinkOwner, Manner, PairedCall, Peer } from '../link.js';
-import { eventIn, eventMessage, helloName } from '../messages.js';
+import { breachIn, eventIn, eventMessage, helloName } from '../messages.js';
 import type { Head } from '../multiplex/frame.js';
-import { FEATURES, offerIn } from '../multiplex/offer.js';
+import { FEATURES, layoutsIn, offerIn } from '../multiplex/offer.js';
 import { startRealTimer, stopTimer, type Timer } from '../scheduling.js';
 import { serviceToStart, type Connection, type Destination } from './connection.js';
 import type { SessionListener, SessionWire } from './connection.js';
@@ -38,6 +39,7 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
   private readonly awaiting = new Fifo<Pending>();
   /** The calls under way on a link that pairs replies with requests itself, with the way to cancel each. */
   private readonly paired = new Map<Pending, () => void>();
+  private readonly records = new RecordWatch();
   private heardFromServer = false;
   private eventsWritten = 0;
   /** Those that the server is known to have read, since it answered a call behind them. */
@@ -111,7 +113,7 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
     try {
       for (
         let message;
-        !this.over && (this.greeting ?? this.session) && (message = link.receive()) !== undefined;
+        !this.over && (this.greeting ?? this.session) && (message = this.receive()) !== undefined;
       )
         this.take(message);
       if (link.exhausted && !this.over) this.lose(this.linkEnd?.reason);
@@ -213,6 +215,10 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
     );
   }
 
+  private receive(): Term | undefined {
+    return this.records.read(() => this.link.receive());
+  }
+
   private take(message: Term): void {
     const { manner, session } = this;
     if (!this.heardFromServer) {
@@ -222,20 +228,21 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
         if (name === undefined)
           throw this.violation(`expected a ${manner.format} hello, but got`, message);
         this.name = name;
-        return this.greet(manner.multiplex ? offerIn((message as Tuple).items[2]) : undefined);
+        const help = (message as Tuple).items[2];
+        return this.greet(manner.multiplex ? offerIn(help) : undefined, layoutsIn(help));
       }
       if (name !== undefined) return;
     }
     const event = eventIn('server', message);
-    if (event !== undefined) return session!.takeEvent(event);
+    if (event !== undefined) return session!.takeEvent(this.records.standIn ?? event);
     if (session!.ended) return;
     const pending = this.awaiting.first;
     if (!pending) throw this.violation('no call is waiting, but the server sent', message);
-    const answer = this.unwrap(pending, message);
+    const [reply, next] = this.unwrap(pending, message);
     this.awaiting.shift();
     this.eventsTaken = pending.mark;
     session!.answered(pending);
-    this.answer(pending, answer);
+    this.answer(pending, [breachIn(reply) ? reply : (this.records.standIn ?? reply), next]);
   }
 
   /** Parts a reply from its state. */
@@ -258,7 +265,7 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
   }
 
   /** `features`: those that both ends have, if they are to multiplex. */
-  private greet(features: readonly string[] | undefined): void {
+  private greet(features: readonly string[] | undefined, layouts?: string): void {
     const { link, greeting, name } = this;
     this.greeting = undefined;
     if (!features || !link.multiplex) return greeting!.resolve(this);
@@ -266,11 +273,12 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
     link.expectFrames!();
     const prelude = {
       name,
-      nextEvent(contract: CompiledContract | undefined): Term | undefined {
+      layouts,
+      nextEvent: (contract: CompiledContract | undefined): Term | undefined => {
         if (contract) link.records = contract.records;
-        for (let message; (message = link.receive()) !== undefined;) {
+        for (let message; (message = this.receive()) !== undefined;) {
           const event = eventIn('server', message);
-          if (event !== undefined) return event;
+          if (event !== undefined) return this.records.standIn ?? event;
         }
         return undefined;
       },

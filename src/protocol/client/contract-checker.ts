@@ -1,3 +1,4 @@
+import { wrongRecordIn } from '../../codec/wrong-record.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import {
   replyTypes,
@@ -69,6 +70,7 @@ export class ContractChecker {
   /** The plain value of an event. Throws if the server may not send it now. */
   eventValue(event: Term): unknown {
     const { contract } = this;
+    this.checkRecords(event);
     if (!contract) return event;
     if ((this.table ?? contract).serverEvent.matches(event))
       return contract.serverEvent.toValue(event);
@@ -88,6 +90,8 @@ export class ContractChecker {
   ): unknown {
     if (checked) this.hasCalled = true;
     else if (!this.hasCalled) this.firstState = next;
+    if (wrongRecordIn(reply) !== undefined) this.state = next;
+    this.checkRecords(reply);
     const reported = breachIn(reply);
     if (reported || !checked || !this.contract) {
       this.state = next ?? this.state;
@@ -119,6 +123,7 @@ export class ContractChecker {
 
   /** The plain value of a list's next item. Throws if it does not fit. */
   itemValue(list: ListReply | undefined, item: Term): unknown {
+    this.checkRecords(item);
     if (!list) return item;
     if (list.add(item)) return list.itemType!.toValue(item);
     const { itemType } = list;
@@ -144,6 +149,12 @@ export class ContractChecker {
   notAList(reply: Term, value: unknown): UbfError {
     const message = `${printable(this.service)}: stream() got the reply ${formatTerm(withoutSecrets(this.contract, 'server', reply))}, which is not a list`;
     return new UbfError('invalid_value', message, { details: value, mayHaveRun: true });
+  }
+
+  private checkRecords(message: Term): void {
+    const problem = wrongRecordIn(message);
+    if (problem !== undefined)
+      throw this.breach('server', message, { expected: [], mismatch: because(problem) });
   }
 
   private ruleFor(
@@ -189,6 +200,9 @@ export class ContractChecker {
   ): UbfBreachError {
     const { contract } = this;
     if (blame === 'client') {
+      const problem = itemsOf(got, 'wrongRecord', 2)?.[1];
+      if (typeof problem === 'string')
+        return this.breach(blame, request, { expected: [], mismatch: because(problem) });
       if (contract && this.rulesFor(request).length === 0)
         return requestBreach(contract, this.table, request);
       const hint = contract

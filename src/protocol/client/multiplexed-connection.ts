@@ -1,5 +1,6 @@
 // Many sessions on one link, at the client.
 import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { layoutsOf, NO_LAYOUTS } from '../../contract/layouts.js';
 import { asError, type UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import type { Term } from '../../term/term.js';
@@ -25,6 +26,8 @@ export interface ConnectionSettings {
 export interface Prelude {
   /** The name in the hello. */
   readonly name: string | undefined;
+  /** The digest of the record layouts of the service that it began in, if the hello gave one. */
+  readonly layouts: string | undefined;
   /** An event that the server sent before it knew that we would multiplex. */
   nextEvent(contract: CompiledContract | undefined): Term | undefined;
 }
@@ -32,8 +35,10 @@ export interface Prelude {
 export class MultiplexedConnection implements Connection, LinkOwner {
   /** The least of what the two ends allow. */
   maxCallsInFlight: number;
-  /** How the sessions of each service with no start hook open, so that the next need not wait to hear it. */
-  readonly openings = new Map<string | undefined, Head>();
+  /** By service and layouts: how sessions with no start hook open, so that the next need not wait to hear it. */
+  readonly openings = new Map<string, Head>();
+  /** The digests of the layouts that the server has been sent. */
+  readonly layoutsSent = new Set<string>();
   /** The sessions that wait for the link to catch up. */
   readonly waiting = new Set<ClientSession>();
   private readonly wires = new Map<number, MultiplexedWire>();
@@ -76,8 +81,15 @@ export class MultiplexedConnection implements Connection, LinkOwner {
   open(destination: Destination, listener: SessionListener): ClientSession {
     const { link, prelude, phase } = this;
     const service = serviceToStart(destination, prelude?.name);
-    // The hook of the session that the connection began in has seen no metadata.
-    const keep = phase === 'new' && !!prelude && service === undefined && !destination.metadata;
+    const { contract, metadata } = destination;
+    const hasContract = typeof contract === 'object';
+    const digest = hasContract ? layoutsOf(contract).digest : NO_LAYOUTS;
+    const layouts = this.features.includes('layouts') ? digest : undefined;
+    // The hook of the session that the connection began in has seen no metadata, and its events
+    // were sent in the server's layouts.
+    const suits =
+      !metadata && (!hasContract || layouts === undefined || layouts === prelude?.layouts);
+    const keep = phase === 'new' && !!prelude && service === undefined && suits;
     const id = keep ? FIRST_SESSION : ++this.lastId;
     const wire = new MultiplexedWire(this, id, destination, prelude?.name, listener);
     if (phase === 'closing') {
@@ -91,7 +103,7 @@ export class MultiplexedConnection implements Connection, LinkOwner {
       this.phase = 'starting';
       this.send(START, { version: VERSION, features: this.features, keep });
     }
-    if (!keep) wire.open(service, destination);
+    if (!keep) wire.open(service, layouts, destination);
     if (phase === 'new') this.wake();
     return wire.session;
   }

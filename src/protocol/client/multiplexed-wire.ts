@@ -1,12 +1,14 @@
 import { NO_RECORDS } from '../../codec/format.js';
+import { readWhole } from '../../codec/wrong-record.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { layoutsOf } from '../../contract/layouts.js';
 import { asError, UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import type { Term } from '../../term/term.js';
 import type { Peer } from '../link.js';
 import { OK } from '../messages.js';
 import { badFrame, CALL, CANCEL, CLOSE, costOf, CREDIT, EVENT, FAIL } from '../multiplex/frame.js';
-import { ITEM, OPEN, OPENED, REPLY, WINDOW } from '../multiplex/frame.js';
+import { ITEM, LAYOUTS, OPEN, OPENED, REPLY, WINDOW } from '../multiplex/frame.js';
 import type { Body, Frame, Head } from '../multiplex/frame.js';
 import { waitAtMost } from '../scheduling.js';
 import type { Destination, SessionListener, SessionWire } from './connection.js';
@@ -40,6 +42,9 @@ export class MultiplexedWire implements SessionWire, Carrier {
   private opening:
     | { readonly service: string | undefined; resolve?(): void; reject?(error: Error): void }
     | undefined;
+  /** What was sent to open it, until that is answered, and its key among the connection's openings. */
+  private request: { readonly head: Head; readonly body?: Body; wasAsked?: true } | undefined;
+  private key = '';
   private onClosed: (() => void) | undefined;
 
   constructor(
@@ -76,17 +81,23 @@ export class MultiplexedWire implements SessionWire, Carrier {
   }
 
   /** Without a service, the session is where a connection begins. */
-  open(service: string | undefined, { args, isPlain, metadata }: Destination): void {
+  open(
+    service: string | undefined,
+    layouts: string | undefined,
+    { args, isPlain, metadata }: Destination,
+  ): void {
     const { session, connection } = this;
     try {
-      const body = args === undefined ? undefined : connection.link.encode(args, this.records);
-      this.write(OPEN, 0, { service, metadata, plain: isPlain || undefined }, body);
+      // The server reads these before it is in the service, and so knows no records.
+      const body = args === undefined ? undefined : connection.link.encode(args, NO_RECORDS);
+      this.request = { head: { service, metadata, layouts, plain: isPlain || undefined }, body };
+      this.write(OPEN, 0, this.request.head, body);
     } catch (error) {
       session.opening = Promise.reject(asError(error));
       this.phase = 'closed';
       return connection.forget(this.id);
     }
-    const known = connection.openings.get(service);
+    const known = connection.openings.get((this.key = JSON.stringify([service, layouts])));
     this.opening = { service };
     if (known) this.enter(known, OK);
     else
@@ -186,11 +197,12 @@ export class MultiplexedWire implements SessionWire, Carrier {
   receive(next: Frame): void {
     const { kind, head, body } = next;
     if (kind === CLOSE) return this.takeClose(next);
+    if (kind === LAYOUTS) return this.phase === 'open' ? this.openAgain() : this.takeClose(next);
     if (this.phase !== 'open' && (this.phase !== 'stopped' || kind !== EVENT)) return;
     const { session } = this;
     let term: Term | undefined;
     try {
-      term = body && this.connection.link.decode(body, this.records);
+      term = body && readWhole(() => this.connection.link.decode(body, this.records));
     } catch (error) {
       return void session.close(connectionLost(asError(error)));
     }
@@ -203,13 +215,27 @@ export class MultiplexedWire implements SessionWire, Carrier {
     session.proceed();
   }
 
+  /** The server cannot open the session before it has our record layouts. */
+  private openAgain(): void {
+    const { request, connection } = this;
+    const { contract } = this.session.checker;
+    if (!request || !contract) throw badFrame('the session has no layouts to send');
+    const { digest, bytes } = layoutsOf(contract);
+    // Asked twice, it has passed the layouts that another session sent, or those were refused.
+    if (request.wasAsked || !connection.layoutsSent.has(digest))
+      this.write(LAYOUTS, 0, { layouts: digest }, connection.link.encode(bytes, NO_RECORDS));
+    connection.layoutsSent.add(digest);
+    request.wasAsked = true;
+    this.write(OPEN, 0, request.head, request.body);
+  }
+
   private takeOpened(head: Head, welcome: Term): void {
     const { opening } = this;
     this.state = head.state;
     this.isSerial = head.serial !== false;
-    if (head.hook === false) this.connection.openings.set(opening?.service, head);
+    if (head.hook === false && opening) this.connection.openings.set(this.key, head);
     if (opening?.resolve) this.enter(head, welcome);
-    this.opening = undefined;
+    this.opening = this.request = undefined;
     opening?.resolve?.();
   }
 
@@ -277,7 +303,7 @@ export class MultiplexedWire implements SessionWire, Carrier {
     } else if (!session.ended)
       reason = connectionLost(head?.message && printable(head.message, 1_000));
     // A session that the server has no room for must not be opened unasked again.
-    if (opening) connection.openings.delete(opening.service);
+    if (opening) connection.openings.delete(this.key);
     this.phase = 'closed';
     this.end(reason, head?.ran === false ? 'unstarted' : 'lost');
     connection.forget(this.id);

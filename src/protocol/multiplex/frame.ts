@@ -19,6 +19,7 @@ export const PING = 11;
 export const PONG = 12;
 export const GOAWAY = 13;
 export const PART = 14;
+export const LAYOUTS = 15;
 /** Each end's first frame. No classic message begins with this byte, in any format. */
 export const START = 0xff;
 
@@ -44,6 +45,8 @@ export interface Head {
   /** How many of a session's calls the server runs at once. */
   readonly calls?: number;
   readonly service?: string;
+  /** The digest of the client's record layouts. */
+  readonly layouts?: string;
   readonly metadata?: Metadata;
   /** Whether the arguments of an opening stand for a plain value. */
   readonly plain?: boolean;
@@ -95,6 +98,7 @@ const TYPES: Readonly<Record<keyof Head, string | undefined>> = {
   ping: 'number',
   calls: 'number',
   service: 'string',
+  layouts: 'string',
   metadata: 'object',
   plain: 'boolean',
   state: 'string',

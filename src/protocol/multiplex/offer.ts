@@ -2,9 +2,18 @@
 import { VERSION } from './frame.js';
 
 /** The optional parts of the extension that this package has. */
-export const FEATURES: readonly string[] = [];
+export const FEATURES: readonly string[] = ['layouts'];
 
-export const OFFER = `[multiplex ${VERSION}:${FEATURES.map((name) => ` ${name}`).join('')}]`;
+/** `layouts`: the digest of the service that the connection begins in, if it begins in one. */
+export function offerOf(layouts: string | undefined): string {
+  const words = layouts === undefined ? FEATURES : [...FEATURES, `layouts=${layouts}`];
+  return `[multiplex ${VERSION}: ${words.join(' ')}]`;
+}
+
+/** The digest that an offer names. */
+export function layoutsIn(help: unknown): string | undefined {
+  return / layouts=(\w*)[^\]]*\]$/.exec(typeof help === 'string' ? help.slice(-1_000) : '')?.[1];
+}
 
 /** The features that both ends have, if this help text offers a version that we speak. */
 export function offerIn(help: unknown): string[] | undefined {

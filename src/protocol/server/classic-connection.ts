@@ -1,12 +1,14 @@
 // Classic UBF(c) at the server: one session on a link, and replies in the order of their requests.
 // A message is read only when it can be started, so a flood waits in the peer's own buffers.
 import { NO_RECORDS } from '../../codec/format.js';
+import { RecordWatch } from '../../codec/wrong-record.js';
+import { layoutsOf } from '../../contract/layouts.js';
 import type { StateTable } from '../../contract/rules.js';
 import { UbfError } from '../../term/error.js';
 import { tuple, type Term } from '../../term/term.js';
 import type { Link, LinkOwner, Peer } from '../link.js';
 import { eventIn, helloMessage } from '../messages.js';
-import { OFFER } from '../multiplex/offer.js';
+import { offerOf } from '../multiplex/offer.js';
 import { startRealTimer, stopTimer, type Timer } from '../scheduling.js';
 import { watchAge } from './ageing.js';
 import type { Call, Result } from './call.js';
@@ -25,6 +27,7 @@ export class ClassicConnection implements Served, LinkOwner, SessionPort {
   readonly repliesInOrder = true;
   readonly throttle: StartThrottle = new StartThrottle(this);
   private readonly dispatcher: Dispatcher;
+  private readonly records = new RecordWatch();
   /** It is done when both the link has closed and the session has stopped. */
   private awaited = 2;
   /** When its session is to end: for its age, or at shutdown. */
@@ -63,7 +66,8 @@ export class ClassicConnection implements Served, LinkOwner, SessionPort {
     const service = startService === undefined ? undefined : this.host.services.get(startService);
     const mayMultiplex = endpoint.multiplex !== undefined && link.multiplex !== undefined;
     const name = helloName ?? (service ?? META_SERVICE).contract.name;
-    const help = mayMultiplex ? `${HELLO_HELP} ${OFFER}` : HELLO_HELP;
+    const offer = mayMultiplex && offerOf(service && layoutsOf(service.contract).digest);
+    const help = offer ? `${HELLO_HELP} ${offer}` : HELLO_HELP;
     if (mayMultiplex) link.expectFrames!();
     if (mayMultiplex) this.offeredAt = performance.now();
     this.end = watchAge(endpoint, () => this.dispatcher.finish('shutdown'));
@@ -104,12 +108,12 @@ export class ClassicConnection implements Served, LinkOwner, SessionPort {
   next(inFlight: number): Incoming | undefined {
     const { link } = this;
     if (link.congested || (inFlight > 0 && !this.throttle.allowsMore())) return undefined;
-    const message = link.receive();
+    const message = this.records.read(() => link.receive());
     if (message === undefined) return undefined;
     this.offeredAt = undefined;
     const event = eventIn('client', message);
     const kind = event === undefined ? 'call' : 'event';
-    const incoming = new Incoming(kind, event ?? message, this.host.budget);
+    const incoming = new Incoming(kind, this.records.standIn ?? event ?? message, this.host.budget);
     if (link.isStandIn) incoming.isStandIn = link.isStandIn(message);
     return incoming;
   }

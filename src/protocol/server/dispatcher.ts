@@ -3,6 +3,7 @@
 // - A serial session runs one handler at a time, and `startSession` runs alone in any session.
 // - A message is taken from the port only when it can be started.
 // - Every session that was accepted is stopped once, after its handlers have ended.
+import { wrongRecordIn } from '../../codec/wrong-record.js';
 import { STOP } from '../../contract/syntax/tree.js';
 import { asError, UbfError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
@@ -280,13 +281,14 @@ export class Dispatcher implements SessionOutlet {
   private start(message: Incoming): void {
     const { kind, term, refusal, deadline } = message;
     const call = this.add(kind, term);
+    const isStandIn = message.isStandIn || wrongRecordIn(term) !== undefined;
     call.take(message);
     if (refusal) {
       this.host.hub.monitor.report('peer', () => refusal, this.peer);
       const fault = { status: 503, ran: false };
       call.settle({ status: 'failed', reason: refusal.message, error: refusal, fault });
-    } else if (kind === 'event') this.event(call);
-    else if (message.isStandIn) call.settle({ status: 'client_broke_contract' });
+    } else if (kind === 'event') this.event(call, isStandIn);
+    else if (isStandIn) call.settle({ status: 'client_broke_contract' });
     else if (deadline !== undefined && deadline <= Date.now()) call.settle(ABANDONED);
     else this.request(call);
   }
@@ -327,11 +329,11 @@ export class Dispatcher implements SessionOutlet {
     this.phase = { name: 'exclusive', begin };
   }
 
-  private event(call: Call): void {
+  private event(call: Call, isStandIn: boolean): void {
     const { table, definition, service } = this.session;
     const { monitor } = this.host.hub;
     const event = call.request;
-    const known = table.clientEvents.find(({ type }) => type.matches(event));
+    const known = !isStandIn && table.clientEvents.find(({ type }) => type.matches(event));
     if (!known) {
       monitor.report('peer', () => eventBreach(definition.contract, table, event), this.peer);
       return call.settle({ status: 'client_broke_contract' });

@@ -29,7 +29,8 @@ export class Incoming {
   /** `extra`: the bytes of what came with the term. */
   constructor(
     readonly kind: 'call' | 'event',
-    readonly term: Term,
+    /** A translator replaces it as it is started. */
+    public term: Term,
     budget: MemoryBudget,
     extra = 0,
   ) {

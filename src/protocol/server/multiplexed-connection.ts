@@ -2,14 +2,24 @@
 // - It goes on reading however slow a session is. Credit bounds what waits for each.
 // - A fault in a message ends that session; a fault in the frames ends the connection.
 // - A `CLOSE` says `ran: false` only if every call that was started has had its answer.
+import { NO_RECORDS } from '../../codec/format.js';
 import { asError, UbfError, UbfLimitError } from '../../term/error.js';
 import type { FrameLink, LinkOwner } from '../link.js';
-import { badFrame, CLOSE, FIRST_SESSION, frame, GOAWAY, OPEN } from '../multiplex/frame.js';
+import {
+  badFrame,
+  CLOSE,
+  FIRST_SESSION,
+  frame,
+  GOAWAY,
+  LAYOUTS,
+  OPEN,
+} from '../multiplex/frame.js';
 import { PING, PONG, START, VERSION, type Frame, type Head } from '../multiplex/frame.js';
 import { FEATURES } from '../multiplex/offer.js';
 import { watchSilence } from '../multiplex/silence.js';
 import { startRealTimer, startTimer, stopTimer, type Timer } from '../scheduling.js';
 import { watchAge } from './ageing.js';
+import { ClientLayouts } from './client-layouts.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { Endpoint, Host } from './host.js';
 import { MultiplexedSession } from './multiplexed-session.js';
@@ -32,6 +42,7 @@ type Phase =
 
 export class MultiplexedConnection implements Served, LinkOwner {
   readonly throttle: StartThrottle = new StartThrottle(this);
+  readonly layouts: ClientLayouts;
   private phase: Phase = { name: 'starting', first: undefined };
   private readonly sessions = new Map<number, MultiplexedSession>();
   /** The sessions and streams that wait for the link, or for the throttle. */
@@ -51,7 +62,9 @@ export class MultiplexedConnection implements Served, LinkOwner {
     readonly link: FrameLink,
     readonly host: Host,
     readonly endpoint: Endpoint,
-  ) {}
+  ) {
+    this.layouts = new ClientLayouts(host);
+  }
 
   get busy(): boolean {
     return this.sessions.size > 0;
@@ -174,6 +187,7 @@ export class MultiplexedConnection implements Served, LinkOwner {
       if (session) throw badFrame(`the session ${next.session} is open already`);
       this.openSession(next);
     } else if (session) session.receive(next);
+    else if (next.kind === LAYOUTS) this.takeLayouts(next);
     // It may have crossed the session's last frame, so this is no fault.
     else MultiplexedSession.answerStray(this.link, next);
   }
@@ -200,10 +214,23 @@ export class MultiplexedConnection implements Served, LinkOwner {
     const { session: id } = opening;
     if (this.phase.name === 'refusing')
       return this.send(CLOSE, id, { ...UNAVAILABLE, message: 'the server is going away' });
+    const { service = this.endpoint.startService, layouts } = opening.head ?? {};
+    // Nothing is kept of the opening: the client sends it again, behind its layouts.
+    if (this.layouts.lacks(service, layouts)) return this.send(LAYOUTS, id);
     const refusal = this.host.roster.admitSession(this.places === 0);
     if (!refusal) return this.add(id).open(opening);
     this.report(refusal);
     this.send(CLOSE, id, { ...UNAVAILABLE, message: refusal.message });
+  }
+
+  private takeLayouts({ session, head, body }: Frame): void {
+    try {
+      this.layouts.take(head?.layouts, body ? this.link.decode(body, NO_RECORDS) : []);
+    } catch (error) {
+      if (!(error instanceof UbfError)) throw error;
+      this.report(error);
+      this.send(CLOSE, session, { code: 'error', message: error.message, ran: false });
+    }
   }
 
   private add(id: number, dispatcher?: Dispatcher): MultiplexedSession {
@@ -265,7 +292,9 @@ export class MultiplexedConnection implements Served, LinkOwner {
   }
 
   private release(): void {
-    if (--this.awaited === 0) this.host.roster.delete(this);
+    if (--this.awaited > 0) return;
+    this.layouts.release();
+    this.host.roster.delete(this);
   }
 
   private report(error: Error): void {

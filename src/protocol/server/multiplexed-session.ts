@@ -1,4 +1,5 @@
 import { NO_RECORDS } from '../../codec/format.js';
+import { readWhole } from '../../codec/wrong-record.js';
 import type { StateTable } from '../../contract/rules.js';
 import { asError, UbfError, UbfLimitError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
@@ -23,6 +24,7 @@ import type { SessionPort } from './port.js';
 import type { ServerSession } from './session.js';
 import type { StartThrottle } from './start-throttle.js';
 import { CreditedSink, STREAMED } from './stream.js';
+import type { Translator } from './translator.js';
 
 const START_SESSION = atom('startSession');
 /** The id of the `startSession` that stands for an `OPEN`. No call has it. */
@@ -42,6 +44,8 @@ export class MultiplexedSession implements SessionPort {
   /** `hungUp`: the client has closed it, and only its last events remain to be handled. */
   private phase: 'open' | 'hungUp' | 'closed' = 'open';
   private records = NO_RECORDS;
+  /** Set if the client's records are laid out otherwise than the service's. */
+  private translator: Translator | undefined;
   /** What the client may still send, and what it has earned back since it was last told. */
   private credit = WINDOW;
   private earned = 0;
@@ -89,6 +93,7 @@ export class MultiplexedSession implements SessionPort {
     // Calls may come behind the opening, and are decoded before the start hook has ended.
     this.records = this.connection.host.services.get(name)?.contract.records ?? NO_RECORDS;
     const args = opening.body ? this.decode(opening) : [];
+    this.translator = this.connection.layouts.translator(name, opening.head?.layouts);
     if (args !== undefined)
       this.enqueue('call', tuple(START_SESSION, name, args), opening, OPENING);
   }
@@ -154,18 +159,22 @@ export class MultiplexedSession implements SessionPort {
     const message = this.queue.shift()!;
     this.throttle.load -= message.weight;
     this.earn(message.cost);
+    if (message.id !== OPENING || message.kind === 'event')
+      this.translator?.admit(message, this.dispatcher.session.table);
     return message;
   }
 
   entered({ definition }: ServerSession): void {
-    this.records = definition.contract.records;
+    if (this.translator?.contract !== definition.contract) this.translator = undefined;
+    this.records = this.translator?.written ?? definition.contract.records;
   }
 
   sendReply(call: Call, reply: Term, next: StateTable | undefined): void {
     if (call.id === OPENING) return this.answerOpening(call, reply as Tuple<[Term, Term]>);
     // Whoever asks for the contract does not know its records yet.
     const records = next ? this.records : NO_RECORDS;
-    const body = reply === STREAMED ? undefined : this.connection.link.encode(reply, records);
+    const term = reply === STREAMED ? undefined : (this.translator?.reply(call, reply) ?? reply);
+    const body = term === undefined ? undefined : this.connection.link.encode(term, records);
     const { session } = this.dispatcher;
     let head: Head | undefined = next && next !== call.table ? { state: next.name } : undefined;
     if (next && session !== call.session) head = { ...head, serial: session.definition.serial };
@@ -175,8 +184,10 @@ export class MultiplexedSession implements SessionPort {
   sendBreach(call: Call, breach: Term, result: Result): void {
     const { host, link } = this.connection;
     const head = faultOf(call, result, host);
-    if (call.id !== OPENING)
-      return this.send(FAIL, call.id, head, link.encode(breach, this.records));
+    if (call.id !== OPENING) {
+      const term = this.translator?.breach(call, breach, result) ?? breach;
+      return this.send(FAIL, call.id, head, link.encode(term, this.records));
+    }
     const message =
       'reason' in result && typeof result.reason === 'string' ? result.reason : undefined;
     this.farewell ??= { code: 'unavailable', message };
@@ -190,7 +201,8 @@ export class MultiplexedSession implements SessionPort {
   }
 
   sendEvent(event: OutgoingEvent): void {
-    this.send(EVENT, 0, undefined, this.connection.link.encodeShared(event.bare, this.records));
+    const message = this.translator?.event(event) ?? event.bare;
+    this.send(EVENT, 0, undefined, this.connection.link.encodeShared(message, this.records));
   }
 
   ending(reason: StopReason, cause: Error | undefined): void {
@@ -247,7 +259,8 @@ export class MultiplexedSession implements SessionPort {
   /** A body that is no message, or is over a limit, ends the session. */
   private decode({ kind, call, body }: Frame): Term | undefined {
     try {
-      return this.connection.link.decode(body!, this.records);
+      const records = this.translator?.read ?? this.records;
+      return readWhole(() => this.connection.link.decode(body!, records));
     } catch (thrown) {
       const error = asError(thrown);
       const status = error instanceof UbfLimitError ? 413 : 400;
@@ -296,9 +309,11 @@ export class MultiplexedSession implements SessionPort {
 
   private sinkFor(id: number): CreditedSink {
     const { connection } = this;
+    let call: Call | undefined;
     return new CreditedSink(
       (item) => {
-        const body = connection.link.encode(item, this.records);
+        const term = this.translator?.item((call ??= this.dispatcher.find(id)!), item) ?? item;
+        const body = connection.link.encode(term, this.records);
         this.send(ITEM, id, undefined, body);
         return costOf(body);
       },

@@ -1,5 +1,6 @@
 // A reply that a handler gives item by item. Each is checked as it comes; the state moves at the end.
 import { explainValue } from '../../contract/types/misfit.js';
+import { UbfCodecError } from '../../term/error.js';
 import { overLimit } from '../../term/limits.js';
 import { withOwnBinaries } from '../../term/own-binaries.js';
 import type { Term } from '../../term/term.js';
@@ -106,8 +107,13 @@ export async function judgeStream(call: Call, stream: AsyncIterable<unknown>): P
       if (step.done) break;
       const item = list.addValue(step.value);
       if (item === undefined) return misfit(call, list, step.value);
-      if (items) items.write(item);
-      else gathered.add(item);
+      try {
+        if (items) items.write(item);
+        else gathered.add(item);
+      } catch (error) {
+        if (!(error instanceof UbfCodecError) || error.code !== 'unencodable') throw error;
+        return breach(call, [item], { path: [list.length - 1], problem: error.message });
+      }
       if (list.length % ITEMS_A_TURN === 0) await new Promise<void>(nextTurn);
     }
     closing = Promise.resolve();
