@@ -61,16 +61,20 @@ export interface Outcome {
 export interface Rule<
   Types extends RuleTypes = RuleTypes,
   Of extends ContractTypes = ContractTypes,
+  Name extends string = string,
 > {
   readonly contract: Contract;
   /** Absent in an anystate rule. */
   readonly state?: string;
   /** The name of the request's type. */
-  readonly request: string;
+  readonly request: Name;
   readonly outcomes: readonly Outcome[];
   /** For the compiler only; never set. */
   readonly types?: { readonly rule: Types; readonly contract: Of };
 }
+
+/** Any string, so that rules of the same types stay alike; but compile errors can tell the name. */
+type RuleName<Name> = (Name & string) | (string & {});
 
 /** An event that a contract lets the client send. */
 export interface ClientEvent<Value = unknown, Of extends ContractTypes = ContractTypes> {
@@ -89,12 +93,20 @@ export interface Contract<Types extends ContractTypes = ContractTypes> {
   /** The rules of each state, by the name of the request's type. */
   readonly states: {
     readonly [State in keyof Types['states']]: {
-      readonly [Name in keyof Types['states'][State]]: Rule<Types['states'][State][Name], Types>;
+      readonly [Name in keyof Types['states'][State]]: Rule<
+        Types['states'][State][Name],
+        Types,
+        RuleName<Name>
+      >;
     };
   };
   /** The rules that hold in every state. */
   readonly anystate: {
-    readonly [Name in keyof Types['anystate']]: Rule<Types['anystate'][Name], Types>;
+    readonly [Name in keyof Types['anystate']]: Rule<
+      Types['anystate'][Name],
+      Types,
+      RuleName<Name>
+    >;
   };
   /** The events that the client may send, by the name of their type. */
   readonly clientEvents: {

@@ -2,6 +2,8 @@ import {
   Controller,
   Get,
   Inject,
+  Scope,
+  UseGuards,
   type CallHandler,
   type ExecutionContext,
   type ModuleMetadata,
@@ -10,16 +12,18 @@ import { APP_INTERCEPTOR } from '@nestjs/core';
 import {
   ClientProxyFactory,
   ClientsModule,
+  EventPattern,
   MessagePattern,
   Payload,
   ServerTCP,
   Transport,
 } from '@nestjs/microservices';
 import { Test } from '@nestjs/testing';
-import { inProcess, UbfClient, UbfHandler, UbfModule, UbfServer } from 'nestjs-ubf';
-import { atom } from 'nestjs-ubf/core';
+import { inProcess, UbfClient, UbfEvent, UbfHandler, UbfModule, UbfServer } from 'nestjs-ubf';
+import { atom, parseContract } from 'nestjs-ubf/core';
 import { firstValueFrom } from 'rxjs';
-import { boot, clientOf, onCleanup, rejectionOf } from '../support/apps.js';
+import { boot, clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
+import { HEADER } from '../support/contracts.js';
 import { freePort } from '../support/ports.js';
 import { shop, type Shop } from './fixtures/shop.contract.js';
 import { shopWith, TEA, TillController } from './fixtures/shop.js';
@@ -68,6 +72,55 @@ describe('a hybrid app', () => {
       'client_broke_contract',
     );
   });
+
+  it.each([Scope.DEFAULT, Scope.REQUEST])(
+    'serves one method on both transports, whichever decorator comes first (scope %i)',
+    async (scope) => {
+      const contract =
+        parseContract(`${HEADER}+TYPES a() :: {a, 1..9}; b() :: {b, 1..9}; c() :: {c, 1..9}.
+        +ANYSTATE a() => integer(); b() => integer(); EVENT <= c().`);
+      const guarded: unknown[] = [];
+      const heard: number[] = [];
+      @Controller({ scope })
+      @UseGuards({ canActivate: (context) => guarded.push(context.getHandler()) > 0 })
+      class Both {
+        @MessagePattern('a', Transport.TCP)
+        @UbfHandler(contract.anystate.a!)
+        a(@Payload('1') number: number) {
+          return number * 2;
+        }
+
+        @UbfHandler(contract.anystate.b!)
+        @MessagePattern(['b', 'triple'])
+        b(@Payload('1') number: number) {
+          return number * 3;
+        }
+
+        @EventPattern('c')
+        @UbfEvent(contract.clientEvents.c!)
+        c(@Payload('1') number: number) {
+          heard.push(number);
+        }
+      }
+      const app = await httpApp({ controllers: [Both] });
+      const [server, port] = [new UbfServer({ port: 0 }), await freePort()];
+      app.connectMicroservice({ strategy: server });
+      app.connectMicroservice({ transport: Transport.TCP, options: { host: '127.0.0.1', port } });
+      await app.startAllMicroservices();
+      const tcp = tcpClient(port);
+      const ubf = clientOf({ contract, port: server.addresses[0]!.port });
+
+      expect([await ubf.call(['a', 1]), await ubf.call(['b', 1])]).toEqual([2, 3]);
+      expect(await firstValueFrom(tcp.send('a', ['a', 50]))).toBe(100);
+      expect(await firstValueFrom(tcp.send('triple', ['b', 50]))).toBe(150);
+      const { a, b } = Both.prototype;
+      expect(guarded).toEqual([a, b, a, b]);
+      expect((await rejectionOf(ubf.call(['a', 50]))).code).toBe('client_broke_contract');
+      ubf.emit('c', ['c', 1]);
+      tcp.emit('c', ['c', 2]);
+      await eventually(() => expect(heard.toSorted()).toEqual([1, 2]));
+    },
+  );
 
   it('keeps a transport that takes every handler away from ours', async () => {
     const app = await httpApp(shopWith());

@@ -387,3 +387,33 @@ describe('interceptors and filters', () => {
     );
   });
 });
+
+it("a global pipe gets a tuple's item and a record's field with the parameter's class", async () => {
+  const contract = parseContract(`${HEADER}+TYPES user() :: #user{name :: ubfstring()};
+    create() :: {create, user()}; invite() :: #invite{guest :: user()}.
+    +ANYSTATE create() => boolean(); invite() => boolean().`);
+  class UserDto {
+    declare name: string;
+  }
+  @Controller()
+  class Users {
+    @UbfHandler(contract.anystate.create!)
+    create(@Payload('1') user: UserDto) {
+      return user instanceof UserDto && 'name' in user;
+    }
+
+    @UbfHandler(contract.anystate.invite!)
+    invite(@Payload('guest') user: UserDto) {
+      return this.create(user);
+    }
+  }
+  const { port, logs } = await boot({ controllers: [Users] }, {}, (app) =>
+    app.useGlobalPipes({
+      transform: (value, { metatype }) => Object.assign(new metatype!(), value),
+    }),
+  );
+  const client = clientOf({ contract, port });
+  expect(await client.call(['create', { name: 'Ann' }])).toBe(true);
+  expect(await client.call({ guest: { name: 'Ann' } })).toBe(true);
+  expect(logs).toEqual([]);
+});

@@ -81,16 +81,28 @@ describe('start-up', () => {
 
   it('refuses a misused decorator where it stands', () => {
     expect(() => UbfHandler((shop.states.paying as any).pai)).toThrow('is the name misspelt');
-    expect(() => {
-      class Both {
-        @UbfHandler(shop.anystate.whoami)
-        @MessagePattern('whoami')
-        whoami() {
-          return '';
-        }
-      }
-      return Both;
-    }).toThrow('give the other transport a method of its own');
+  });
+
+  it('warns of a @Payload that cannot get what it asks for', async () => {
+    class Card {
+      declare number: string;
+    }
+    @Controller()
+    class Till {
+      @UbfHandler({ service: shop, state: 'paying', request: 'pay' })
+      pay(
+        @Payload('card') _a: string,
+        @Payload() _b: Card,
+        @Payload('1') _c: string,
+        @Payload() _d: unknown[],
+      ) {}
+    }
+    const { logs } = await boot(shopWith(Till));
+    const hint = "It is a tuple: @Payload('1') picks the item after the first.";
+    expect(logs.toSorted()).toEqual([
+      `Till.pay: @Payload() gives all of pay(), which is no Card. ${hint}`,
+      `Till.pay: pay() has nothing for @Payload('card'). ${hint}`,
+    ]);
   });
 
   it('serves a contract loaded at run time, with one handler in two states and none for info', async () => {

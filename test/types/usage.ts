@@ -1,6 +1,22 @@
 // Never run: test/types/usage.spec.ts compiles it. Each @ts-expect-error is a mistake that must not compile.
-import { ClientsModule, Ctx, Payload, type ClientProxy } from '@nestjs/microservices';
-import { UbfClient, UbfContext, UbfEvent, UbfGroups, UbfHandler } from 'nestjs-ubf';
+import {
+  ClientsModule,
+  Ctx,
+  Payload,
+  type ClientProxy,
+  type TcpContext,
+} from '@nestjs/microservices';
+import {
+  UbfClient,
+  UbfContext,
+  UbfEvent,
+  UbfGroups,
+  UbfHandler,
+  type CallOptions,
+  type ReplyTo,
+  type RequestOf,
+  type UbfCaller,
+} from 'nestjs-ubf';
 import { atom, parseContract, tuple } from 'nestjs-ubf/core';
 import { of, type Observable } from 'rxjs';
 import type { Jobs } from '../e2e/fixtures/jobs.contract.js';
@@ -14,6 +30,33 @@ declare function typeOf<Actual>(value: Actual): {
 
 const { browsing, paying } = shop.states;
 const loaded = parseContract('');
+
+class ItemDto {
+  sku!: string;
+  count!: number;
+}
+
+export abstract class Generic<Size extends Shop.Size> {
+  abstract size: Size;
+
+  @UbfHandler(browsing.add)
+  add(@Payload() _add: Shop.Add, @Ctx() _ctx: UbfContext<Shop, { size: Size }>): Size {
+    return this.size;
+  }
+}
+
+export class Logged extends UbfClient<Shop> {
+  override call<const Request extends RequestOf<Shop>>(
+    request: Request,
+    options?: CallOptions,
+  ): Promise<ReplyTo<Shop, Request>> {
+    return super.call(request, options);
+  }
+}
+
+export const fake: Pick<UbfCaller<Shop>, 'call'> = {
+  call: async (request) => request satisfies RequestOf<Shop> as never,
+};
 
 export class Right {
   @UbfHandler(browsing.add)
@@ -34,6 +77,16 @@ export class Right {
   @UbfHandler(browsing.add)
   withCustomParameter(_user: { id: number }, @Payload() _add: Shop.Add) {
     return tuple(atom('size'), 1);
+  }
+
+  @UbfHandler(browsing.add)
+  item(@Payload('1') item: ItemDto): Shop.Size {
+    return ['size', item.count];
+  }
+
+  @UbfHandler(browsing.checkout)
+  shared(@Ctx() _ctx: UbfContext<Shop> | TcpContext): Shop.Ok {
+    return 'ok';
   }
 
   @UbfHandler(browsing.checkout)
@@ -74,6 +127,12 @@ export class Wrong {
   // @ts-expect-error -- wrong payload, after the context
   @UbfHandler(browsing.add)
   secondPayload(@Ctx() _ctx: UbfContext, @Payload() _add: ['add', { sku: number }]): Shop.Size {
+    return ['size', 1];
+  }
+
+  // @ts-expect-error -- a tuple's tag is no part to pick
+  @UbfHandler(browsing.add)
+  tag(@Payload() _name: string): Shop.Size {
     return ['size', 1];
   }
 
@@ -137,11 +196,14 @@ export async function client(
   typeOf(injected.state).is<'browsing' | 'paying' | 'stop' | undefined>(true);
   typeOf(await untyped.call(atom('x'))).is<unknown>(true);
   typeOf(untyped.send<number>('sum', [1])).is<Observable<number>>(true);
+  typeOf(await injected.call<Shop.Cancel>('cancel')).is<Shop.Ok>(true);
   injected.emit('ping', ['ping', 1]);
   groups.to('all').emit(['offer', 'tea']);
 
   // @ts-expect-error -- wrong request
   await injected.call(['add', { sku: 'tea' }]);
+  // @ts-expect-error -- not known to be a request
+  await injected.call(1 as unknown);
   // @ts-expect-error -- another type's request
   injected.send('add', 'checkout');
   // @ts-expect-error -- no such request

@@ -1,8 +1,84 @@
 import type { ContractTypes } from '../../contract/contract.js';
+import type {
+  Distance,
+  IsWidened,
+  Kind,
+  Listed,
+  MisfitText,
+  MissingKeys,
+  Nearest,
+  OneOf,
+  Or,
+} from '../misfit-text.js';
 
 /** Any request of a contract. */
 export type RequestOf<Types extends ContractTypes> =
   Types['calls'][keyof Types['calls']]['request'];
+
+/** Anything. It is a constraint all the same, which {@link Refused} needs. */
+export type Argument = unknown;
+
+/**
+ * The parameter of a call. Both `Request` and `Actual` are inferred from the argument, and they differ
+ * only if it is no request: then this is the text of what is wrong. Comparing the two, and not the
+ * argument with the contract, lets a generic function pass its own request on.
+ */
+export type CheckedRequest<Types extends ContractTypes, Request, Actual> = [Actual] extends [
+  Request,
+]
+  ? Request | Actual
+  : Refused<Types, Request, Actual>;
+
+/** While `Actual` is generic, the compiler tries its constraint here: so an override sees a request. */
+type Refused<Types extends ContractTypes, Request, Actual> = Actual extends Request
+  ? never
+  : unknown extends Actual
+    ? Request
+    : RequestFault<Types['calls'], Actual> | Completions<Types['calls'], Actual>;
+
+type Calls = ContractTypes['calls'];
+
+type NearestRules<All extends Calls, Actual> = Nearest<
+  { [Name in keyof All]: [Distance<Actual, All[Name]['request']>, Name] }[keyof All]
+>;
+
+/** A request that is still being typed is wrong too, and an editor must have something to offer. */
+type Completions<All extends Calls, Actual> = All[Or<NearestRules<All, Actual>, keyof All> &
+  keyof All]['request'] extends infer Near
+  ? Actual extends readonly unknown[]
+    ? Items<
+        | (0 extends 1 & Actual[number] ? never : Actual[number])
+        | TagsAndObjects<Extract<Near, readonly unknown[]>>
+      >
+    : Actual extends object
+      ? Incomplete<Exclude<Extract<Near, object>, readonly unknown[]>, Actual>
+      : never
+  : never;
+
+type TagsAndObjects<Near extends readonly unknown[]> = Near[0] | Extract<Near[number], object>;
+
+type Incomplete<Near, Actual> = Near extends unknown
+  ? [MissingKeys<Actual, Near>] extends [never]
+    ? never
+    : Near
+  : never;
+
+/** Fits no array. It shares no key with one either, or the compiler would add lines to say why. */
+interface Items<Item> {
+  readonly [index: number]: Item;
+  readonly '': never;
+}
+
+type RequestFault<All extends Calls, Actual> =
+  NearestRules<All, Actual> extends infer Name extends keyof All & string
+    ? [Name] extends [never]
+      ? `no request is ${Kind<Actual> extends 'an object' ? 'such an object' : Kind<Actual>}${IsWidened<Actual, All[keyof All]['request']> extends true ? Mend : ''}`
+      : [Name] extends [OneOf<Name>]
+        ? `${Name}(): ${Or<MisfitText<Actual, All[Name]['request'], 'request', Mend>, 'the request is read-only, or holds null or a term'>}`
+        : `the request is like ${Listed<`${Name}()`, 'and'>}, but fits none. Name the rule, with send()`
+    : never;
+
+type Mend = '. Declare its type, or write it in the call';
 
 /** The replies that a request may get. */
 export type ReplyTo<Types extends ContractTypes, Request> = Request extends unknown

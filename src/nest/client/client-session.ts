@@ -3,7 +3,14 @@ import type { Contract, ContractTypes } from '../../contract/contract.js';
 import type { MetaCommands } from '../../protocol/client/meta-commands.js';
 import type { CallOptions } from '../../protocol/client/pending.js';
 import type { Term } from '../../term/term.js';
-import type { ItemOf, LoosePattern, ReplyTo, RequestOf } from './call-types.js';
+import type {
+  Argument,
+  CheckedRequest,
+  ItemOf,
+  LoosePattern,
+  ReplyTo,
+  RequestOf,
+} from './call-types.js';
 
 /** What a client and each of its sessions can do. */
 export interface UbfCaller<Types extends ContractTypes = ContractTypes> {
@@ -16,8 +23,8 @@ export interface UbfCaller<Types extends ContractTypes = ContractTypes> {
    * Makes a call. A breach by either end rejects with {@link UbfBreachError}, and the session goes on.
    * A value that could be either of two requests is refused: name the one you mean, with `send`.
    */
-  call<const Request extends RequestOf<Types>>(
-    request: Request,
+  call<const Request extends RequestOf<Types>, const Actual extends Argument = Request>(
+    request: CheckedRequest<Types, Request, Actual>,
     options?: CallOptions,
   ): Promise<ReplyTo<Types, Request>>;
 
@@ -25,8 +32,8 @@ export interface UbfCaller<Types extends ContractTypes = ContractTypes> {
    * Makes a call whose reply is a list, and yields the items as they come. The call is made when the
    * first is asked for, and cancelled if the loop is left early. The state moves at the end.
    */
-  stream<const Request extends RequestOf<Types>>(
-    request: Request,
+  stream<const Request extends RequestOf<Types>, const Actual extends Argument = Request>(
+    request: CheckedRequest<Types, Request, Actual>,
     options?: CallOptions,
   ): AsyncGenerator<ItemOf<ReplyTo<Types, Request>>, void, undefined>;
 

@@ -12,7 +12,14 @@ import { metaCommands, type MetaCommands } from '../../protocol/client/meta-comm
 import type { CallOptions } from '../../protocol/client/pending.js';
 import { asError, UbfError } from '../../term/error.js';
 import { problemLog } from '../problem-log.js';
-import type { ItemOf, LoosePattern, ReplyTo, RequestOf } from './call-types.js';
+import type {
+  Argument,
+  CheckedRequest,
+  ItemOf,
+  LoosePattern,
+  ReplyTo,
+  RequestOf,
+} from './call-types.js';
 import {
   destinationOf,
   resolveClientOptions,
@@ -126,16 +133,16 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
     return handle as UbfClientSession as UbfClientSession<Other>;
   }
 
-  call<const Request extends RequestOf<Types>>(
-    request: Request,
+  call<const Request extends RequestOf<Types>, const Actual extends Argument = Request>(
+    request: CheckedRequest<Types, Request, Actual>,
     options?: CallOptions,
   ): Promise<ReplyTo<Types, Request>> {
     const { outcome } = this.#client.caller.send('call', undefined, request, options);
     return outcome as Promise<ReplyTo<Types, Request>>;
   }
 
-  stream<const Request extends RequestOf<Types>>(
-    request: Request,
+  stream<const Request extends RequestOf<Types>, const Actual extends Argument = Request>(
+    request: CheckedRequest<Types, Request, Actual>,
     options?: CallOptions,
   ): AsyncGenerator<ItemOf<ReplyTo<Types, Request>>, void, undefined> {
     return this.#client.caller.stream(request, options) as AsyncGenerator<never, void, undefined>;

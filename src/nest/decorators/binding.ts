@@ -5,13 +5,15 @@ import type { Contract } from '../../contract/contract.js';
 import { UbfError } from '../../term/error.js';
 import { UbfContractInterceptor } from '../server/contract.interceptor.js';
 import { BINDINGS, UBF_TRANSPORT, type Binding, type BoundMethod } from '../server/bound-method.js';
+import { isShared } from '../server/shared-methods.js';
 
 /** A service, by its contract or by its name. */
 export type ServiceRef = string | Pick<Contract, 'name' | 'states'>;
 
-const NEST_PATTERN = 'microservices:pattern';
-
-/** Registers a method with Nest as a message handler that only a `UbfServer` takes. Decorators may be stacked. */
+/**
+ * Registers a method with Nest as a message handler that only a `UbfServer` takes. Decorators may
+ * be stacked, also with those of another transport.
+ */
 export function bind(
   bindings: readonly Binding[],
 ): (target: object, key: string | symbol, descriptor: PropertyDescriptor) => void {
@@ -21,12 +23,6 @@ export function bind(
     if (typeof method !== 'function')
       throw new UbfError('invalid_setup', `${label}: a UBF decorator goes on a method`);
     const earlier = Reflect.getOwnMetadata(BINDINGS, method) as BoundMethod | undefined;
-    if (!earlier && Reflect.hasOwnMetadata(NEST_PATTERN, method)) {
-      throw new UbfError(
-        'invalid_setup',
-        `${label}: Nest keeps one pattern for each method, so give the other transport a method of its own`,
-      );
-    }
     const bound: BoundMethod = {
       label,
       prototype: target,
@@ -34,7 +30,8 @@ export function bind(
       bindings: [...(earlier?.bindings ?? []), ...bindings],
     };
     Reflect.defineMetadata(BINDINGS, bound, method);
-    MessagePattern(`ubf:${label}`, UBF_TRANSPORT, { ubf: bound })(target, key, descriptor);
+    if (!isShared(method))
+      MessagePattern(`ubf:${label}`, UBF_TRANSPORT, { ubf: bound })(target, key, descriptor);
     if (!earlier) UseInterceptors(UbfContractInterceptor)(target, key, descriptor);
   };
 }

@@ -35,7 +35,8 @@ export function UbfHandler<Rules extends readonly [Rule, ...Rule[]]>(
   : CheckedDecorator<
       NonNullable<Rules[number]['types']>['rule']['request'],
       NonNullable<Rules[number]['types']>['rule']['reply'],
-      Rules[number] | NonNullable<Rules[number]['types']>['contract']
+      Rules[number] | NonNullable<Rules[number]['types']>['contract'],
+      Rules[number]['request']
     >;
 /**
  * Names the rule by strings, which the compiler does not check: for a contract that is loaded at run

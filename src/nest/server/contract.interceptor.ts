@@ -8,11 +8,12 @@ import { RpcException } from '@nestjs/microservices';
 import { Observable, throwError } from 'rxjs';
 import { BINDINGS } from './bound-method.js';
 import { exchangeOf } from './exchange.js';
+import { isShared } from './shared-methods.js';
 
 /**
  * Guards a UBF handler. `@UbfHandler` attaches it, so it need not be registered.
  *
- * It keeps other transports' messages from the handler, and raises a reply that breaks the contract
+ * It keeps other transports' messages from a handler that has no pattern for them, and raises a reply that breaks the contract
  * as a {@link UbfBreachError} that outer interceptors and exception filters can see. The reply is
  * judged as the outer interceptors have shaped it.
  */
@@ -21,7 +22,8 @@ export class UbfContractInterceptor implements NestInterceptor {
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     const exchange = exchangeOf(context.getArgByIndex(1));
     if (!exchange) {
-      return Reflect.hasOwnMetadata(BINDINGS, context.getHandler())
+      const handler = context.getHandler();
+      return Reflect.hasOwnMetadata(BINDINGS, handler) && !isShared(handler)
         ? throwError(() => new RpcException('This handler serves only UBF sessions'))
         : next.handle();
     }

@@ -2,10 +2,12 @@
 // NestMicroservice knows, so this listens in on the step in which it builds them.
 import type { ApplicationConfig } from '@nestjs/core';
 import { NestMicroservice } from '@nestjs/microservices';
+import { UBF_TRANSPORT } from './bound-method.js';
+import { revealSharedMethods, type Explored } from './shared-methods.js';
 
 /** The private parts of a `NestMicroservice` that are read here. */
-interface Microservice {
-  readonly serverInstance: object;
+interface Microservice extends Explored {
+  readonly serverInstance: { readonly transportId?: unknown };
   readonly applicationConfig?: ApplicationConfig;
   readonly container?: { readonly applicationConfig?: ApplicationConfig };
   registerListeners: (this: Microservice) => void;
@@ -14,7 +16,7 @@ interface Microservice {
 const skipped = new WeakMap<object, () => string[]>();
 let isWatching = false;
 
-/** Call before Nest gives a server its handlers. It changes nothing that Nest does. */
+/** Call before Nest gives a server its handlers. It changes nothing for other transports. */
 export function watchGlobalGuards(): void {
   if (isWatching) return;
   isWatching = true;
@@ -27,6 +29,7 @@ export function watchGlobalGuards(): void {
         .filter(([guard]) => !applied.has(guard))
         .map(([, name]) => name),
     );
+    if (this.serverInstance.transportId === UBF_TRANSPORT) revealSharedMethods(this);
     registerListeners.call(this);
   };
 }

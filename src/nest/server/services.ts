@@ -6,6 +6,7 @@ import { UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import { didYouMean } from '../../term/near-miss.js';
 import type { Binding, BoundMethod } from './bound-method.js';
+import { payloadWarnings } from './payload-parameters.js';
 import type { ServiceOptions } from './server-options.js';
 
 /** A decorated method, and the way to run it for one of its bindings. */
@@ -58,6 +59,7 @@ export function assembleServices(
   ].forEach(declare);
 
   for (const registration of registrations) {
+    const rules: CompiledRule[] = [];
     for (const binding of registration.method.bindings) {
       const { label } = registration.method;
       const name = typeof binding.service === 'object' ? binding.service.name : binding.service;
@@ -77,7 +79,10 @@ export function assembleServices(
           `${draft!.contract.name}: ${describe(slot)} has two handlers, ${draft!.slots.get(slot)!.label} and ${label}.`,
         );
       else draft!.slots.set(slot, { label, handler: registration.handler(binding) });
+      if (typeof slot === 'object' && !('fault' in slot)) rules.push(slot);
     }
+    for (const warning of payloadWarnings(registration.method, rules))
+      warn(printable(warning, 1000));
   }
 
   const served = [...drafts.values()].filter(({ contract }) => isServed(contract.name));

@@ -16,11 +16,7 @@ import type { Observable } from 'rxjs';
 import { UbfError } from '../../term/error.js';
 import { APP_PARTS, forEachServer } from './app-link.js';
 import { BINDINGS, type BoundMethod } from './bound-method.js';
-
-// Nest's own key and numbers for @Payload() and @Ctx(), which it does not export.
-const PARAMETERS = '__routeArguments__';
-const PAYLOAD = 3;
-const CONTEXT = 6;
+import { CONTEXT, PARAMETERS, PAYLOAD } from './payload-parameters.js';
 
 const PARAMETER_SOURCE = {
   exchangeKeyForValue: (type: number, _key: unknown, [payload, context]: unknown[]): unknown =>
