@@ -1,19 +1,12 @@
-import fc from 'fast-check';
+import type fc from 'fast-check';
 import { typeName } from '../contract/syntax/print.js';
 import type { TypeExpr } from '../contract/syntax/tree.js';
-import { formatPath } from '../contract/types/explain.js';
 import { leastShapeSize, leastSize } from '../contract/types/least-size.js';
-import { explainValue } from '../contract/types/misfit.js';
 import { UNREFINED, type Refinement } from '../contract/types/refinement.js';
 import type { TypeScope } from '../contract/types/scope.js';
 import type { Shape } from '../contract/types/shape.js';
-import { UbfError } from '../term/error.js';
-import { printable } from '../term/format.js';
-import { didYouMean } from '../term/near-miss.js';
 import type { Term } from '../term/term.js';
-
-/** Plain values for a type: a list to pick from, or a fast-check arbitrary. */
-export type SuppliedValues = readonly unknown[] | fc.Arbitrary<unknown>;
+import type { GivenValues } from './given-values.js';
 
 /** One alternative of a type, with the size of its smallest term. */
 export type Choice = { readonly size: number } & (
@@ -27,21 +20,15 @@ const UNDEFINED: TypeExpr = { kind: 'atom', name: 'undefined' };
  * type's own shapes have forgotten the names on the way to them, so this follows the names itself.
  */
 export class Choices {
-  private readonly supplied: ReadonlyMap<string, fc.Arbitrary<Term>>;
-
   constructor(
     private readonly scope: TypeScope,
-    values: Readonly<Record<string, SuppliedValues>>,
-  ) {
-    this.supplied = new Map(
-      Object.entries(values).map(([name, given]) => [name, suppliedTerms(scope, name, given)]),
-    );
-  }
+    readonly given: GivenValues,
+  ) {}
 
   of(expr: TypeExpr): Choice[] {
     return this.partsOf(expr).map(([part, refinement]) => {
       if (typeof part === 'string') {
-        return { supplied: this.supplied.get(part)!, size: leastSize(this.scope.named(part)!) };
+        return { supplied: this.given.ofType(part)!, size: leastSize(this.scope.named(part)!) };
       }
       const shape = this.shapeOf(part, refinement);
       return { shape, size: leastShapeSize(shape) };
@@ -67,7 +54,7 @@ export class Choices {
         if (followed.has(`${refinement.key} ${name}`)) continue;
         followed.add(`${refinement.key} ${name}`);
         // The values for a type need not fit one that an annotation has narrowed it to.
-        if (this.supplied.has(name) && !narrows(refinement)) parts.push([name, refinement]);
+        if (this.given.ofType(name) && !narrows(refinement)) parts.push([name, refinement]);
         else if (part.kind !== 'reference') parts.push(next);
         else
           pending.push([this.scope.definitionOf(name)!, this.scope.refinementIn(name, refinement)]);
@@ -91,25 +78,4 @@ export class Choices {
 
 function narrows({ date, map, length, patterns }: Refinement): boolean {
   return Boolean(date ?? map ?? length ?? patterns[0]);
-}
-
-function suppliedTerms(scope: TypeScope, name: string, given: SuppliedValues): fc.Arbitrary<Term> {
-  const refuse = (problem: string): never => {
-    throw new UbfError('invalid_setup', `the values for ${printable(name)}(): ${problem}`);
-  };
-  const type =
-    scope.named(name) ?? refuse(`the contract has no such type.${didYouMean(name, scope.names)}`);
-  const toTerm = (value: unknown): Term => {
-    const term = type.toTerm(value, 0);
-    if (term !== undefined) return term;
-    const { path, problem } = explainValue(type, value);
-    return refuse(path.length > 0 ? `at ${formatPath(path)}, ${problem}` : problem);
-  };
-  if (Array.isArray(given) && given.length > 0) return fc.constantFrom(...given.map(toTerm));
-  // The user's fast-check may be another copy than ours, so `instanceof` will not do.
-  const isArbitrary =
-    typeof (given as Partial<fc.Arbitrary<unknown>> | undefined)?.generate === 'function';
-  return isArbitrary
-    ? (given as fc.Arbitrary<unknown>).map(toTerm)
-    : refuse('give an array of at least one value, or a fast-check arbitrary');
 }

@@ -115,7 +115,7 @@ describe('supplied values', () => {
   });
 
   it.each([
-    [{ pasword: ['x'] }, "no such type. Did you mean 'password'?"],
+    [{ pasword: ['x'] }, "no such type or field. Did you mean 'password'?"],
     [{ password: [42] }, 'the values for password(): 42 is not'],
     [{ password: fc.constant(42) }, 'the values for password(): 42 is not'],
     [{ password: [] }, 'at least one value'],

@@ -3,6 +3,7 @@ import type { CompiledType } from '../contract/types/compiled-type.js';
 import { assemble, exampleOf } from '../contract/types/example.js';
 import { leastSize } from '../contract/types/least-size.js';
 import { shapeMatcher } from '../contract/types/matcher.js';
+import { fieldAt } from '../contract/types/places.js';
 import {
   isCompound,
   type SequenceShape,
@@ -22,7 +23,7 @@ import {
   type Term,
 } from '../term/term.js';
 import { moments, narrowedTexts, withoutRepeats } from './arbitrary-annotated.js';
-import { Choices, type Choice, type SuppliedValues } from './arbitrary-choices.js';
+import { Choices, type Choice } from './arbitrary-choices.js';
 import {
   anyTerms,
   atoms,
@@ -33,13 +34,14 @@ import {
   LONGEST_EDGE,
   texts,
 } from './arbitrary-scalars.js';
+import { GivenValues, type SuppliedValues } from './given-values.js';
 
 export type { SuppliedValues };
 
 /** Options for {@link termsOf}. */
 export interface TermOptions {
-  /** By the name of a type, the values to use wherever it occurs, such as `{ password: ['secret'] }`. */
-  readonly values?: Readonly<Record<string, SuppliedValues>>;
+  /** By the name of a type or a field, the values to use wherever it occurs, such as `{ password: ['secret'] }`. */
+  readonly values?: Readonly<Record<string, SuppliedValues>> | GivenValues;
   /**
    * Keep to what every format can carry, as far as the type allows: integers of 64 bits, texts in
    * UTF-8, and binaries as a proplist's keys. Default: `true`.
@@ -102,7 +104,8 @@ class Generator {
 
   constructor(root: CompiledType, { values = {}, portable = true }: TermOptions) {
     this.portable = portable;
-    this.choices = new Choices(root.scope, values);
+    const given = values instanceof GivenValues ? values : new GivenValues(root.scope, values);
+    this.choices = new Choices(root.scope, given);
     this.loops = findLoops(root);
   }
 
@@ -146,8 +149,10 @@ class Generator {
     switch (shape.kind) {
       case 'tuple':
       case 'record': {
+        const given = (i: number): fc.Arbitrary<Term> | undefined =>
+          shape.kind === 'record' ? this.choices.given.ofField(fieldAt(shape, i)) : undefined;
         const terms = fc
-          .tuple(...shape.items.map((item) => this.ofType(item, inside(item))))
+          .tuple(...shape.items.map((item, i) => given(i) ?? this.ofType(item, inside(item))))
           .map((items) => assemble(shape, items));
         if (!this.portable || shape.kind === 'record' || !shape.spelled) return terms;
         const plainest = shape.items.map((item) => (item.matches([]) ? [] : exampleOf(item)!));

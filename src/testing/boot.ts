@@ -18,7 +18,7 @@ import { UbfServer } from '../nest/server/ubf.server.js';
 import { UbfError } from '../term/error.js';
 import { callback, checkOptions, must, object } from '../term/options.js';
 import { inProcess } from '../transport/local/local-transport.js';
-import { monitorOf, withInsider } from './insider.js';
+import { monitorOf, withServerProbe } from './server-probe.js';
 import { lastCallsOf } from './last-calls.js';
 import { RecordingClient } from './recorded-events.js';
 import { TestLogger } from './test-logger.js';
@@ -118,7 +118,7 @@ export async function bootUbf<Types extends ContractTypes>(
     const target = { ...wayTo(server, given, options.client), contract: options.contract };
     await (client = new RecordingClient(target)).connect();
     const verify = async (how: VerifyOptions<Types> = {}): Promise<VerifyReport> =>
-      withInsider(await monitor(), (insider) => verifyOrThrow(target, how, insider));
+      withServerProbe(await monitor(), (probe) => verifyOrThrow(target, how, probe));
     const dispose = (): Promise<void> => lastCallsOf([client!]).then(close);
     return { app, server, client, verify, close, [Symbol.asyncDispose]: dispose };
   } catch (error) {

@@ -40,6 +40,11 @@ export class Dice {
     return this.random.nextDouble() < probability;
   }
 
+  /** A whole number from `min` to `max`. */
+  between(min: number, max: number): number {
+    return this.random.nextInt(min, max);
+  }
+
   pick<Item>(items: readonly Item[]): Item | undefined {
     return items.length === 0 ? undefined : items[this.random.nextInt(0, items.length - 1)];
   }

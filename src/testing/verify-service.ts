@@ -1,9 +1,10 @@
 import type { ContractTypes } from '../contract/contract.js';
 import { resolveClientOptions, type UbfClientOptions } from '../nest/client/client-options.js';
 import { UbfError } from '../term/error.js';
+import { shallowWarning } from './verifier/format-report.js';
 import type { VerifyReport } from './verifier/report.js';
 import type { VerifyOptions } from './verifier/verify-options.js';
-import { verify, type Insider } from './verifier/verify.js';
+import { verify, type ServerProbe } from './verifier/verify.js';
 
 /** A service failed its verification. The message has the conversation and the seed. */
 export class UbfVerifyError extends UbfError {
@@ -38,10 +39,12 @@ export function verifyService<Types extends ContractTypes>(
 export async function verifyOrThrow<Types extends ContractTypes>(
   server: UbfClientOptions<Types>,
   options: VerifyOptions<Types>,
-  insider?: Insider,
+  probe?: ServerProbe,
 ): Promise<VerifyReport> {
-  const { route } = resolveClientOptions(server as UbfClientOptions);
-  const report = await verify(route, options as VerifyOptions, insider);
+  const { route, metadata } = resolveClientOptions(server as UbfClientOptions);
+  const report = await verify(route, options as VerifyOptions, { probe, metadata });
   if (report.failure) throw new UbfVerifyError(report);
+  // Few tests print the report, and a green one would pass for a thorough one.
+  if (report.gaps.length > 0 && options.coverage === undefined) console.warn(shallowWarning(report));
   return report;
 }

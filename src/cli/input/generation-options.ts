@@ -1,7 +1,10 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { placeNames, placesNamed } from '../../contract/types/places.js';
 import { asError } from '../../term/error.js';
-import { printable } from '../../term/format.js';
+import { formatTerm, printable } from '../../term/format.js';
+import { didYouMean } from '../../term/near-miss.js';
+import type { Term } from '../../term/term.js';
 import { wrongUse } from '../output/exit.js';
 import { readTyped } from './typed-term.js';
 
@@ -27,13 +30,13 @@ export function addGenerationOptions(command: Command, seedHelp: string): Comman
   return command
     .option('--seed <number>', seedHelp, whole(0))
     .option(
-      '--value <type=term>',
-      'a term to use wherever that type occurs; may repeat',
+      '--value <name=term>',
+      'a term to use wherever that type or field occurs; may repeat',
       (text: string, earlier: readonly string[] = []) => [...earlier, text],
     );
 }
 
-/** The plain values that `--value` gives, by the name of their type. */
+/** The plain values that `--value` gives, by the name of their type or field. */
 export function valuesFor(
   contract: CompiledContract,
   { value = [] }: GenerationOptions,
@@ -42,12 +45,26 @@ export function valuesFor(
   for (const text of value) {
     const [, name, term] = /^\s*([^=]+?)(?:\(\))?\s*=(.*)$/s.exec(text) ?? [];
     if (name === undefined)
-      throw wrongUse(`--value needs a type and a term, as in 'password="secret"'`);
+      throw wrongUse(`--value needs a type and a term, or a field and a term, as in 'password="secret"'`);
     try {
-      values.set(name, [...(values.get(name) ?? []), contract.toValue(name, readTyped(term!))]);
+      values.set(name, [...(values.get(name) ?? []), valueAt(contract, name, readTyped(term!))]);
     } catch (error) {
       throw wrongUse(`--value ${printable(name)}: ${asError(error).message}`);
     }
   }
   return Object.fromEntries(values);
+}
+
+function valueAt(contract: CompiledContract, name: string, term: Term): unknown {
+  const places = placesNamed(contract.scope, name);
+  const place = places.find(({ type }) => type.matches(term));
+  if (place) return place.type.toValue(term);
+  const [first] = places;
+  if (!first) {
+    const hint = didYouMean(name, placeNames(contract.scope));
+    throw wrongUse(`the contract has no such type or field.${hint}`);
+  }
+  // It throws, and says which part of the term does not fit.
+  if (first.field === undefined) return contract.toValue(name, term);
+  throw wrongUse(`${formatTerm(term)} is not a valid ${printable(first.type.toString())}`);
 }

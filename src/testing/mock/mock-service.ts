@@ -19,6 +19,7 @@ import { Dice } from '../random.js';
 import { TermSource } from '../term-source.js';
 import type { MockCall, MockOptions } from './mock-types.js';
 import { Overrides, type Override } from './overrides.js';
+import { readableTerm } from './readable-terms.js';
 
 /** How often a reply is drawn before the rule is taken to have none that can be sent. */
 const DRAWS = 20;
@@ -73,8 +74,7 @@ export class MockService implements Service {
 
   /** A term of this type, if it has any. */
   generate(session: ServerSession, type: CompiledType): Term | undefined {
-    const terms = this.terms.of(type);
-    return terms && this.dice.get(session)!.draw(terms).value;
+    return readableTerm(type, this.terms, this.dice.get(session)!);
   }
 
   private readonly hear: Handler = (call) => {

@@ -52,7 +52,7 @@ export type MockCall<Types extends ContractTypes = ContractTypes> = {
 export interface MockOptions<Types extends ContractTypes = ContractTypes> {
   /** The same seed gives the same replies to the same calls. Default: 1. */
   seed?: number;
-  /** Values for generated replies and events, such as `{ nick: ['ann', 'bob'] }`. */
+  /** Values for generated replies and events, by type or field, such as `{ nick: ['ann', 'bob'] }`. */
   values?: TypeValues;
   /** Replies in place of generated ones, by the name of the request's type. */
   replies?: { readonly [Name in keyof Types['calls']]?: MockReply<Types, Name> };

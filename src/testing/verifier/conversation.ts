@@ -12,7 +12,7 @@ import { formatTerm, printable } from '../../term/format.js';
 import { asTerm } from '../../term/from-value.js';
 import { atom, type Term } from '../../term/term.js';
 import { connect, type Route } from '../../transport/connect.js';
-import { termFor } from './echoes.js';
+import { termFor } from './edits.js';
 import { isIllegal } from './illegal.js';
 import type { FailureKind } from './report.js';
 import type { Step, Turn } from './step.js';
@@ -30,6 +30,9 @@ const HARMLESS = ['info', 'description', 'services', 'help'].map(atom);
 
 /** A server that takes one message at a time fails on two in one read, and no reply says that it has read an event. */
 const AFTER_EVENT = 10;
+
+const NEEDS_CREDENTIALS =
+  '\nIf a guard wants a token, give it as `metadata`. If this is an answer to expect, declare it with @error.';
 
 /** One session, with one call at a time. The client's own checker judges the replies and the events. */
 export class Conversation {
@@ -92,10 +95,10 @@ export class Conversation {
   }
 
   /** Plays a step, and gives its turn. Gives nothing if the step has no place in this state, or cannot be sent. */
-  async play(step: Step): Promise<Turn | undefined> {
+  async play(step: Step, allows: (term: Term) => boolean): Promise<Turn | undefined> {
     const { table, connection } = this;
     const sent = termFor(step, this.turns);
-    if (!table || !fits(step, sent, table)) return undefined;
+    if (!table || !fits(step, sent, table) || !allows(sent)) return undefined;
     const kind = step.kind === 'illegal' ? 'raw' : step.kind;
     const ending = await this.send(kind, sent);
     const { error } = ending;
@@ -155,6 +158,7 @@ export class Conversation {
         (value) => resolve({ value }),
         (error) => resolve({ error }),
       );
+      pending.metadata = this.route.destination.metadata;
       pending.limit(this.timeout);
       this.connection.submit(pending);
     });
@@ -186,7 +190,7 @@ export class Conversation {
       turn.reply = replies.find(leadsThere) ?? asTerm(ending.value);
       return undefined;
     }
-    const { blame, got, reason, message, mismatch } = ending.error as UbfBreachError;
+    const { blame, got, reason, message, mismatch, status } = ending.error as UbfBreachError;
     if (blame === 'client') {
       const problem = `the server refused ${this.shown('client', turn.sent)}, which the contract allows in state '${printable(table.name)}'`;
       return { kind: 'refused_legal', message: problem };
@@ -194,8 +198,10 @@ export class Conversation {
     turn.reply = got;
     const isAllowed = replyTypes(rules).some((type) => type.matches(got));
     // A failure is reported as `{error, Reason}`, which a rule may happen to allow as well.
-    if (reason !== undefined && !(isAllowed && mismatch))
-      return { kind: 'crash', message: `the handler failed: ${printable(reason)}` };
+    if (reason !== undefined && !(isAllowed && mismatch)) {
+      const hint = status === 401 || status === 403 ? NEEDS_CREDENTIALS : '';
+      return { kind: 'crash', message: `the handler failed: ${printable(reason)}${hint}` };
+    }
     if (!isAllowed) return { kind: 'wrong_reply', message };
     const allowed = statesAfter(rules, got, table.name).map((state) => `'${printable(state)}'`);
     const named = turn.next !== undefined && (mismatch !== undefined || turn.next !== table.name);

@@ -2,8 +2,14 @@ import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { eventNames, type CompiledOutcome, type CompiledRule } from '../../contract/rules.js';
 import { allRules, STOP } from '../../contract/syntax/tree.js';
 import { isAtom, type Term } from '../../term/term.js';
-import type { VerifyReport } from './report.js';
+import type { TransitionCount, VerifyReport } from './report.js';
 import type { Turn } from './step.js';
+
+/** How often a rule was answered, and how often with a refusal. */
+interface Calls {
+  readonly all: number;
+  readonly refused: number;
+}
 
 /** Which of a contract's states, transitions and events have been seen. */
 export class Coverage {
@@ -11,6 +17,7 @@ export class Coverage {
   refusals = 0;
   readonly states = new Set<string>();
   private readonly counts = new Map<CompiledOutcome, number>();
+  private readonly rules = new Map<CompiledRule, Calls>();
   private readonly events = new Set<string>();
   private readonly eventNames: readonly string[];
 
@@ -19,19 +26,25 @@ export class Coverage {
   }
 
   /** Notes a turn that went as the contract allows. */
-  note({ step, state, sent, reply, next }: Turn): void {
+  note({ step, state, sent, reply, next }: Turn, isRefusal: boolean): void {
     if (step.kind === 'illegal') this.refusals++;
     if (step.kind !== 'call') return;
     this.calls++;
-    if (next === undefined || reply === undefined) return;
-    this.states.add(next);
-    for (const { outcomes } of this.contract.tables.get(state)!.match(sent)) {
-      for (const outcome of outcomes) {
+    if (reply === undefined) return;
+    if (next !== undefined) this.states.add(next);
+    for (const rule of this.contract.tables.get(state)!.match(sent)) {
+      const { all, refused } = this.callsOf(rule);
+      this.rules.set(rule, { all: all + 1, refused: refused + Number(isRefusal) });
+      for (const outcome of rule.outcomes) {
         const isAnswer = isAtom(sent, 'contract') || outcome.type.matches(reply);
         if (isAnswer && (outcome.next ?? state) === next)
           this.counts.set(outcome, this.countOf(outcome) + 1);
       }
     }
+  }
+
+  callsOf(rule: CompiledRule): Calls {
+    return this.rules.get(rule) ?? { all: 0, refused: 0 };
   }
 
   noteEvent(event: Term): void {
@@ -46,14 +59,8 @@ export class Coverage {
 
   summary(): Pick<VerifyReport, 'calls' | 'refusals' | 'states' | 'transitions' | 'events'> {
     const { contract, calls, refusals } = this;
-    const transitions = contract.rules.flatMap(({ state, request, replies }) =>
-      replies.map((outcome) => {
-        const { reply, next } = outcome;
-        const count = this.countOf(outcome);
-        return state === undefined
-          ? { request, reply, count }
-          : { state, request, reply, next, count };
-      }),
+    const transitions = contract.rules.flatMap((rule) =>
+      rule.replies.map((outcome) => transitionOf(rule, outcome, this.countOf(outcome))),
     );
     const canStop = transitions.some(({ next }) => next === STOP);
     const states = contract.isStateless
@@ -68,9 +75,17 @@ export class Coverage {
     };
   }
 
-  private countOf(outcome: CompiledOutcome): number {
+  countOf(outcome: CompiledOutcome): number {
     return this.counts.get(outcome) ?? 0;
   }
+}
+
+export function transitionOf(
+  { state, request }: CompiledRule,
+  { reply, next }: CompiledOutcome,
+  count: number,
+): TransitionCount {
+  return state === undefined ? { request, reply, count } : { state, request, reply, next, count };
 }
 
 function divide<Item>(

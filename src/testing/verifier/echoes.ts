@@ -1,90 +1,103 @@
 // Chance never guesses the id that a server has just handed out, and seldom names the same group
-// twice. So a message may repeat values from earlier in its conversation.
-import { replyTypes } from '../../contract/rules.js';
-import type { CompiledContract } from '../../contract/compiled-contract.js';
-import type { CompiledType } from '../../contract/types/compiled-type.js';
-import { isBinary, isInteger, type Term } from '../../term/term.js';
+// twice. So a part of a message may repeat an earlier value, most likely one with a name like its own.
+import { isCompound } from '../../contract/types/shape.js';
+import { isInteger } from '../../term/term.js';
+import type { Label } from '../label.js';
 import type { Dice } from '../random.js';
-import type { TermSource } from '../term-source.js';
-import { partAt, partsOf, withPart, type Part } from './parts.js';
-import type { Echo, Step, Turn } from './step.js';
+import type { Answer } from './answer.js';
+import { fixed } from './edits.js';
+import { isVariable, isWithin, partsOf, type Part } from './parts.js';
+import type { Echo, Edit, Turn } from './step.js';
 
-type Memory = Omit<Echo, 'at' | 'back'> & Pick<Part, 'term' | 'type'>;
+/** A value that could be repeated. One from an earlier conversation has no source in this one. */
+interface Memory {
+  readonly part: Part;
+  readonly weight: number;
+  readonly source?: Omit<Echo, 'at'>;
+}
 
-/** How often a part repeats an earlier value of a type with the same name, and of any that fits. */
-const SAME_TYPE = 0.5;
-const ANY_TYPE = 0.1;
+/** What the server said is likelier to matter than what we made up, most of all if it refused that. */
+const WEIGHTS = { reply: 4, sent: 2, refused: 0.2, self: 1, earlier: 0.5 };
+/** How often a value is taken from one with a like name, where there is one. */
+const BY_NAME = 0.85;
+const OFF_BY_ONE = 0.15;
+/** How many values of one name are kept from earlier conversations. */
+const MOST_KEPT = 8;
+/** How many turns back a value is looked for, beyond the latest turn of each request. */
+const MOST_BACK = 6;
 
-const isScalar = ({ term }: Part): boolean =>
-  typeof term === 'string' || isInteger(term) || isBinary(term);
+/** Chooses the earlier value that a part of a new message repeats. */
+export class Echoes {
+  private readonly heard = new WeakMap<Turn, Record<'sent' | 'reply', Memory[]>>();
+  private readonly kept = new Map<string, Memory[]>();
 
-/** Chooses which parts of a new message repeat earlier values. */
-export class EchoChooser {
-  private readonly memories = new WeakMap<Turn, Memory[]>();
+  constructor(private readonly dice: Dice) {}
 
-  constructor(
-    private readonly contract: CompiledContract,
-    private readonly terms: TermSource,
-    private readonly dice: Dice,
-  ) {}
-
-  choose(type: CompiledType, term: Term, turns: readonly Turn[]): Echo[] {
-    const { dice } = this;
-    const parts = partsOf(type, term, (each) => this.terms.isSupplied(each)).filter(isScalar);
-    if (parts.length === 0) return [];
-    const later = new Map<string | undefined, number>();
-    const earlier = turns.toReversed().flatMap((turn) => {
-      const back = later.get(turn.step.name) ?? 0;
-      later.set(turn.step.name, back + 1);
-      return this.memoriesOf(turn).map((memory) => ({ ...memory, back }));
-    });
-    return parts.flatMap((part) => {
-      const fitting = earlier.filter((memory) => part.type.matches(memory.term));
-      const name = part.type.toString();
-      const alike = fitting.filter((memory) => memory.type.toString() === name);
-      const from = dice.chance(SAME_TYPE)
-        ? alike
-        : dice.chance(ANY_TYPE / (1 - SAME_TYPE))
-          ? fitting
-          : [];
-      // What the server said is likelier to matter than what we made up, and so is what is recent.
-      const memory = dice.pickByWeight(
-        from,
-        ({ side, back }) => (side === 'reply' ? 4 : 1) / (1 + back),
-      );
-      if (!memory) return [];
-      return {
-        at: part.path,
-        turn: memory.turn,
-        back: memory.back,
-        side: memory.side,
-        from: memory.from,
-      };
-    });
+  note(turn: Turn, answer: Answer | undefined): void {
+    const { type } = turn.step;
+    if (!type) return;
+    const of = (parts: readonly Part[], weight: number): Memory[] =>
+      parts.filter(isVariable).map((part) => ({ part, weight }));
+    const reply = of(answer?.parts ?? [], answer?.isRefusal ? WEIGHTS.refused : WEIGHTS.reply);
+    const sent = of(partsOf(type, turn.sent), answer?.isRefusal ? WEIGHTS.refused : WEIGHTS.sent);
+    this.heard.set(turn, { sent, reply });
+    for (const { part } of answer?.isRefusal ? [] : reply) {
+      if (isCompound(part.shape)) continue;
+      const key = [...part.label.around, ...part.label.own].join();
+      const others = (this.kept.get(key) ?? []).filter((each) => each.part.term !== part.term);
+      this.kept.set(key, [...others.slice(1 - MOST_KEPT), { part, weight: WEIGHTS.earlier }]);
+    }
   }
 
-  private memoriesOf(turn: Turn): Memory[] {
-    const { step, state, sent, reply } = turn;
-    if (!step.type || step.name === undefined) return [];
-    const of = (side: Echo['side'], type?: CompiledType, term?: Term): Memory[] =>
-      (type && term !== undefined ? partsOf(type, term) : [])
-        .filter(isScalar)
-        .map(({ path, ...part }) => ({ ...part, turn: step.name!, side, from: path }));
-    if (!this.memories.has(turn)) {
-      const types = replyTypes(this.contract.tables.get(state)!.match(sent));
-      const replyType = types.find((type) => reply !== undefined && type.matches(reply));
-      this.memories.set(turn, [...of('sent', step.type, sent), ...of('reply', replyType, reply)]);
+  /** What there is to repeat after these turns, in a message that has these parts. */
+  memories(turns: readonly Turn[], own: readonly Part[]): Memory[] {
+    const memories = [...this.kept.values()].flat();
+    const later = new Map<string | undefined, number>();
+    for (const turn of turns.toReversed()) {
+      const { name } = turn.step;
+      const back = later.get(name) ?? 0;
+      later.set(name, back + 1);
+      for (const side of back > MOST_BACK ? [] : (['sent', 'reply'] as const)) {
+        for (const { part, weight } of this.heard.get(turn)?.[side] ?? []) {
+          const source = { turn: name!, back, side, from: part.path };
+          memories.push({ part, weight: weight / (1 + back), source });
+        }
+      }
     }
-    return this.memories.get(turn)!;
+    for (const part of own) {
+      const source = { turn: '', back: 0, side: 'self', from: part.path } as const;
+      memories.push({ part, weight: WEIGHTS.self, source });
+    }
+    return memories;
+  }
+
+  /** @param boldness - How often a value with no like name will do, where there is no other. */
+  choose({ path, type, label }: Part, memories: Memory[], boldness: number): Edit | undefined {
+    const { dice } = this;
+    const fitting = memories.filter(
+      ({ part, source }) =>
+        type.matches(part.term) && !(source?.side === 'self' && isWithin(part.path, path)),
+    );
+    const alike = fitting.filter(({ part }) => shared(label.own, part.label.own) > 0);
+    const isByName = alike.length > 0 && dice.chance(BY_NAME);
+    if (alike.length === 0 && !dice.chance(boldness)) return undefined;
+    const memory = dice.pickByWeight(
+      isByName ? alike : fitting,
+      ({ part, weight }) => weight * likeness(label, part.label),
+    );
+    if (!memory) return undefined;
+    const { part, source } = memory;
+    if (!source) return fixed(path, part.term);
+    const plus = isInteger(part.term) && dice.chance(OFF_BY_ONE) ? dice.pick([-1, 1]) : undefined;
+    return { ...source, at: path, plus };
   }
 }
 
-/** A step's term, with each echo filled in from this conversation if it has a value that fits. */
-export function termFor({ value, echoes, type }: Step, turns: readonly Turn[]): Term {
-  return echoes.reduce((term, { at, turn, back, side, from }) => {
-    const named = turns.filter(({ step }) => step.name === turn);
-    const part = partAt((named.at(-1 - back) ?? named[0])?.[side], from);
-    const filled = part === undefined ? term : withPart(term, at, part);
-    return type?.matches(filled) ? filled : term;
-  }, value.value);
+function shared(words: readonly string[], others: readonly string[]): number {
+  return words.reduce((count, word) => count + Number(others.includes(word)), 0);
+}
+
+/** An `order_id` is more like an order's `id` than like a product's. */
+function likeness(a: Label, b: Label): number {
+  return 4 ** (shared(a.own, b.own) + shared(a.own, b.around) + shared(a.around, b.own));
 }

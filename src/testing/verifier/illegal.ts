@@ -45,7 +45,7 @@ export class IllegalRequests {
           ? this.nearMissesOf(rule.requestType)
           : this.terms.of(rule.requestType)!;
       const value = dice.draw(arbitrary);
-      if (isIllegal(table, value.value)) return { kind: 'illegal', value, arbitrary, echoes: [] };
+      if (isIllegal(table, value.value)) return { kind: 'illegal', value, arbitrary, edits: [] };
     }
     return undefined;
   }

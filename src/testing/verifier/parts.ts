@@ -1,6 +1,9 @@
 import type { CompiledType } from '../../contract/types/compiled-type.js';
 import { shapeMatcher } from '../../contract/types/matcher.js';
+import { fieldAt, type Place } from '../../contract/types/places.js';
+import { isCompound, typesInside, type Shape } from '../../contract/types/shape.js';
 import { isList, isTuple, tupleOf, type Term } from '../../term/term.js';
+import { labelInside, labelOf, type Label } from '../label.js';
 import type { Path } from './step.js';
 
 /** A term inside another, with the type that the contract gives it there. */
@@ -8,29 +11,48 @@ export interface Part {
   readonly path: Path;
   readonly term: Term;
   readonly type: CompiledType;
+  readonly shape: Shape;
+  readonly field?: Place;
+  readonly label: Label;
 }
 
 /** A reply may be huge, and a few of its parts are enough. */
-const MOST_PARTS = 64;
+const MOST_PARTS = 96;
+const MOST_ITEMS = 12;
 
-/** The parts of a term that matches a type, outermost first. It leaves out all of a type that `isClosed`. */
-export function partsOf(
-  type: CompiledType,
-  term: Term,
-  isClosed: (type: CompiledType) => boolean = () => false,
-): Part[] {
-  const parts: Part[] = isClosed(type) ? [] : [{ path: [], term, type }];
-  for (const part of parts) {
-    const items = itemsIn(part.term);
-    const shape = items && part.type.shapes.find((each) => shapeMatcher(each)(part.term));
-    if (!items || !shape) continue;
-    for (let i = 0; i < items.length && parts.length < MOST_PARTS; i++) {
-      const inner = 'items' in shape ? shape.items[i] : 'item' in shape ? shape.item : undefined;
-      if (inner && !isClosed(inner))
-        parts.push({ path: [...part.path, i], term: items[i]!, type: inner });
+/** The parts of a term that matches a type, outermost first. */
+export function partsOf(type: CompiledType, term: Term): Part[] {
+  const parts = [{ path: [], term, type, shape: shapeOf(type, term), label: labelOf(type) } as Part];
+  for (const { path, term: outer, shape, label } of parts) {
+    const items = isCompound(shape) ? (itemsIn(outer) ?? []) : [];
+    for (const [i, item] of ('item' in shape ? items.slice(0, MOST_ITEMS) : items).entries()) {
+      if (parts.length >= MOST_PARTS) return parts;
+      const inner = typesInside(shape)['item' in shape ? 0 : i]!;
+      parts.push({
+        path: [...path, i],
+        term: item,
+        type: inner,
+        shape: shapeOf(inner, item),
+        field: shape.kind === 'record' ? fieldAt(shape, i) : undefined,
+        label: labelInside(label, shape, i),
+      });
     }
   }
   return parts;
+}
+
+function shapeOf({ shapes }: CompiledType, term: Term): Shape {
+  return (shapes.length > 1 && shapes.find((each) => shapeMatcher(each)(term))) || shapes[0]!;
+}
+
+/** Whether its type leaves a choice, which a tuple's tag does not. */
+export function isVariable({ type, shape }: Part): boolean {
+  return shape.kind !== 'constant' || type.shapes.length > 1;
+}
+
+/** Whether a path leads to the same part as another, or to one inside it. */
+export function isWithin(path: Path, outer: Path): boolean {
+  return outer.every((index, depth) => path[depth] === index);
 }
 
 export function partAt(term: Term | undefined, path: Path): Term | undefined {

@@ -7,6 +7,7 @@
  * - `refused_legal`: a legal request was refused.
  * - `accepted_illegal`: an illegal request was not refused.
  * - `moved_on_refusal`: an illegal request was refused, but the state changed.
+ * - `missed_coverage`: no fault, but less was reached than the option `coverage` asks for.
  */
 export type FailureKind =
   | 'wrong_reply'
@@ -16,7 +17,8 @@ export type FailureKind =
   | 'timeout'
   | 'refused_legal'
   | 'accepted_illegal'
-  | 'moved_on_refusal';
+  | 'moved_on_refusal'
+  | 'missed_coverage';
 
 /** One message of a conversation and its answer, in the notation of contracts. */
 export interface ReportedTurn {
@@ -52,6 +54,21 @@ export interface TransitionCount {
   readonly count: number;
 }
 
+/** A rule that a run did not get past: it was never carried out, or never led to a state that it may. */
+export interface Gap {
+  /** Absent in an anystate rule. */
+  readonly state?: string;
+  readonly request: string;
+  /** How often it was answered, and with which types of reply. */
+  readonly calls: number;
+  readonly replies: readonly string[];
+  /** The missed states that lie directly behind it. */
+  readonly leadsTo: readonly string[];
+  /** The types and fields of its request that `values` could give, and those that it gave. */
+  readonly supply: readonly string[];
+  readonly supplied: readonly string[];
+}
+
 /** What a verification did and found. `toString()` lays it out for people. */
 export interface VerifyReport {
   readonly service: string;
@@ -68,6 +85,8 @@ export interface VerifyReport {
   };
   /** The server's events, by the name of their type. */
   readonly events: { readonly reached: readonly string[]; readonly missed: readonly string[] };
+  /** Where it was held up. With any, the run was shallow, and says little of what lies behind them. */
+  readonly gaps: readonly Gap[];
   readonly failure?: VerifyFailure;
   toString(): string;
 }

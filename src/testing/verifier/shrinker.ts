@@ -2,7 +2,7 @@ import { weigh } from '../../term/weigh.js';
 import type { Fault } from './conversation.js';
 import type { Explorer } from './explorer.js';
 import type { VerifyFailure } from './report.js';
-import type { Step, Turn } from './step.js';
+import type { Drawn, Step, Turn } from './step.js';
 
 /** A conversation that ended in a fault. */
 export interface Counterexample {
@@ -97,19 +97,19 @@ export class Shrinker {
     const { steps } = this;
     const step = steps[index];
     if (!step) return;
-    for (const echo of step.echoes)
-      yield steps.with(index, { ...step, echoes: step.echoes.filter((each) => each !== echo) });
-    const weight = weigh(step.value.value, Infinity);
-    for (const value of step.arbitrary
-      .shrink(step.value.value_, step.value.context)
-      .take(SMALLER_VALUES))
-      if (weigh(value.value, Infinity) <= weight) yield steps.with(index, { ...step, value });
+    const { edits } = step;
+    for (const i of edits.keys())
+      yield steps.with(index, { ...step, edits: edits.toSpliced(i, 1) });
+    for (const value of smallerValues(step)) yield steps.with(index, { ...step, value });
+    for (const [i, edit] of edits.entries()) {
+      for (const value of 'value' in edit ? smallerValues(edit) : [])
+        yield steps.with(index, { ...step, edits: edits.with(i, { ...edit, value }) });
+    }
   }
 
   private async adoptFirst(candidates: Iterable<readonly Step[]>): Promise<boolean> {
     for (const steps of candidates) {
       if (this.isCutShort) break;
-      if (!steps.every((step) => this.explorer.allows(step))) continue;
       for (let i = 0; i < this.attempts; i++) if (await this.adopt(steps)) return true;
     }
     return false;
@@ -124,4 +124,12 @@ export class Shrinker {
     this.best = result;
     return true;
   }
+}
+
+function smallerValues({ arbitrary, value }: Drawn): Iterable<Drawn['value']> {
+  const weight = weigh(value.value, Infinity);
+  return arbitrary
+    .shrink(value.value_, value.context)
+    .take(SMALLER_VALUES)
+    .filter((each) => weigh(each.value, Infinity) <= weight);
 }

@@ -1,22 +1,32 @@
+import type { MetadataSource } from '../../client/caller.js';
 import { FORMATS } from '../../codec/formats.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { withoutSecrets } from '../../contract/secrets.js';
+import { mergeMetadata } from '../../protocol/metadata.js';
 import { asError, UbfError } from '../../term/error.js';
 import { formatTerm, printable } from '../../term/format.js';
 import type { Route } from '../../transport/connect.js';
 import { Conversation, type Fault } from './conversation.js';
 import { Explorer } from './explorer.js';
-import { formatReport } from './format-report.js';
+import { formatReport, transitionText } from './format-report.js';
+import type { Shortfall } from './gaps.js';
 import type { ReportedTurn, VerifyFailure, VerifyReport } from './report.js';
 import { Shrinker, type Counterexample, type Replay } from './shrinker.js';
 import type { Turn } from './step.js';
-import { resolveVerifyOptions, type VerifyOptions } from './verify-options.js';
+import { resolveVerifyOptions, type VerifyOptions, type VerifySettings } from './verify-options.js';
 
 /** Long enough that a request can be pasted into `ubf call`. */
 const LONGEST_TERM = 2_000;
 
 /** For a server in this process: what has happened inside it since this was last called. */
-export type Insider = () => { readonly serverLog: readonly string[]; readonly fault?: Fault };
+export type ServerProbe = () => { readonly serverLog: readonly string[]; readonly fault?: Fault };
+
+/** What a caller has beside the user's options. */
+export interface Surroundings {
+  readonly probe?: ServerProbe;
+  /** The client's own. */
+  readonly metadata?: MetadataSource;
+}
 
 /** What one look at a server tells. */
 interface Survey {
@@ -34,10 +44,16 @@ interface Survey {
 export async function verify(
   given: Route,
   options: VerifyOptions = {},
-  insider: Insider = () => ({ serverLog: [] }),
+  { probe = () => ({ serverLog: [] }), metadata }: Surroundings = {},
 ): Promise<VerifyReport> {
   const settings = resolveVerifyOptions(options);
-  const { contract, firstState, isNative } = await survey(given, settings.timeout);
+  const withMetadata = async (route: Route): Promise<Route> => {
+    const layers: unknown[] = [];
+    for (const each of [metadata, settings.metadata])
+      layers.push(typeof each === 'function' ? await each() : each);
+    return { ...route, destination: { ...route.destination, metadata: mergeMetadata(...layers) } };
+  };
+  const { contract, firstState, isNative } = await survey(await withMetadata(given), settings.timeout);
   const service = printable(contract.name);
   const explorer = new Explorer(contract, { ...settings, illegal: settings.illegal && !isNative });
   // A session that was simply where its connection began must not be asked for by name now.
@@ -53,8 +69,9 @@ export async function verify(
     talk: (conversation: Conversation) => Promise<void>,
   ): Promise<Conversation | Error> => {
     await settings.beforeEach();
-    insider();
-    const conversation = await Conversation.open(route, settings.timeout).catch(asError);
+    probe();
+    const own = await withMetadata(route);
+    const conversation = await Conversation.open(own, settings.timeout).catch(asError);
     if (!(conversation instanceof Conversation)) return conversation;
     try {
       conversation.begin(firstState);
@@ -65,13 +82,13 @@ export async function verify(
     return conversation;
   };
   const counterexampleIn = (conversation: Conversation): Counterexample | undefined => {
-    const { serverLog, fault: hidden } = insider();
+    const { serverLog, fault: hidden } = probe();
     const fault = conversation.fault ?? hidden;
     return fault && { turns: conversation.turns, fault, serverLog };
   };
   const replay: Replay = async (steps) => {
     const held = await hold(async (conversation) => {
-      for (const step of steps) await conversation.play(step);
+      for (const step of steps) await conversation.play(step, explorer.allows);
       await conversation.catchUp();
     });
     if (!(held instanceof Conversation)) return 'gone';
@@ -112,11 +129,16 @@ export async function verify(
       `${service}: nothing was verified, as no request could be sent: ${why}`,
     );
   }
+  const shortfall = explorer.shortfall();
+  // A run that a fault has cut short says nothing of what could be reached.
+  const gaps = failure ? [] : shortfall.gaps;
+  failure ??= missedCoverage(shortfall, settings.coverage);
   const report = {
     service: contract.name,
     seed: settings.seed,
     conversations,
     ...summary,
+    gaps,
     ...(failure && { failure }),
   };
   return Object.defineProperty(report, 'toString', { value: () => formatReport(report) });
@@ -139,6 +161,27 @@ async function survey(route: Route, timeout: number): Promise<Survey> {
   } finally {
     await conversation.close();
   }
+}
+
+function missedCoverage(
+  { states, rules, transitions }: Shortfall,
+  wanted: VerifySettings['coverage'],
+): VerifyFailure | undefined {
+  const missed = {
+    none: [],
+    states,
+    rules: [...states, ...rules],
+    transitions: [...new Set([...states, ...rules, ...transitions.map(transitionText)])],
+  }[wanted];
+  if (missed.length === 0) return undefined;
+  return {
+    kind: 'missed_coverage',
+    message: [`all ${wanted} had to be reached, and it missed:`, ...missed].join('\n  '),
+    conversation: [],
+    originalLength: 0,
+    shrinking: 'complete',
+    serverLog: [],
+  };
 }
 
 function failureOf(

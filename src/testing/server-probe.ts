@@ -8,7 +8,7 @@ import type { Transaction, TransactionLog } from '../protocol/server/transaction
 import { printable } from '../term/format.js';
 import { collectingErrors } from './test-logger.js';
 import type { Fault } from './verifier/conversation.js';
-import type { Insider } from './verifier/verify.js';
+import type { ServerProbe } from './verifier/verify.js';
 
 /** Call it before the server listens, and what it gives afterwards. Without `UbfModule`, a server's monitor is out of reach, so it is lent one. */
 export function monitorOf(server: UbfServer): () => Promise<Monitor> {
@@ -19,9 +19,9 @@ export function monitorOf(server: UbfServer): () => Promise<Monitor> {
 }
 
 /** Runs the work with a view of what a server in this process logs, and of the faults that it keeps off the wire. */
-export async function withInsider<Result>(
+export async function withServerProbe<Result>(
   monitor: Monitor,
-  work: (insider: Insider) => Promise<Result>,
+  work: (probe: ServerProbe) => Promise<Result>,
 ): Promise<Result> {
   const faults: Fault[] = [];
   const log: TransactionLog = {
