@@ -91,11 +91,15 @@ const NUMBERS = table<number>({
 function table<Value>(rows: Record<string, Maker<Value>>): (label: Label) => Maker<Value>[] {
   const entries = Object.entries(rows).map(([words, make]) => ({ words: words.split(' '), make }));
   const rowsFor = (wanted: readonly string[]): Maker<Value>[] =>
-    entries.filter(({ words }) => words.some((each) => wanted.includes(each))).map((row) => row.make);
+    entries
+      .filter(({ words }) => words.some((each) => wanted.includes(each)))
+      .map((row) => row.make);
   return ({ own, around }) => {
     // A bare `name` is that of what it is in: a product's is not a person's.
     const isBareName = own.length > 0 && own.every((each) => each === 'name');
-    const owner = isBareName ? rowsFor(around).filter((make) => make === title || make === word) : [];
+    const owner = isBareName
+      ? rowsFor(around).filter((make) => make === title || make === word)
+      : [];
     return [...owner, ...rowsFor(own)];
   };
 }
@@ -140,7 +144,11 @@ function* candidates(shape: Shape, label: Label, dice: Dice): Generator<Term | u
       const least = shape.length?.min ?? shape.min;
       const most = Math.min(shape.length?.max ?? shape.max, shape.max, 1_000);
       const length = Math.min(Math.max(least, 5), most);
-      return yield written(word(dice).padEnd(length, ` ${word(dice)}`).slice(0, length));
+      return yield written(
+        word(dice)
+          .padEnd(length, ` ${word(dice)}`)
+          .slice(0, length),
+      );
     }
     default:
       return;

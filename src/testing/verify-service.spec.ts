@@ -104,7 +104,7 @@ describe('a Nest service that tests itself', () => {
   });
 
   it('says what it could not reach', async () => {
-    const report = await (await bootVault()).verify({ seed: 1, runs: 3 });
+    const report = await (await bootVault()).verify({ seed: 1, runs: 3, coverage: 'none' });
     expect(report.states).toEqual({
       reached: ['start'],
       missed: ['lobby', 'hall', 'garden', 'safe', 'stop'],
@@ -304,9 +304,10 @@ describe('verifyService', () => {
       `+NAME("maze"). +VSN("1"). +TYPES on() :: on; a() :: a; b() :: b; c() :: c; ok() :: ok.\n${states.join('\n')}`,
     );
     const { port } = await serve(contract);
-    expect((await verifyService({ contract, port }, { seed: 1, runs: 10 })).states.missed).toEqual(
-      [],
-    );
+    expect(
+      (await verifyService({ contract, port }, { seed: 1, runs: 10, coverage: 'states' })).states
+        .missed,
+    ).toEqual([]);
   });
 
   it("repeats a run from its seed, with the server's own contract", async () => {
@@ -331,7 +332,10 @@ describe('verifyService', () => {
   it('runs beforeEach before every conversation', async () => {
     const { port } = await serve(vault);
     let count = 0;
-    await verifyService({ port }, { runs: 4, steps: 10, beforeEach: () => count++ });
+    await verifyService(
+      { port },
+      { runs: 4, steps: 10, coverage: 'none', beforeEach: () => count++ },
+    );
     expect(count).toBe(4);
   });
 

@@ -45,6 +45,7 @@ export async function verifyOrThrow<Types extends ContractTypes>(
   const report = await verify(route, options as VerifyOptions, { probe, metadata });
   if (report.failure) throw new UbfVerifyError(report);
   // Few tests print the report, and a green one would pass for a thorough one.
-  if (report.gaps.length > 0 && options.coverage === undefined) console.warn(shallowWarning(report));
+  if (report.gaps.length > 0 && options.coverage === undefined)
+    console.warn(shallowWarning(report));
   return report;
 }

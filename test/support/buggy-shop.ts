@@ -39,20 +39,20 @@ export const shop = parseContract(`+NAME("shop"). +VSN("1").
 export const credentials = { user: ['ann'], password: ['correct horse'], code: ['TENOFF'] };
 
 export const BUGS = [
-  'adding an item twice breaks a unique key',
-  'quantities add up to more than a line may have',
-  'removing the last line sums an empty list',
-  'removing what is not in the cart reads a missing line',
-  'a coupon makes the total negative',
-  'a search is taken for a regular expression',
-  'a product is looked up on the prototype',
-  'an absent note is trimmed',
-  'a payment of one cent too little is taken',
-  'an order can be cancelled twice',
-  'a cart of five lines overflows its summary',
   'a second login finds no cart',
+  'removing what is not in the cart reads a missing line',
   'going back from paying names the wrong state',
+  'adding an item twice breaks a unique key',
+  'removing the last line sums an empty list',
+  'a search is taken for a regular expression',
+  'quantities add up to more than a line may have',
+  'an absent note is trimmed',
+  'a coupon makes the total negative',
+  'an order can be cancelled twice',
   'a large order reports a negative stock',
+  'a product is looked up on the prototype',
+  'a payment of one cent too little is taken',
+  'a cart of five lines overflows its summary',
 ] as const;
 
 export type Bug = (typeof BUGS)[number];
@@ -147,7 +147,8 @@ export class ShopController {
   cancel(@Payload() [, id]: [string, number], @Ctx() context: UbfContext) {
     const order = customerOf(context).orders.get(id);
     if (!order) return ['error', 'unknown'];
-    if (!order.payment && this.bug !== 'an order can be cancelled twice') return ['error', 'invalid'];
+    if (!order.payment && this.bug !== 'an order can be cancelled twice')
+      return ['error', 'invalid'];
     order.payment!.cents = 0;
     delete order.payment;
     return 'ok';

@@ -45,7 +45,9 @@ export function valuesFor(
   for (const text of value) {
     const [, name, term] = /^\s*([^=]+?)(?:\(\))?\s*=(.*)$/s.exec(text) ?? [];
     if (name === undefined)
-      throw wrongUse(`--value needs a type and a term, or a field and a term, as in 'password="secret"'`);
+      throw wrongUse(
+        `--value needs a type and a term, or a field and a term, as in 'password="secret"'`,
+      );
     try {
       values.set(name, [...(values.get(name) ?? []), valueAt(contract, name, readTyped(term!))]);
     } catch (error) {

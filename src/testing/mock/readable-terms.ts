@@ -55,7 +55,9 @@ class ReadableTerm {
     if (!isCompound(shape)) return readableScalar(shape, label, dice);
     const inner = (type: CompiledType, i: number): Term => {
       const given = shape.kind === 'record' && terms.choices.given.ofField(fieldAt(shape, i));
-      return given ? dice.draw(given).value : this.of(type, labelInside(label, shape, i), depth + 1);
+      return given
+        ? dice.draw(given).value
+        : this.of(type, labelInside(label, shape, i), depth + 1);
     };
     if ('items' in shape) {
       // These spell a string, a proplist or a tag, and not every format carries every such term.

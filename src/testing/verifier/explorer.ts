@@ -149,7 +149,9 @@ export class Explorer {
     this.coverage.note(turn, answer?.isRefusal ?? false);
     this.echoes.note(turn, answer);
     if (step.kind !== 'call') return;
-    const route = conversation.turns.map((each) => each.step).filter(({ kind }) => kind !== 'illegal');
+    const route = conversation.turns
+      .map((each) => each.step)
+      .filter(({ kind }) => kind !== 'illegal');
     if (turn.next !== undefined && turn.next !== turn.state) this.reach(turn.next, route);
     if (!answer) return;
     const goesOn = conversation.table && route.length <= LONGEST_ROUTE * this.settings.steps;

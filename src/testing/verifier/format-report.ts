@@ -83,7 +83,8 @@ function gapLines(gaps: readonly Gap[]): string[] {
 }
 
 function gapText({ state, request, calls, replies, leadsTo }: Gap): string {
-  const answers = replies.length > 0 ? `, and only ever gave ${replies.map(called).join(' or ')}` : '';
+  const answers =
+    replies.length > 0 ? `, and only ever gave ${replies.map(called).join(' or ')}` : '';
   const fate = calls === 0 ? 'was never sent' : `was sent ${counted(calls, 'time')}${answers}`;
   const behind = leadsTo.length > 0 ? `. It is the way to ${leadsTo.join(' and ')}` : '';
   return `${state ?? 'any state'}: ${called(request)} ${fate}${behind}.`;

@@ -80,7 +80,9 @@ function inputsOf(rule: CompiledRule, terms: TermSource): Pick<Gap, 'supply' | '
     if (isCompound(shape) || shape.kind === 'constant') continue;
     const outward = parts.filter((outer) => isWithin(path, outer.path)).toReversed();
     const given = outward.find(({ type, field }) => terms.isSupplied(type, field));
-    const named = (given ? [given] : outward).map(({ field, type }) => field?.field ?? nameOf(type));
+    const named = (given ? [given] : outward).map(
+      ({ field, type }) => field?.field ?? nameOf(type),
+    );
     // Values for a type that one request has twice could not tell its user from its password.
     const isTwice = (name: string): boolean =>
       !given && parts.filter(({ field, type }) => !field && nameOf(type) === name).length > 1;

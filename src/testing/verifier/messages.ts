@@ -95,7 +95,10 @@ export class Messages {
       given.length > 0 && dice.chance(MIX) && this.other(step, dice.pick(given)!, memories);
     // An echo within the message comes last, so that it repeats what is really sent.
     const isLate = (edit: Edit): number => Number('side' in edit && edit.side === 'self');
-    return { ...step, edits: [...edits, ...(mixed ? [mixed] : [])].sort((a, b) => isLate(a) - isLate(b)) };
+    return {
+      ...step,
+      edits: [...edits, ...(mixed ? [mixed] : [])].sort((a, b) => isLate(a) - isLate(b)),
+    };
   }
 
   /** The step with one part changed. */
@@ -114,7 +117,11 @@ export class Messages {
   }
 
   /** Another value for a part, of any origin but the user's values for it. */
-  private other(step: Step, part: Part, memories: ReturnType<Echoes['memories']>): Edit | undefined {
+  private other(
+    step: Step,
+    part: Part,
+    memories: ReturnType<Echoes['memories']>,
+  ): Edit | undefined {
     const { dice } = this;
     const { path: at, type, term } = part;
     const edit =
@@ -151,10 +158,13 @@ export class Messages {
     const parts = partsOf(type, termFor(step, turns));
     const supplied = parts.filter((part) => this.terms.isSupplied(part.type, part.field));
     const isGiven = ({ path }: Part): boolean => supplied.some((each) => isWithin(path, each.path));
-    const inner = parts.filter((part) => isVariable(part) && (part.path.length > 0 || !('items' in part.shape)));
+    const inner = parts.filter(
+      (part) => isVariable(part) && (part.path.length > 0 || !('items' in part.shape)),
+    );
     const { onlyValues } = this.settings;
     // A part that could be repeated whole might bring other values in with it.
-    const isOpen = (part: Part): boolean => !isGiven(part) && !(onlyValues && isCompound(part.shape));
+    const isOpen = (part: Part): boolean =>
+      !isGiven(part) && !(onlyValues && isCompound(part.shape));
     return { open: inner.filter(isOpen), given: onlyValues ? [] : inner.filter(isGiven) };
   }
 }
@@ -171,7 +181,8 @@ function nudged({ edits }: Step, { path, term }: Part, plus: number): Edit {
 function following({ step, sent }: Turn, turns: readonly Turn[]): Step {
   const edits = step.edits.flatMap((edit) => {
     // One that repeated a whole request would now repeat another.
-    if ('value' in edit || (edit.at.length > 0 && echoed(edit, sent, turns) !== undefined)) return edit;
+    if ('value' in edit || (edit.at.length > 0 && echoed(edit, sent, turns) !== undefined))
+      return edit;
     const term = partAt(sent, edit.at);
     return term === undefined ? [] : fixed(edit.at, term);
   });

@@ -22,7 +22,9 @@ const MOST_ITEMS = 12;
 
 /** The parts of a term that matches a type, outermost first. */
 export function partsOf(type: CompiledType, term: Term): Part[] {
-  const parts = [{ path: [], term, type, shape: shapeOf(type, term), label: labelOf(type) } as Part];
+  const parts = [
+    { path: [], term, type, shape: shapeOf(type, term), label: labelOf(type) } as Part,
+  ];
   for (const { path, term: outer, shape, label } of parts) {
     const items = isCompound(shape) ? (itemsIn(outer) ?? []) : [];
     for (const [i, item] of ('item' in shape ? items.slice(0, MOST_ITEMS) : items).entries()) {

@@ -48,7 +48,9 @@ export class Sightings {
   /** An earlier request of this rule, most likely one that was carried out and had a rare reply. */
   model(rule: CompiledRule): Turn | undefined {
     const sighting = this.dice.pickByWeight([...(this.byRule.get(rule)?.values() ?? [])], rarity);
-    return sighting && this.dice.pick(sighting.turns);
+    // Where all have been refused, a new request has the better chance.
+    const isWorthIt = sighting && (!sighting.isRefusal || this.dice.chance(REFUSAL_WEIGHT));
+    return isWorthIt ? this.dice.pick(sighting.turns) : undefined;
   }
 
   /** The way to something that has seldom been seen, and seldom been followed up. */

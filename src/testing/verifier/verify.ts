@@ -53,7 +53,10 @@ export async function verify(
       layers.push(typeof each === 'function' ? await each() : each);
     return { ...route, destination: { ...route.destination, metadata: mergeMetadata(...layers) } };
   };
-  const { contract, firstState, isNative } = await survey(await withMetadata(given), settings.timeout);
+  const { contract, firstState, isNative } = await survey(
+    await withMetadata(given),
+    settings.timeout,
+  );
   const service = printable(contract.name);
   const explorer = new Explorer(contract, { ...settings, illegal: settings.illegal && !isNative });
   // A session that was simply where its connection began must not be asked for by name now.
