@@ -112,7 +112,11 @@ export function readableScalar(shape: Shape, label: Label, dice: Dice): Term | u
   return undefined;
 }
 
-function* candidates(shape: Shape, label: Label, dice: Dice): Generator<Term | undefined> {
+function* candidates(
+  shape: Shape,
+  label: Label,
+  dice: Dice,
+): Generator<Term | undefined, void, void> {
   switch (shape.kind) {
     case 'constant':
       return yield atom(shape.name);

@@ -3,6 +3,7 @@ import { replyTypes, statesAfter, type StateTable } from '../../contract/rules.j
 import { withoutSecrets } from '../../contract/secrets.js';
 import { STOP } from '../../contract/syntax/tree.js';
 import { UbfBreachError } from '../../protocol/breach.js';
+import { UbfDeclaredError } from '../../protocol/client/declared-error.js';
 import type { ClientSession } from '../../protocol/client/session.js';
 import { Pending, type PendingKind } from '../../protocol/client/pending.js';
 import { requestBreach } from '../../protocol/request-breach.js';
@@ -23,7 +24,9 @@ export interface Fault {
   readonly message: string;
 }
 
-type Ending = { readonly value: unknown; readonly error?: undefined } | { readonly error: Error };
+type Ending =
+  | { readonly value: unknown; readonly term?: Term; readonly error?: undefined }
+  | { readonly error: Error };
 
 /** Every server answers or refuses these, and neither changes anything. */
 const HARMLESS = ['info', 'description', 'services', 'help'].map(atom);
@@ -156,7 +159,13 @@ export class Conversation {
         kind,
         term,
         (value) => resolve({ value }),
-        (error) => resolve({ error }),
+        // A declared error is an answer like any other.
+        (error) =>
+          resolve(
+            error instanceof UbfDeclaredError
+              ? { value: error.details, term: error.term }
+              : { error },
+          ),
       );
       pending.metadata = this.route.destination.metadata;
       pending.limit(this.timeout);
@@ -187,7 +196,7 @@ export class Conversation {
         reply !== undefined &&
         (turn.next === undefined || statesAfter(rules, reply, table.name).includes(turn.next));
       // The answer to `contract` is outside the rules, and comes as a term.
-      turn.reply = replies.find(leadsThere) ?? asTerm(ending.value);
+      turn.reply = ending.term ?? replies.find(leadsThere) ?? asTerm(ending.value);
       return undefined;
     }
     const { blame, got, reason, message, mismatch, status } = ending.error as UbfBreachError;

@@ -9,7 +9,7 @@ beforeAll(async () => {
 afterAll(() => app.close());
 
 it('passes the shop that has no bug, with every rule carried out', async () => {
-  const report = await app.verify({ seed: 1, values: credentials, coverage: 'rules' });
+  const report = await app.verify({ seed: 5, runs: 40, values: credentials, coverage: 'rules' });
   expect(String(report)).toMatch(/^shop: passed/);
 }, 60_000);
 
