@@ -20,10 +20,14 @@ export interface Route {
 
 /** `linger`: how many milliseconds a multiplexed connection with no sessions is kept. */
 export function dialersOf(
-  { transports, limits, pipelining, multiplex }: Route,
+  { transports, limits, pipelining, multiplex, connectTimeout }: Route,
   linger: number,
 ): Dialer[] {
-  const settings = { maxCallsInFlight: pipelining ? limits.maxCallsInFlight : 1, linger };
+  const settings = {
+    maxCallsInFlight: pipelining ? limits.maxCallsInFlight : 1,
+    linger,
+    connectTimeout,
+  };
   const dialerOf = (transport: ClientTransport): Dialer => ({
     label: transport.label,
     resolve: transport.resolve && (async () => (await transport.resolve!()).map(dialerOf)),

@@ -60,12 +60,28 @@ it('finds by pings, at both ends, that the way between them has gone dead', asyn
   await once(relay.listen(0, '127.0.0.1'), 'listening');
   onCleanup(() => [relay.close(), sockets.map((socket) => socket.destroy())]);
   const caller = client({ port: (relay.address() as AddressInfo).port, reconnect: false });
+  await caller.call(['echo', 1]);
   const lost = rejectionOf(caller.call(['hold', 1]));
   await holding(1);
   for (const socket of sockets) socket.unpipe();
   expect((await lost).message).toContain('option keepAlive');
   await logged('option keepAlive');
   expect(seen.held[0]!.ctx.signal.aborted).toBe(true);
+});
+
+it('finds a server that has died between its hello and its first frame', async () => {
+  const { client, port } = await bootLab();
+  const [hello] = await once(connect(port, '127.0.0.1').end(), 'data');
+  const dead = createServer((socket) =>
+    socket
+      .on('error', () => {})
+      .resume()
+      .write(hello),
+  );
+  await once(dead.listen(0, '127.0.0.1'), 'listening');
+  onCleanup(() => void dead.close());
+  const caller = client({ port: (dead.address() as AddressInfo).port, connectTimeout: 500 });
+  expect((await rejectionOf(caller.call(['echo', 1]))).message).toContain('option connectTimeout');
 });
 
 it('closes a forgotten session with a warning, once it has no call or subscriber', async () => {

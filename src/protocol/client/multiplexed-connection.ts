@@ -1,7 +1,7 @@
 // Many sessions on one link, at the client.
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { layoutsOf, NO_LAYOUTS } from '../../contract/layouts.js';
-import { asError, type UbfError } from '../../term/error.js';
+import { asError, UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import type { Term } from '../../term/term.js';
 import type { FrameLink, LinkOwner } from '../link.js';
@@ -20,6 +20,8 @@ export interface ConnectionSettings {
   readonly maxCallsInFlight: number;
   /** How many milliseconds a connection with no sessions is kept for the next. */
   readonly linger: number;
+  /** How many milliseconds the server has for its `START`, before which there are no pings to miss. */
+  readonly connectTimeout?: number;
 }
 
 /** The classic beginning of a connection. */
@@ -101,6 +103,7 @@ export class MultiplexedConnection implements Connection, LinkOwner {
     link.keepProcessAlive(true);
     if (phase === 'new') {
       this.phase = 'starting';
+      this.silence = this.awaitStart();
       this.send(START, { version: VERSION, features: this.features, keep });
     }
     if (!keep) wire.open(service, layouts, destination);
@@ -158,6 +161,16 @@ export class MultiplexedConnection implements Connection, LinkOwner {
     else this.link.keepProcessAlive(false);
   }
 
+  private awaitStart(): Timer | undefined {
+    const { connectTimeout = Infinity } = this.settings;
+    const message = `no answer within ${connectTimeout} ms (option connectTimeout)`;
+    return startRealTimer(
+      connectTimeout,
+      () => this.link.abort(new UbfError('timeout', message)),
+      false,
+    );
+  }
+
   private startLinger(): Timer | undefined {
     this.wasUsed = false;
     const expire = (): void => {
@@ -180,6 +193,7 @@ export class MultiplexedConnection implements Connection, LinkOwner {
     if (this.phase === 'starting') {
       if (kind !== START || head?.version !== VERSION) throw badFrame('the first must be START');
       this.phase = 'open';
+      stopTimer(this.silence);
       this.maxCallsInFlight = Math.min(this.maxCallsInFlight, head.calls || Infinity);
       if (head.ping) this.silence = watchSilence(this.link, Math.min(head.ping, 2 ** 31 - 1));
     } else if (next.session !== 0) this.wires.get(next.session)?.receive(next);
