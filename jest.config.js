@@ -4,6 +4,7 @@ const shared = {
   transform: { '\\.ts$': ['ts-jest', { useESM: true }] },
   moduleNameMapper: {
     '^nestjs-ubf$': '<rootDir>/src/index.ts',
+    '^nestjs-ubf/client$': '<rootDir>/src/client/index.ts',
     '^nestjs-ubf/core$': '<rootDir>/src/core.ts',
     '^nestjs-ubf/testing$': '<rootDir>/src/testing/index.ts',
     '^(\\.{1,2}/.*)\\.js$': '$1',

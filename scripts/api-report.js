@@ -3,7 +3,12 @@ import { Extractor, ExtractorConfig } from '@microsoft/api-extractor';
 import { mkdirSync } from 'node:fs';
 import { resolve } from 'node:path';
 
-const ENTRIES = { 'nestjs-ubf': 'index', core: 'core', testing: 'testing/index' };
+const ENTRIES = {
+  'nestjs-ubf': 'index',
+  core: 'core',
+  client: 'client/index',
+  testing: 'testing/index',
+};
 const update = process.argv.includes('--update');
 
 mkdirSync('api', { recursive: true });

@@ -7,7 +7,7 @@ export { UbfContractError } from './contract/fault.js';
 export type { MetadataSource } from './client/caller.js';
 export type { BalanceOptions, ReconnectOptions } from './client/settings.js';
 export type { MetadataInit } from './protocol/metadata.js';
-export type { ItemOf, ReplyTo, RequestOf } from './nest/client/call-types.js';
+export type { ItemOf, ReplyTo, RequestOf } from './client/call-types.js';
 export type { OpenSessionOptions, UbfClientOptions } from './nest/client/client-options.js';
 export type { UbfCaller, UbfClientSession } from './nest/client/client-session.js';
 export { UbfExceptionFilter } from './nest/client/exception.filter.js';
@@ -43,6 +43,7 @@ export {
   type UbfModuleOptions,
   type UbfOptionsFactory,
 } from './nest/ubf.module.js';
+export { webSocketEndpoint } from './nest/websocket/websocket.endpoint.js';
 export { UbfBreachError } from './protocol/breach.js';
 export {
   UbfDeclaredError,
@@ -74,3 +75,5 @@ export {
 export type { ListenerOptions } from './transport/socket/socket-listener.js';
 export type { SocketAddress } from './transport/socket/socket-options.js';
 export type { ClientTransport, ListenerAddress, ServerTransport } from './transport/transport.js';
+export type { WebSocketEndpointOptions } from './transport/websocket/websocket-listener.js';
+export { webSocket, type WebSocketOptions } from './transport/websocket/websocket-transport.js';

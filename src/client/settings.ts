@@ -1,4 +1,5 @@
 import type { Destination } from '../protocol/client/connection.js';
+import { checkOptions, wholeNumber } from '../term/options.js';
 import type { CallerSettings } from './caller.js';
 import type { Dialer } from './connections.js';
 import type { Session } from './session.js';
@@ -29,4 +30,18 @@ export interface ClientSettings extends CallerSettings {
   readonly balance?: Required<BalanceOptions>;
   readonly reconnect: Required<ReconnectOptions>;
   readonly onSession?: (session: Session) => unknown;
+}
+
+export function resolveReconnect(
+  reconnect: boolean | ReconnectOptions = true,
+): Required<ReconnectOptions> {
+  const backOff =
+    typeof reconnect === 'object'
+      ? checkOptions('reconnect', reconnect, {
+          initialDelay: wholeNumber(1, 3_600_000),
+          maxDelay: wholeNumber(1, 3_600_000),
+          maxAttempts: wholeNumber(0),
+        })
+      : { maxAttempts: reconnect ? Infinity : 0 };
+  return { initialDelay: 100, maxDelay: 10_000, maxAttempts: Infinity, ...backOff };
 }

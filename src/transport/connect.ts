@@ -1,8 +1,10 @@
 import { Connections, type Dialer } from '../client/connections.js';
 import { ClassicConnection } from '../protocol/client/classic-connection.js';
 import type { Destination, SessionListener } from '../protocol/client/connection.js';
+import { MultiplexedConnection } from '../protocol/client/multiplexed-connection.js';
 import type { ClientSession } from '../protocol/client/session.js';
 import type { Limits } from '../protocol/limits.js';
+import { FEATURES } from '../protocol/multiplex/offer.js';
 import type { ClientTransport } from './transport.js';
 
 /** All that it takes to open a session. */
@@ -32,7 +34,9 @@ export function dialersOf(
     label: transport.label,
     resolve: transport.resolve && (async () => (await transport.resolve!()).map(dialerOf)),
     async dial(signal, awaits, isProbe) {
-      const { link, manner } = await transport.dial({ limits, signal, isProbe });
+      const dialled = await transport.dial({ limits, signal, isProbe });
+      if ('frames' in dialled) return new MultiplexedConnection(dialled.frames, FEATURES, settings);
+      const { link, manner } = dialled;
       const agreed = multiplex === false ? { ...manner, multiplex: undefined } : manner;
       const connection = new ClassicConnection(link, agreed, settings);
       const abort = (): void => link.abort();

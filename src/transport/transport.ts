@@ -1,5 +1,5 @@
 import type { Limits } from '../protocol/limits.js';
-import type { Link, Manner } from '../protocol/link.js';
+import type { FrameLink, Link, Manner } from '../protocol/link.js';
 import type { Acceptor } from './acceptor.js';
 
 /** Where a listener can be reached. */
@@ -29,7 +29,7 @@ export interface ClientTransport {
   /** The address, for messages. @internal */
   readonly label: string;
   /** Opens a link. When the signal fires it gives up, and leaves nothing behind. @internal */
-  dial(request: DialRequest): Promise<{ link: Link; manner: Manner }>;
+  dial(request: DialRequest): Promise<{ link: Link; manner: Manner } | { frames: FrameLink }>;
   /** Where the address is a name: a transport for each of its records. @internal */
   readonly resolve?: () => Promise<ClientTransport[]>;
 }

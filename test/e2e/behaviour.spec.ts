@@ -7,6 +7,8 @@ import {
   jsonRpc,
   UbfHandler,
   UbfModule,
+  webSocket,
+  webSocketEndpoint,
   type UbfClientOptions,
   type UbfServer,
   type UbfServerOptions,
@@ -24,6 +26,7 @@ import {
   type FormatName,
 } from 'nestjs-ubf/core';
 import { once } from 'node:events';
+import { createServer as createHttpServer, type Server } from 'node:http';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { firstValueFrom } from 'rxjs';
@@ -61,6 +64,14 @@ function socket(
 
 const NODE = { node: 'locker@localhost', cookie: 'a cookie', registeredName: 'locker' };
 
+let http: Server;
+
+function ownHttpServer() {
+  const server = createHttpServer().listen(0, '127.0.0.1');
+  onCleanup(() => void server.close());
+  return server;
+}
+
 const TRANSPORTS: Transport[] = [
   socket('ubf', ['wideAtom']),
   socket('ebf', ['longAtom']),
@@ -75,6 +86,16 @@ const TRANSPORTS: Transport[] = [
     listener: () => erlangNode({ ...NODE, epmd: false, port: 0 }),
     dial: (_, port) => ({ transport: erlangProcess({ ...NODE, host: '127.0.0.1', port }) }),
     cannotCarry: ['longAtom'],
+    isStream: false,
+  },
+  {
+    name: 'WebSocket',
+    listener: () => webSocketEndpoint({ getHttpServer: () => (http = ownHttpServer()) }),
+    dial: () => {
+      const { port } = http.address() as AddressInfo;
+      return { transport: webSocket({ url: `ws://127.0.0.1:${port}/ubf` }) };
+    },
+    cannotCarry: ['wideAtom'],
     isStream: false,
   },
   {

@@ -52,7 +52,7 @@ const withinProcess: Network = async (latest, dice) => {
   const links: { abort(): void }[] = [];
   const dial: ReturnType<typeof inProcess>['dial'] = async (options) => {
     const dialled = await inProcess(latest()).dial(options);
-    links.push(dialled.link);
+    links.push('link' in dialled ? dialled.link : dialled.frames);
     return dialled;
   };
   const transport = { role: 'client', label: 'the latest server', dial } as const;

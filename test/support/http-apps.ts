@@ -9,8 +9,10 @@ import { text } from 'node:stream/consumers';
 import {
   jsonRpcEndpoint,
   UbfServer,
+  webSocketEndpoint,
   type JsonRpcEndpointOptions,
   type UbfServerOptions,
+  type WebSocketEndpointOptions,
 } from 'nestjs-ubf';
 import { MemoryLogger, onCleanup } from './apps.js';
 
@@ -20,6 +22,8 @@ export interface HttpSetup {
   platform?: (typeof PLATFORMS)[number];
   /** One endpoint, or several. */
   endpoint?: JsonRpcEndpointOptions | JsonRpcEndpointOptions[];
+  /** In place of JSON-RPC. */
+  webSocket?: WebSocketEndpointOptions;
   server?: UbfServerOptions;
   app?: NestApplicationOptions;
   start?: 'before init' | 'after listen' | 'never';
@@ -53,7 +57,9 @@ export async function bootHttp(metadata: ModuleMetadata, setup: HttpSetup = {}) 
   // As NestFactory.create does. On Fastify it adds the hook that runs middleware.
   await adapter.init();
   await setup.prepare?.(app);
-  const listeners = [setup.endpoint].flat().map((options) => jsonRpcEndpoint(app, options));
+  const listeners = setup.webSocket
+    ? [webSocketEndpoint(app, setup.webSocket)]
+    : [setup.endpoint].flat().map((options) => jsonRpcEndpoint(app, options));
   const server = new UbfServer({ ...setup.server, listeners });
   app.connectMicroservice({ strategy: server }, { inheritAppConfig: true });
   if (start === 'before init') await app.startAllMicroservices();

@@ -1,13 +1,16 @@
 import type { MetadataSource } from '../../client/caller.js';
+import {
+  destinationOf,
+  SESSION_CHECKS,
+  type OpenSessionOptions,
+} from '../../client/destination.js';
+import { resolveReconnect } from '../../client/settings.js';
 import type { BalanceOptions, ClientSettings, ReconnectOptions } from '../../client/settings.js';
-import { compiled, isContract } from '../../contract/compiled-contract.js';
-import type { Contract, ContractTypes } from '../../contract/contract.js';
-import type { Destination } from '../../protocol/client/connection.js';
+import { isContract } from '../../contract/compiled-contract.js';
+import type { ContractTypes } from '../../contract/contract.js';
 import { resolveLimits, type Limits } from '../../protocol/limits.js';
-import { mergeMetadata, type MetadataInit } from '../../protocol/metadata.js';
-import { termOfPlain } from '../../protocol/plain-args.js';
+import { mergeMetadata } from '../../protocol/metadata.js';
 import { UbfError } from '../../term/error.js';
-import { asTerm } from '../../term/from-value.js';
 import {
   callback,
   checkOptions,
@@ -16,7 +19,6 @@ import {
   flag,
   must,
   object,
-  text,
   wholeNumber,
 } from '../../term/options.js';
 import { dialersOf, type Route } from '../../transport/connect.js';
@@ -32,22 +34,7 @@ import type { UbfTelemetryOptions } from '../observability/telemetry.js';
 import type { UbfClientSession } from './client-session.js';
 import { SessionHandle } from './session.js';
 
-/** Which service a session is with. */
-export interface OpenSessionOptions<Types extends ContractTypes = ContractTypes> {
-  /**
-   * With a contract, calls take and give plain values, and both are checked. With `'remote'`, the
-   * server's own is fetched on connecting. Without one, calls take and give terms.
-   */
-  contract?: Contract<Types> | 'remote';
-  /** Default: the contract's name. With neither, the session stays where the connection begins. */
-  service?: string;
-  /** For the service's start hook: a term, or a plain value such as `{ user: 'ann' }`. Default: the empty list. */
-  args?: unknown;
-  /** Whether to send `startSession`. Default: unless the hello shows that the connection began in the service. */
-  startSession?: boolean;
-  /** For the start hook and for each of the session's messages, laid over the client's. */
-  metadata?: MetadataInit;
-}
+export { destinationOf, type OpenSessionOptions };
 
 /** Options for {@link UbfClient}. Times are in milliseconds. */
 export interface UbfClientOptions<Types extends ContractTypes = ContractTypes>
@@ -80,14 +67,6 @@ export interface UbfClientOptions<Types extends ContractTypes = ContractTypes>
 /** How many milliseconds a connection with no sessions is kept for the next. It keeps no process alive. */
 const LINGER = 5_000;
 
-const SESSION_CHECKS = {
-  contract: must("a contract, or 'remote'", (value) => value === 'remote' || isContract(value)),
-  service: text,
-  args: must('a term or a plain value', (value) => termOfPlain(value) !== undefined),
-  startSession: flag,
-  metadata: object,
-};
-
 export function resolveClientOptions(
   given: UbfClientOptions,
 ): ClientSettings & { readonly route: Route } {
@@ -114,21 +93,13 @@ export function resolveClientOptions(
     telemetry: either(flag, object),
     limits: object,
   });
-  const { contract, service, args, startSession, poolSize = 1, reconnect = true } = options;
+  const { contract, service, args, startSession, poolSize = 1 } = options;
   if (poolSize > 1 && !(isContract(contract) && contract.isStateless)) {
     throw new UbfError(
       'invalid_setup',
       'UbfClient: a pool needs a contract with no states; for a stateful service, use openSession()',
     );
   }
-  const backOff =
-    typeof reconnect === 'object'
-      ? checkOptions('reconnect', reconnect, {
-          initialDelay: wholeNumber(1, 3_600_000),
-          maxDelay: wholeNumber(1, 3_600_000),
-          maxAttempts: wholeNumber(0),
-        })
-      : { maxAttempts: reconnect ? Infinity : 0 };
   const { metadata, onSession, balance } = options;
   const spread = checkOptions('balance', typeof balance === 'object' ? balance : {}, {
     lookupInterval: duration,
@@ -151,32 +122,9 @@ export function resolveClientOptions(
     tracer: tracerOf(options),
     poolSize,
     balance: balance ? { lookupInterval: 30_000, ...spread } : undefined,
-    reconnect: { initialDelay: 100, maxDelay: 10_000, maxAttempts: Infinity, ...backOff },
+    reconnect: resolveReconnect(options.reconnect),
     onSession: onSession && ((session) => onSession(new SessionHandle(session))),
   };
-}
-
-/** Where a session goes: as these options say, and otherwise as the client's own do. */
-export function destinationOf(given: OpenSessionOptions, base: Destination = {}): Destination {
-  const { contract, args, metadata, ...rest } = checkOptions('openSession', given, SESSION_CHECKS);
-  const own = {
-    ...rest,
-    ...(args !== undefined && argsOf(args)),
-    ...(metadata && { metadata: mergeMetadata(metadata) }),
-    ...(contract && { contract: contract === 'remote' ? contract : compiled(contract) }),
-  };
-  const nameOf = (each: Destination): string | undefined =>
-    each.service ?? (typeof each.contract === 'object' ? each.contract.name : undefined);
-  // One service's contract and arguments are not for another.
-  return nameOf(own) === undefined || nameOf(own) === nameOf(base)
-    ? { ...base, service: nameOf(base), ...own }
-    : own;
-}
-
-/** What was a term in the first release still reaches the hook as one. */
-function argsOf(args: unknown): Pick<Destination, 'args' | 'isPlain'> {
-  const term = asTerm(args);
-  return { args: term ?? termOfPlain(args), isPlain: term === undefined };
 }
 
 function tracerOf({ telemetry = true, ...target }: UbfClientOptions): ClientTelemetry | undefined {

@@ -19,7 +19,7 @@ import type {
   LoosePattern,
   ReplyTo,
   RequestOf,
-} from './call-types.js';
+} from '../../client/call-types.js';
 import {
   destinationOf,
   resolveClientOptions,

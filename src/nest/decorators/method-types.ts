@@ -2,7 +2,7 @@
 // it asks that one of those that are not contexts accepts the payload, or an item or field of it.
 import type { Observable } from 'rxjs';
 import type { Given } from '../../contract/contract.js';
-import type { Listed, MisfitText, Or } from '../misfit-text.js';
+import type { Listed, MisfitText, Or } from '../../contract/misfit-text.js';
 
 /** What a handler may return: the reply, now or later. An Observable must emit once and complete. */
 export type Returns<Reply> =

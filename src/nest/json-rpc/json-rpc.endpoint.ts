@@ -97,8 +97,8 @@ export function jsonRpcEndpoint<Request = IncomingMessage>(
 const paths = new WeakMap<object, Set<string>>();
 
 /**
- * The HTTP request behind a call, as Express or Fastify gives it to a controller. For a call that
- * came another way, `undefined`.
+ * The HTTP request behind a call, as Express or Fastify gives it to a controller. Over WebSocket,
+ * Node's own upgrade request. For a call that came another way, `undefined`.
  *
  * @example
  * ```ts
@@ -109,5 +109,5 @@ export function httpRequestOf<Request = IncomingMessage>(context: {
   readonly peer: Peer;
 }): Request | undefined {
   const { transport, carrier } = context.peer;
-  return transport === 'http' ? (carrier as Request) : undefined;
+  return transport === 'http' || transport === 'websocket' ? (carrier as Request) : undefined;
 }

@@ -11,7 +11,7 @@ import { printable } from '../../term/format.js';
 import { didYouMean } from '../../term/near-miss.js';
 import type { CallOptions } from './pending.js';
 
-/** What a conversation needs of a session. One from `UbfClient.openSession()` has it. */
+/** What a conversation needs of a session. One from `UbfClient.openSession()` or `connect()` has it. */
 export interface ConversationSession<Types extends ContractTypes = ContractTypes> {
   readonly contract: Contract<Types> | undefined;
   readonly state: Types['state'] | undefined;
@@ -19,7 +19,9 @@ export interface ConversationSession<Types extends ContractTypes = ContractTypes
     pattern: never,
     request: never,
     options?: CallOptions,
-  ): { subscribe(observer: { next(reply: unknown): void; error(error: unknown): void }): unknown };
+  ):
+    | Promise<unknown>
+    | { subscribe(observer: { next(reply: unknown): void; error(error: unknown): void }): unknown };
 }
 
 /** Gives a session's present state as an object that has only that state's calls. */
@@ -122,11 +124,12 @@ class Stay {
 
     let answer: { reply: unknown; next: string | undefined };
     try {
-      answer = await new Promise((resolve, reject) =>
-        session
-          .send(rule.request as never, request as never, options)
-          .subscribe({ next: (reply) => resolve({ reply, next: session.state }), error: reject }),
-      );
+      answer = await new Promise((resolve, reject) => {
+        const sent = session.send(rule.request as never, request as never, options);
+        const next = (reply: unknown): void => resolve({ reply, next: session.state });
+        if ('subscribe' in sent) sent.subscribe({ next, error: reject });
+        else sent.then(next, reject);
+      });
     } catch (error) {
       const mayStillRun = error instanceof UbfError && ['timeout', 'aborted'].includes(error.code);
       if (mayLeave)

@@ -59,7 +59,8 @@ export class MultiplexedConnection implements Connection, LinkOwner {
 
   constructor(
     readonly link: FrameLink,
-    readonly features: readonly string[],
+    /** With no hello to offer them, they are assumed until the server's `START` names its own. */
+    public features: readonly string[],
     private readonly settings: ConnectionSettings,
     private readonly prelude?: Prelude,
   ) {
@@ -194,6 +195,8 @@ export class MultiplexedConnection implements Connection, LinkOwner {
       if (kind !== START || head?.version !== VERSION) throw badFrame('the first must be START');
       this.phase = 'open';
       stopTimer(this.silence);
+      if (!this.prelude)
+        this.features = this.features.filter((name) => head.features?.includes(name));
       this.maxCallsInFlight = Math.min(this.maxCallsInFlight, head.calls || Infinity);
       if (head.ping) this.silence = watchSilence(this.link, Math.min(head.ping, 2 ** 31 - 1));
     } else if (next.session !== 0) this.wires.get(next.session)?.receive(next);

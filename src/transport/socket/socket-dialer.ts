@@ -48,7 +48,7 @@ export const DIAL_CHECKS = {
 };
 
 /** How long a client that is closing waits for the server to take what it has sent, and to close. */
-const CLOSE_TIMEOUT = 5_000;
+export const CLOSE_TIMEOUT = 5_000;
 
 /** Connects to a TCP, TLS or Unix socket. */
 export class SocketDialer implements ClientTransport {

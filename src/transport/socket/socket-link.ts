@@ -31,7 +31,7 @@ const LINGER = 1_000;
 export interface SocketSettings {
   readonly role: 'client' | 'server';
   /** Not read off the socket: one that was reset has no address, and would pass for a Unix socket. */
-  readonly transport: 'tcp' | 'tls' | 'unix';
+  readonly transport: 'tcp' | 'tls' | 'unix' | 'websocket';
   /** The TCP socket under a client's TLS, which alone can be reset. */
   readonly tcp?: Socket;
   readonly format: Format;
@@ -41,6 +41,19 @@ export interface SocketSettings {
   readonly drainTimeout: number;
   /** Milliseconds of silence before TCP keep-alive probes, or false. */
   readonly keepAlive: number | false;
+}
+
+/** What a link's bytes pass through on their way to and from the socket. By default, nothing. */
+export interface Envelope {
+  /** For the peer, in place of the socket. */
+  readonly carrier?: unknown;
+  on(event: 'data', read: (chunk: Buffer) => void): unknown;
+  write(bytes: Uint8Array): unknown;
+  pause(): unknown;
+  resume(): unknown;
+  isPaused(): boolean;
+  /** Writes what must come last. */
+  seal?(): void;
 }
 
 type MutableContext = { -readonly [Key in keyof CodecContext]: CodecContext[Key] };
@@ -69,10 +82,11 @@ export class SocketLink implements Link, Holder {
   constructor(
     readonly socket: Socket,
     readonly settings: SocketSettings,
+    private readonly envelope: Envelope = socket,
   ) {
     const { role, format, limits, keepAlive } = settings;
     this.turn = new Turn(() => this.owner?.wake(), role);
-    this.peer = peerOf(socket, settings);
+    this.peer = peerOf(socket, settings, envelope);
     // Only these, since a user's format may pass them on to `encode` and `decode`, which take no others.
     const { maxMessageBytes, maxDepth, maxTerms, maxIntegerDigits } = limits;
     const ofMessages = { maxMessageBytes, maxDepth, maxTerms, maxIntegerDigits };
@@ -83,7 +97,7 @@ export class SocketLink implements Link, Holder {
       const refusal = this.account();
       if (refusal) throw refusal;
     });
-    this.writer = new SocketWriter(socket, () => this.stayInBudget());
+    this.writer = new SocketWriter(socket, () => this.stayInBudget(), envelope);
     this.clock = new MessageClock(limits, (error) => this.abort(error));
     socket.setNoDelay(true);
     if (keepAlive !== false) socket.setKeepAlive(true, keepAlive);
@@ -145,7 +159,7 @@ export class SocketLink implements Link, Holder {
           new UbfError('closed', `idle for ${settings.idleTimeout} ms (option idleTimeout)`),
         );
     });
-    socket.on('data', (chunk: Buffer) => this.read(chunk));
+    this.envelope.on('data', (chunk: Buffer) => this.read(chunk));
     socket.on('drain', () => {
       this.activity++;
       this.writer.flushAll();
@@ -197,7 +211,7 @@ export class SocketLink implements Link, Holder {
       this.exhausted = true;
     } else if (reader.midMessage) this.clock.waiting();
     else this.clock.stop();
-    if (socket.isPaused()) socket.resume();
+    if (this.envelope.isPaused()) this.envelope.resume();
     return undefined;
   }
 
@@ -243,7 +257,8 @@ export class SocketLink implements Link, Holder {
     this.writer.flushAll();
     if (socket.destroyed) return;
     this.deadline = startTimer(this.settings.drainTimeout, () => socket.destroy());
-    socket.resume();
+    this.envelope.resume();
+    this.envelope.seal?.();
     socket.end(() => {
       // The server closes once it has worked through what was sent, and a reset would cut that short.
       if (this.settings.role === 'client') return;
@@ -290,7 +305,7 @@ export class SocketLink implements Link, Holder {
     this.turn.begin();
     this.owner!.wake();
     this.stayInBudget();
-    if (this.reader.unread > HIGH_WATER && !this.closing) this.socket.pause();
+    if (this.reader.unread > HIGH_WATER && !this.closing) this.envelope.pause();
   }
 
   /** Whether more may be sent. A peer that is too far behind, with `waiting` bytes besides, is cut off here. */
@@ -313,7 +328,11 @@ export class SocketLink implements Link, Holder {
   }
 }
 
-function peerOf(socket: Socket, { transport, format }: SocketSettings): Peer {
+function peerOf(
+  socket: Socket,
+  { transport, format }: SocketSettings,
+  { carrier }: Envelope,
+): Peer {
   const { authorized } = socket as Partial<TLSSocket>;
   return {
     transport,
@@ -321,6 +340,6 @@ function peerOf(socket: Socket, { transport, format }: SocketSettings): Peer {
     address: socket.remoteAddress,
     port: socket.remotePort,
     certificate: authorized ? (socket as TLSSocket).getPeerX509Certificate() : undefined,
-    carrier: socket,
+    carrier: carrier ?? socket,
   };
 }

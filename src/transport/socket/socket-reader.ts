@@ -47,6 +47,13 @@ export class SocketReader {
     this.expecting = { limits, onlyFirst, chunks: [] };
   }
 
+  /** There is nothing but frames. */
+  beginFrames(limits: MessageLimits): void {
+    this.frames = new FrameReader(limits);
+    this.decoder = undefined;
+    this.hasFrames = true;
+  }
+
   push(chunk: Buffer): void {
     const target = this.frames ?? this.expecting?.chunks ?? this.decoder;
     if (!target) return;

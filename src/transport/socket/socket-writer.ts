@@ -34,6 +34,7 @@ export class SocketWriter {
     private readonly socket: Socket,
     /** Called when {@link held} may have changed. */
     private readonly changed: () => void,
+    private readonly out: { write(bytes: Uint8Array): unknown } = socket,
   ) {}
 
   /** The bytes that the peer has yet to take, as far as this process can tell. */
@@ -104,11 +105,11 @@ export class SocketWriter {
 
   private write(pieces: Uint8Array[], size: number): void {
     const { socket } = this;
-    if (pieces.length === 1) socket.write(pieces[0]!);
-    else if (size < pieces.length * SMALL_PIECE) socket.write(join(pieces, size));
+    if (pieces.length === 1) this.out.write(pieces[0]!);
+    else if (size < pieces.length * SMALL_PIECE) this.out.write(join(pieces, size));
     else {
       socket.cork();
-      for (const piece of pieces) socket.write(piece);
+      for (const piece of pieces) this.out.write(piece);
       socket.uncork();
     }
   }
@@ -116,7 +117,7 @@ export class SocketWriter {
   private writeBacklog(): void {
     if (this.backlog.length === 0) return;
     const bytes = this.backlog.take();
-    if (this.socket.writable) this.socket.write(bytes);
+    if (this.socket.writable) this.out.write(bytes);
   }
 
   private prepare(): void {

@@ -1,7 +1,7 @@
 // Says in one line why a type does not fit another, for the compiler to show. Left to itself it
 // takes a dozen, and in a large union it blames the wrong member. These types only word an error
 // that plain assignability has found, so they cost a correct program nothing.
-import type { Given } from '../contract/contract.js';
+import type { Given } from './contract.js';
 
 /** One member of a union. */
 export type OneOf<Union> = (Union extends unknown ? (give: () => Union) => void : never) extends (

@@ -1,4 +1,4 @@
-import type { ContractTypes } from '../../contract/contract.js';
+import type { ContractTypes } from '../contract/contract.js';
 import type {
   Distance,
   IsWidened,
@@ -9,7 +9,8 @@ import type {
   Nearest,
   OneOf,
   Or,
-} from '../misfit-text.js';
+} from '../contract/misfit-text.js';
+import type { CallOptions } from '../protocol/client/pending.js';
 
 /** Any request of a contract. */
 export type RequestOf<Types extends ContractTypes> =
@@ -102,3 +103,24 @@ export type ItemOf<Reply> = unknown extends Reply
       ? Item
       : never
     : never;
+
+/** The calls that every kind of client makes in the same way. */
+export interface TypedCalls<Types extends ContractTypes> {
+  /**
+   * Makes a call. A breach by either end rejects with {@link UbfBreachError}, and the session goes on.
+   * A value that could be either of two requests is refused: name the one you mean, with `send`.
+   */
+  call<const Request extends RequestOf<Types>, const Actual extends Argument = Request>(
+    request: CheckedRequest<Types, Request, Actual>,
+    options?: CallOptions,
+  ): Promise<ReplyTo<Types, Request>>;
+
+  /**
+   * Makes a call whose reply is a list, and yields the items as they come. The call is made when the
+   * first is asked for, and cancelled if the loop is left early. The state moves at the end.
+   */
+  stream<const Request extends RequestOf<Types>, const Actual extends Argument = Request>(
+    request: CheckedRequest<Types, Request, Actual>,
+    options?: CallOptions,
+  ): AsyncGenerator<ItemOf<ReplyTo<Types, Request>>, void, undefined>;
+}

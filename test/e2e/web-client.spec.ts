@@ -1,0 +1,127 @@
+import { connect, UbfBreachError, type ConnectOptions } from 'nestjs-ubf/client';
+import { randomBytes } from 'node:crypto';
+import { IrcModule } from '../../examples/irc/irc.module.js';
+import { irc, ircConversation } from '../../examples/irc/irc.contract.js';
+import { eventually, onCleanup, rejectionOf } from '../support/apps.js';
+import { bootHttp } from '../support/http-apps.js';
+import { relayTo } from '../support/relay.js';
+import { lobby, LobbyController } from './fixtures/lobby.js';
+
+async function start(options: Partial<ConnectOptions> = {}) {
+  const { app, origin } = await bootHttp({ controllers: [LobbyController] }, { webSocket: {} });
+  const relay = await relayTo(Number(new URL(origin).port));
+  const session = await connect({
+    url: `ws://127.0.0.1:${relay.port}/ubf`,
+    contract: lobby,
+    reconnect: { initialDelay: 1, maxDelay: 5 },
+    onError: () => {},
+    ...options,
+  });
+  onCleanup(() => session.close());
+  const seen: string[] = [];
+  const { subscribe, getSnapshot } = session;
+  subscribe(() => seen.push(`${getSnapshot().status} ${getSnapshot().state}`));
+  return { session, relay, seen, sessions: app.get(LobbyController).sessions };
+}
+
+async function all<Item>(items: AsyncIterable<Item>) {
+  const taken: Item[] = [];
+  for await (const item of items) taken.push(item);
+  return taken;
+}
+
+describe('connect', () => {
+  it('calls, streams, and checks a request before it is sent', async () => {
+    const { session } = await start({ metadata: async () => ({ token: 'abc' }) });
+    expect(await session.call('who')).toBe('abc undefined');
+    expect(await all(session.stream(['count', 3_000]))).toHaveLength(3_000);
+    expect(await rejectionOf(session.call('leave'))).toBeInstanceOf(UbfBreachError);
+    expect(session.state).toBe('outside');
+  });
+
+  it('carries large messages both ways', async () => {
+    const { session } = await start();
+    const messages = [3_000_000, 70_000, 1, 500_000].map((size) => randomBytes(size));
+    const replies = await Promise.all(messages.map((bytes) => session.call(['echo', bytes])));
+    expect(replies.map((reply, i) => messages[i]!.equals(reply as Buffer))).not.toContain(false);
+  });
+
+  it('holds a typed conversation', async () => {
+    const { origin } = await bootHttp({ imports: [IrcModule] }, { webSocket: {} });
+    const session = await connect({ url: `${origin}/ubf`, contract: irc });
+    onCleanup(() => session.close());
+    const { next: active } = await ircConversation(session).logon();
+    await active.joinGroup(['join', 'nest']);
+    expect((await active.listGroups()).reply).toEqual(['nest']);
+  });
+
+  it('tells subscribers of each state, and ends at stop, after the last event', async () => {
+    const { session, seen } = await start();
+    const before = session.getSnapshot();
+    await session.emit('ring', ['ring', 1]);
+    await session.call('who');
+    expect(session.getSnapshot()).toBe(before);
+    await session.call('enter');
+    await session.call('leave');
+    expect(await all(session.events())).toEqual([
+      ['rang', 1],
+      ['rang', 0],
+    ]);
+    expect(seen).toEqual(['connected inside', 'closed stop']);
+    await expect(session.call('who')).rejects.toThrow("in the state 'stop'");
+  });
+
+  it('gives each loop every event, and lets one that waits be left', async () => {
+    const { session } = await start();
+    const controller = new AbortController();
+    const [first, second] = [session.events(), session.events({ signal: controller.signal })];
+    await session.emit('ring', ['ring', 7]);
+    for (const loop of [first, second]) expect((await loop.next()).value).toEqual(['rang', 7]);
+    const waiting = [first.next(), second.next()];
+    controller.abort();
+    await first.return();
+    expect((await Promise.all(waiting)).map(({ done }) => done)).toEqual([true, true]);
+  });
+
+  it('comes back with a new session, which onSession sets up', async () => {
+    const { session, relay, seen, sessions } = await start({
+      onSession: (own) => own.call('enter'),
+    });
+    const events = session.events();
+    relay.down();
+    await eventually(() => expect(session.status).toBe('reconnecting'));
+    relay.up();
+    await eventually(() => expect(seen).toEqual(['reconnecting undefined', 'connected inside']));
+    sessions[1]!.emit(['rang', 2]);
+    expect((await events.next()).value).toEqual(['rang', 2]);
+  });
+
+  it('fails its loops when it gives up, and tries again for a call', async () => {
+    const { session, relay } = await start({ reconnect: false });
+    const failure = rejectionOf(all(session.events()));
+    relay.down();
+    expect(await failure).toMatchObject({ code: 'connection_lost' });
+    expect(session.getSnapshot().status).toBe('disconnected');
+    relay.up();
+    await session.call('enter');
+    expect(session.getSnapshot()).toEqual({ status: 'connected', state: 'inside' });
+  });
+
+  it('stays closed', async () => {
+    const { session, sessions } = await start();
+    await session.close();
+    await expect(session.call('who')).rejects.toMatchObject({ code: 'closed' });
+    expect(await all(session.events())).toEqual([]);
+    expect([session.status, sessions.length]).toEqual(['closed', 1]);
+  });
+
+  it("rejects with the start hook's refusal, or with what is wrong", async () => {
+    await expect(start({ metadata: { token: 'expired' } })).rejects.toMatchObject({ status: 401 });
+    await expect(start({ url: '/ubf' })).rejects.toThrow("'url' must be a ws:");
+    await expect(connect({} as never)).rejects.toThrow("it needs a 'url'");
+    const { origin } = await bootHttp({ controllers: [LobbyController] }, { webSocket: {} });
+    const { code, message } = await rejectionOf(connect({ url: `${origin}/none?token=secret` }));
+    expect(code).toBe('connection_failed');
+    expect(message).not.toContain('secret');
+  });
+});
