@@ -41,7 +41,7 @@ interface Transport {
   /** What the server needs for it. */
   listener?: (service: string) => NonNullable<UbfServerOptions['listeners']>[number];
   /** What the client needs, given the server and its listener's port. */
-  dial(server: UbfServer, port: number): UbfClientOptions;
+  dial(server: UbfServer, port: number): UbfClientOptions | Promise<UbfClientOptions>;
   cannotCarry: (keyof typeof AWKWARD)[];
   /** Whether it is a plain TCP stream, which a relay can cut up. */
   isStream: boolean;
@@ -91,7 +91,8 @@ const TRANSPORTS: Transport[] = [
   {
     name: 'WebSocket',
     listener: () => webSocketEndpoint({ getHttpServer: () => (http = ownHttpServer()) }),
-    dial: () => {
+    dial: async () => {
+      await eventually(() => expect(http.listening).toBe(true));
       const { port } = http.address() as AddressInfo;
       return { transport: webSocket({ url: `ws://127.0.0.1:${port}/ubf` }) };
     },
@@ -115,7 +116,7 @@ async function serve(transports: Transport[]) {
   const portOf = (transport: Transport) =>
     server.addresses[listening.indexOf(transport)]?.port as number;
   const open = async (transport: Transport, options: UbfClientOptions = { contract }) => {
-    const client = clientOf({ ...transport.dial(server, portOf(transport)), ...options });
+    const client = clientOf({ ...(await transport.dial(server, portOf(transport))), ...options });
     const session = await client.openSession();
     const heard: any[] = [];
     session.events().subscribe((event) => heard.push(event));

@@ -149,13 +149,13 @@ describe('a WebSocket endpoint', () => {
 
   it('cuts off a client that stops reading', async () => {
     const { client, sessions, logs } = await serve({
-      server: { limits: { maxUnsentBytes: 1_000 } },
+      server: { limits: { maxUnsentBytes: 2_000_000 } },
     });
     const deaf = client();
     await deaf.connect();
     deaf.unwrap<NodeJS.ReadableStream>().pause();
     await eventually(() => {
-      for (let i = 0; i < 20_000; i++) sessions[0]!.emit(['rang', 10n ** 200n]);
+      for (let i = 0; i < 20; i++) sessions[0]!.emit(Buffer.alloc(50_000));
       expect(logs.join()).toContain('limits.maxUnsentBytes');
     });
   });
