@@ -1,4 +1,4 @@
-// npm run bench [-- ID… --json --smoke]. docs/performance.md has the method.
+// npm run bench [-- ID… --json --smoke --worst PATTERN]. docs/performance.md has the method.
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { reportChecks, reportCodecs, reportGrowth } from './parts.js';
@@ -8,7 +8,7 @@ import { median, printTable, shown } from './statistics.js';
 import { reportWorstCases } from './worst-cases.js';
 
 const { values: flags, positionals: ids } = parseArgs({
-  options: { json: { type: 'boolean' }, smoke: { type: 'boolean' } },
+  options: { json: { type: 'boolean' }, smoke: { type: 'boolean' }, worst: { type: 'string' } },
   allowPositionals: true,
 });
 const unknown = ids.find((id) => !SCENARIOS.some((scenario) => scenario.id === id));
@@ -17,6 +17,11 @@ if (unknown !== undefined) {
     `There is no scenario ${unknown}. They are: ${SCENARIOS.map(({ id }) => id).join(', ')}.`,
   );
   process.exit(2);
+}
+
+if (flags.worst !== undefined) {
+  await reportWorstCases(flags.smoke ? 0.001 : 1, new RegExp(flags.worst));
+  process.exit(0);
 }
 
 // A smoke run only shows that everything starts; its figures mean nothing.
@@ -67,5 +72,5 @@ if (isFull) {
   await reportCodecs(milliseconds);
   await reportChecks(results.find(({ id }) => id === 'small-64')!.ours, milliseconds);
   await reportGrowth(milliseconds, flags.smoke ? 0.01 : 1);
-  await reportWorstCases(flags.smoke ? 1 : 3, flags.smoke ? 0.001 : 1);
+  await reportWorstCases(flags.smoke ? 0.001 : 1);
 }

@@ -22,6 +22,18 @@ import { median, printTable, shown } from './statistics.js';
 const FORMATS = ['ubf', 'ebf', 'jsf', 'tbf'] as const;
 const WAYS = [...FORMATS, 'JSON-RPC'] as const;
 type Way = (typeof WAYS)[number];
+/** Each way, and again over a multiplexed connection where that changes how it is decoded. */
+const COLUMNS = WAYS.flatMap((way) =>
+  (way === 'ebf' || way === 'JSON-RPC' ? [false] : [false, true]).map((isMultiplexed) => ({
+    name: isMultiplexed ? `${way}, mux` : way,
+    way,
+    isMultiplexed,
+  })),
+);
+type Column = (typeof COLUMNS)[number];
+
+/** The kinds of frame, from docs/protocol.md. */
+const [START, CLOSE, CALL, REPLY, FAIL, PART] = [0xff, 3, 4, 5, 6, 14];
 
 /** Just within the default limits, with room for what surrounds the payload. */
 const [MOST_BYTES, MOST_TERMS] = [16 * 1024 * 1024 - 1024, 2_000_000 - 100];
@@ -126,7 +138,16 @@ function largest(
   }
 }
 
-function framed(way: Way, request: Buffer): Buffer {
+function varint(number: number): number[] {
+  return number < 0x80 ? [number] : [0x80 | number, ...varint(number >>> 7)];
+}
+
+function framed({ way, isMultiplexed }: Column, request: Buffer): Buffer {
+  if (isMultiplexed) {
+    const start = Buffer.from('{"version":1,"keep":true}');
+    const call = [CALL, 1, 1, 0, ...varint(request.length)];
+    return Buffer.concat([Buffer.from([START, 0, 0, start.length, 0, ...start, ...call]), request]);
+  }
   let head = Buffer.alloc(way === 'ebf' ? 4 : 0);
   if (way === 'ebf') head.writeUInt32BE(request.length);
   if (way === 'JSON-RPC') {
@@ -138,7 +159,7 @@ function framed(way: Way, request: Buffer): Buffer {
 }
 
 /** The median, over some rounds, of the most milliseconds that the work held the event loop at a stretch. */
-async function longestHold(work: () => unknown, rounds: number): Promise<number> {
+async function longestHold(work: () => unknown, rounds = 1): Promise<number> {
   const holds: number[] = [];
   while (holds.length < rounds) {
     gc!();
@@ -158,17 +179,28 @@ async function longestHold(work: () => unknown, rounds: number): Promise<number>
   return median(holds);
 }
 
-/** Sends one message, and gives the start of what came back before the connection closed. */
-function exchange(way: Way, port: number, message: Buffer): Promise<string> {
-  return new Promise((resolve) => {
-    let start = '';
-    const socket = connect(port, HOST);
-    socket.on('data', (chunk) => (start ||= chunk.toString('latin1', 0, 1024)));
-    // A refusal may be a reset.
-    socket.on('error', () => undefined).on('close', () => resolve(start));
-    if (way === 'JSON-RPC') socket.write(message);
-    else socket.end(message);
+/** The kind of the frame that ends the call, if it has come. Those before it are short. */
+function answerIn(frames: Buffer): number | undefined {
+  for (let at = 0; at < frames.length; at += 5 + frames[at + 3]! + frames[at + 4]!)
+    if ([REPLY, PART, FAIL, CLOSE].includes(frames[at]!)) return frames[at];
+  return undefined;
+}
+
+/** Sends one message, and says whether it was echoed. */
+async function exchange(column: Column, port: number, message: Buffer): Promise<boolean> {
+  let start = Buffer.alloc(0);
+  const socket = connect(port, HOST);
+  socket.on('data', (chunk) => {
+    if (start.length < 1024) start = Buffer.concat([start, chunk.subarray(0, 1024)]);
+    if (column.isMultiplexed && answerIn(start) !== undefined) socket.end();
   });
+  if (column.isMultiplexed || column.way === 'JSON-RPC') socket.write(message);
+  else socket.end(message);
+  // A refusal may be a reset.
+  await new Promise((resolve) => socket.on('error', () => undefined).on('close', resolve));
+  return column.isMultiplexed
+    ? answerIn(start) === REPLY || answerIn(start) === PART
+    : start.length > 0 && !/BrokeContract|"error"/.test(start.toString('latin1'));
 }
 
 async function freePort(): Promise<number> {
@@ -179,8 +211,11 @@ async function freePort(): Promise<number> {
   return port;
 }
 
-/** @param scale - 1 for the real sizes. */
-export async function reportWorstCases(rounds: number, scale: number): Promise<void> {
+/**
+ * @param scale - 1 for the real sizes.
+ * @param only - Picks cells by their row and column, as in `Floats in ebf`.
+ */
+export async function reportWorstCases(scale: number, only = /./): Promise<void> {
   const ports = new Map<Way, number>();
   for (const way of WAYS) ports.set(way, await freePort());
   const app = await NestFactory.create(EchoModule, { logger: false });
@@ -199,33 +234,40 @@ export async function reportWorstCases(rounds: number, scale: number): Promise<v
   await app.listen(ports.get('JSON-RPC')!, HOST);
 
   const json = JSON.stringify(rowsOf(186_000 * scale));
-  const yardstick = await longestHold(() => JSON.stringify(JSON.parse(json)), 2 * rounds + 1);
-  const measure = async (way: Way, request: Buffer | undefined): Promise<string> => {
-    if (request === undefined) return '';
-    const message = framed(way, request);
-    let reply = '';
-    const time = await longestHold(async () => {
-      reply = await exchange(way, ports.get(way)!, message);
-    }, rounds);
-    const isRefused = reply === '' || /BrokeContract|"error"/.test(reply);
-    return `${(time / yardstick).toFixed(1)}×${isRefused ? ', refused' : ''}`;
-  };
+  const yardstick = await longestHold(() => JSON.stringify(JSON.parse(json)), 5);
   const rows: string[][] = [];
-  for (const each of CASES) {
-    const row = [each[0]];
-    for (const way of WAYS) row.push(await measure(way, largest(way, each, scale)));
-    rows.push(row);
-  }
+  const measure = async (name: string, make: (way: Way) => Buffer | undefined): Promise<void> => {
+    const requests = new Map<Way, Buffer | undefined>();
+    const cells: string[] = [];
+    for (const column of COLUMNS) {
+      const { way } = column;
+      const isWanted = only.test(`${name} in ${column.name}`);
+      if (isWanted && !requests.has(way)) requests.set(way, make(way));
+      const request = isWanted && requests.get(way);
+      if (!request) {
+        cells.push('');
+        continue;
+      }
+      const message = framed(column, request);
+      let isEchoed = false;
+      const time = await longestHold(async () => {
+        isEchoed = await exchange(column, ports.get(way)!, message);
+      });
+      cells.push(`${(time / yardstick).toFixed(1)}×${isEchoed ? '' : ', refused'}`);
+    }
+    if (cells.some(Boolean)) rows.push([name, ...cells]);
+  };
+  for (const each of CASES) await measure(each[0], (way) => largest(way, each, scale));
   for (const [name, start, piece, count, end] of PROGRAMS) {
     const program = `{'echo'${start}${piece.repeat(count * scale)}${end}}$`;
-    rows.push([name, await measure('ubf', Buffer.from(program)), ...WAYS.slice(1).map(() => '')]);
+    await measure(name, (way) => (way === 'ubf' ? Buffer.from(program) : undefined));
   }
   await app.close();
   const objects = JSON.stringify(new Array(Math.floor(MOST_TERMS * scale)).fill({}));
-  const control = await longestHold(() => JSON.stringify(JSON.parse(objects)), rounds);
+  const control = await longestHold(() => JSON.stringify(JSON.parse(objects)));
   printTable(
     `The longest hold of the event loop by one message, echoed, against JSON.parse and JSON.stringify of 16 MiB of records (${shown(yardstick)} ms)`,
-    ['Filled with', ...WAYS],
+    ['Filled with', ...COLUMNS.map(({ name }) => name)],
     rows,
   );
   console.log(
