@@ -225,6 +225,7 @@ export async function reportWorstCases(scale: number, only = /./): Promise<void>
       host: HOST,
       port: ports.get(format)!,
       hello: false,
+      multiplex: true,
       startService: 'echo',
     })),
     jsonRpcEndpoint(app, { path: '/rpc' }),

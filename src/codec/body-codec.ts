@@ -5,6 +5,9 @@ import { NO_RECORDS, type CodecContext, type Decoder, type Format } from './form
 
 type Records = CodecContext['records'];
 
+/** As much as a socket gives at a time. */
+const STEP_BYTES = 64 * 1024;
+
 /** Writes and reads whole messages that have no framing of their own, each with its contract's records. */
 export class BodyCodec {
   private readonly context: { limits: MessageLimits; from: CodecContext['from']; records: Records };
@@ -37,15 +40,36 @@ export class BodyCodec {
     this.decoder = undefined;
     decoder.push(body as Uint8Array);
     const whole = decoder.next();
-    const term = whole ?? decoder.end?.();
-    if (term === undefined)
-      throw new UbfCodecError('incomplete', 'the input ends before the message does');
-    if (decoder.next() !== undefined || decoder.midMessage)
-      throw new UbfCodecError(
-        'malformed',
-        'more follows the message; use createDecoder for a stream',
-      );
+    const term = soleMessage(decoder, whole);
     if (whole !== undefined) this.decoder = decoder;
     return term;
   }
+
+  /** As {@link decode}, with a pause after each piece if the format can be read in pieces. */
+  *decodeInSteps(body: { readonly length: number }, records: Records): Generator<void, Term> {
+    const { format, context } = this;
+    if (format.framing === 'length' || body.length > context.limits.maxMessageBytes)
+      return this.decode(body, records);
+    const decoder = format.createDecoder({ ...context, records });
+    let whole: Term | undefined;
+    for (let at = 0; at < body.length; at += STEP_BYTES) {
+      decoder.push((body as Uint8Array).subarray(at, at + STEP_BYTES));
+      whole ??= decoder.next();
+      yield;
+    }
+    return soleMessage(decoder, whole);
+  }
+}
+
+/** The one message of a decoder that has all of its input. `whole` is what its `next` has given. */
+export function soleMessage(decoder: Decoder, whole: Term | undefined): Term {
+  const term = whole ?? decoder.end?.();
+  if (term === undefined)
+    throw new UbfCodecError('incomplete', 'the input ends before the message does');
+  if (decoder.next() !== undefined || decoder.midMessage)
+    throw new UbfCodecError(
+      'malformed',
+      'more follows the message; use createDecoder for a stream',
+    );
+  return term;
 }

@@ -2,6 +2,7 @@ import { UbfCodecError } from '../term/error.js';
 import { asTerm } from '../term/from-value.js';
 import { messageLimits, type MessageLimits } from '../term/limits.js';
 import { isBinary, type Term } from '../term/term.js';
+import { soleMessage } from './body-codec.js';
 import { NO_RECORDS, type CodecContext, type Decoder, type Format } from './format.js';
 import { resolveFormat, type FormatName } from './formats.js';
 import { openDecoder } from './framing.js';
@@ -50,16 +51,7 @@ export function decode(
   if (codec.framing === 'length') return codec.decode(bytes, context);
   const decoder = codec.createDecoder(context);
   decoder.push(bytes);
-  const term = decoder.next() ?? decoder.end?.();
-  if (term === undefined)
-    throw new UbfCodecError('incomplete', 'the input ends before the message does');
-  if (decoder.next() !== undefined || decoder.midMessage) {
-    throw new UbfCodecError(
-      'malformed',
-      'more follows the message; use createDecoder for a stream',
-    );
-  }
-  return term;
+  return soleMessage(decoder, decoder.next());
 }
 
 /** A decoder for a stream of messages as they travel on a connection, framing included. */

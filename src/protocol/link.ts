@@ -36,6 +36,8 @@ interface Duplex {
   readonly congested: boolean;
   /** Starts the flow of messages. Until it returns, the owner is not called. */
   attach(owner: LinkOwner): void;
+  /** The work that begins now counts towards how long this connection has held the event loop. */
+  chargeWork?(): void;
   /** Delivers what was sent, then closes. */
   close(): void;
   /** Closes at once. */
@@ -89,6 +91,11 @@ export interface FrameLink extends Duplex {
   encodeShared(message: SharedMessage, records: CodecContext['records']): Body;
   /** Throws if the body is no message, or is over a limit. `isOwn`: this end encoded it. */
   decode(body: Body, records: CodecContext['records'], isOwn?: boolean): Term;
+  /**
+   * Does the work of `decode` for a long body beforehand, a turn's worth at a time. Until it gives
+   * true, the owner takes no other frame, and asks again when it is woken.
+   */
+  decodeAhead?(body: Body, records: CodecContext['records']): boolean;
   keepProcessAlive(keeps: boolean): void;
   /** `last` goes behind every other frame. */
   close(last?: Frame): void;

@@ -1,6 +1,11 @@
+import { jest } from '@jest/globals';
+import { UbfModule } from 'nestjs-ubf';
+import { MemoryBudget } from '../../src/protocol/memory-budget.js';
 import { eventually, onCleanup } from '../support/apps.js';
 import { RawPeer } from '../support/raw-peer.js';
 import { bootLab, range, reply } from './lab.js';
+
+const VERY_HEAVY = new Array(130_000).fill([]);
 
 /** Gives the number of turns that the event loop has made. */
 function countTurns() {
@@ -36,6 +41,45 @@ describe('the event loop', () => {
     for (const peer of peers) expect(await peer.rest()).toHaveLength(1);
     // The first may share a turn with the second, one on each side of its poll for input.
     expect(new Set(startedIn).size).toBeGreaterThanOrEqual(5);
+  });
+
+  it.each([false, true])(
+    'turns before and after the handler of a very heavy call (multiplexed: %s)',
+    async (multiplex) => {
+      const turns = countTurns();
+      const at = { decoded: 0, handled: 0, recorded: 0 };
+      const record = () => void (at.recorded = turns());
+      const { client } = await bootLab(
+        {},
+        (value) => {
+          at.handled = turns();
+          return value;
+        },
+        { imports: [UbfModule.forRoot({ transactionLogs: [{ record }] })] },
+      );
+      const taken = jest.spyOn(MemoryBudget.prototype, 'take').mockImplementation(function (
+        this: MemoryBudget,
+        bytes,
+      ) {
+        at.decoded = turns();
+        return void (this.used += bytes);
+      });
+      onCleanup(() => taken.mockRestore());
+      expect(await client({ multiplex }).call(['hold', VERY_HEAVY])).toHaveLength(
+        VERY_HEAVY.length,
+      );
+      expect(at.handled).toBeGreaterThan(at.decoded + 1);
+      expect(at.recorded).toBeGreaterThan(at.handled + 1);
+    },
+  );
+
+  it('keeps the order of replies when a very heavy one is put off', async () => {
+    const { port } = await bootLab();
+    const peer = await RawPeer.greeted(port);
+    peer.socket.end(`{'echo'#${'#&'.repeat(VERY_HEAVY.length)}}$` + "{'echo' 2}$");
+    const replies = await peer.rest();
+    expect(replies).toHaveLength(2);
+    expect(replies[1]).toEqual(reply(2));
   });
 
   it('still lets 1,000 calls that wait run side by side, and no more', async () => {

@@ -76,6 +76,8 @@ export function walkJson(json: Json, sink: JsonSink, counter?: LimitCounter, dep
   }
 }
 
+const NO_MEMBERS: JsonObject['members'] = [];
+
 /** Builds a tree. */
 export class TreeBuilder implements JsonBuilder<Json> {
   private readonly counter: LimitCounter;
@@ -112,6 +114,7 @@ export class TreeBuilder implements JsonBuilder<Json> {
   closeObject(): void {
     const { items } = this;
     const start = this.starts.pop()!;
+    if (start === items.size) return items.push(jsonObject(NO_MEMBERS));
     const members = new Array<readonly [string, Json]>((items.size - start) / 2);
     for (let i = members.length - 1; i >= 0; i--) {
       const value = items.pop();

@@ -78,6 +78,8 @@ export class Call {
   slot = 0;
   startedAt = 0;
   weight = 0;
+  /** It has settled, but its reply waits for a later turn. */
+  isPostponed = false;
   isAnswered = false;
 
   private timer: Timer | undefined;

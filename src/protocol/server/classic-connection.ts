@@ -118,6 +118,10 @@ export class ClassicConnection implements Served, LinkOwner, SessionPort {
     return incoming;
   }
 
+  chargeWork(): void {
+    this.link.chargeWork?.();
+  }
+
   entered({ definition: { contract } }: ServerSession): void {
     this.link.records = contract.records;
     this.link.adopt?.(contract);

@@ -17,7 +17,7 @@ import { eventBreach } from '../request-breach.js';
 import { startRealTimer, stopTimer, type Timer } from '../scheduling.js';
 import { scopeFor } from './async-scope.js';
 import { ABANDONED, Call, type CallKind } from './call.js';
-import { enterHeavyLane, HEAVY } from './heavy-lane.js';
+import { enterHeavyLane, giveWay, HEAVY, VERY_HEAVY } from './heavy-lane.js';
 import { reachOf, type Endpoint, type Host } from './host.js';
 import type { Incoming } from './incoming.js';
 import { Lifecycle, reportTimeout, type StopReason } from './lifecycle.js';
@@ -174,7 +174,15 @@ export class Dispatcher implements SessionOutlet {
   }
 
   private readonly settled = (call: Call): void => {
+    // The reply to a very heavy request may be as heavy, so it is encoded in a turn of its own.
+    call.isPostponed = call.weight >= VERY_HEAVY && call.isWithHandler && call.kind === 'call';
+    if (call.isPostponed && !call.timedOut) giveWay(() => this.conclude(call));
+    else this.conclude(call);
+  };
+
+  private conclude(call: Call): void {
     const { throttle } = this.port;
+    call.isPostponed = false;
     this.running.delete(call);
     throttle.settled();
     reportTimeout(this.host, call);
@@ -192,7 +200,7 @@ export class Dispatcher implements SessionOutlet {
     }
     this.wake();
     throttle.offerRoom();
-  };
+  }
 
   private pump(): void {
     this.pumping = true;
@@ -272,10 +280,13 @@ export class Dispatcher implements SessionOutlet {
 
   private park(message: Incoming): void {
     const phase = (this.phase = { name: 'parked', message, isDue: false as boolean });
-    phase.isDue = enterHeavyLane(() => {
+    const proceed = (): void => {
       phase.isDue = true;
+      this.port.chargeWork?.();
       this.wake();
-    });
+    };
+    if (message.weight >= VERY_HEAVY) giveWay(proceed);
+    else phase.isDue = enterHeavyLane(proceed);
   }
 
   private start(message: Incoming): void {
@@ -372,7 +383,7 @@ export class Dispatcher implements SessionOutlet {
 
   /** The calls that are with the service's own code. A `startSession` only waits for its hook. */
   private handlers(): Call[] {
-    const calls = this.running.all().filter((call) => call.isWithHandler);
+    const calls = this.running.all().filter((call) => call.isWithHandler && !call.result);
     return this.lifecycle.running ? [...calls, this.lifecycle.running] : calls;
   }
 

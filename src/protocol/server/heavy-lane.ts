@@ -3,6 +3,8 @@ import { nextTurn } from '../scheduling.js';
 
 /** Checking and answering a message of this weight takes some milliseconds. */
 export const HEAVY: number = 4 * 1024 * 1024;
+/** And one of this weight tens of them, so the event loop turns between the stages of that work. */
+export const VERY_HEAVY: number = 8 * HEAVY;
 
 const waiting = new Fifo<() => void>();
 let isTaken = false;
@@ -20,6 +22,12 @@ export function enterHeavyLane(proceed: () => void): boolean {
   }
   nextTurn(admitNext);
   return (isTaken = true);
+}
+
+/** Calls `proceed` in the lane, once timers and other connections have had a turn. */
+export function giveWay(proceed: () => void): void {
+  // Asked for while I/O is served, the first task still runs before any timer or newer I/O.
+  nextTurn(() => nextTurn(() => enterHeavyLane(proceed) && proceed()));
 }
 
 function admitNext(): void {

@@ -12,6 +12,7 @@ import {
   frame,
   GOAWAY,
   LAYOUTS,
+  MAX_PART_BYTES,
   OPEN,
 } from '../multiplex/frame.js';
 import { PING, PONG, START, VERSION, type Frame, type Head } from '../multiplex/frame.js';
@@ -52,6 +53,8 @@ export class MultiplexedConnection implements Served, LinkOwner {
   /** Its places in the roster. A closed session keeps one until it has stopped, so closing is no way round the limit. */
   private places = 0;
   private isReading = false;
+  /** The frame whose body is being decoded over several turns. */
+  private unfinished: Frame | undefined;
   private silence: Timer | undefined;
   private idle: Timer | undefined;
   private age: Timer | undefined;
@@ -172,9 +175,13 @@ export class MultiplexedConnection implements Served, LinkOwner {
   private read(): void {
     const { link, throttle } = this;
     while (this.phase.name !== 'closed' && !link.congested && throttle.allowsMore()) {
-      const next = link.receiveFrame();
-      if (next) this.take(next);
-      else return link.exhausted ? this.hangUp() : undefined;
+      const next = this.unfinished ?? link.receiveFrame();
+      if (!next) return link.exhausted ? this.hangUp() : undefined;
+      const isLong = next.body !== undefined && next.body.length > MAX_PART_BYTES;
+      const mustWait = isLong && this.sessions.get(next.session)?.decodeAhead(next.body) === false;
+      this.unfinished = mustWait ? next : undefined;
+      if (mustWait) return;
+      this.take(next);
     }
   }
 

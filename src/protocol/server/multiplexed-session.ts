@@ -114,6 +114,11 @@ export class MultiplexedSession implements SessionPort {
     this.finish('replaced');
   }
 
+  /** Whether the link has done what it can of decoding a long body. If not, it wakes the connection. */
+  decodeAhead(body: Body): boolean {
+    return this.connection.link.decodeAhead?.(body, this.translator?.read ?? this.records) ?? true;
+  }
+
   receive(next: Frame): void {
     const { kind, call, head } = next;
     if (this.timer) this.lastActive = performance.now();
@@ -162,6 +167,10 @@ export class MultiplexedSession implements SessionPort {
     if (message.id !== OPENING || message.kind === 'event')
       this.translator?.admit(message, this.dispatcher.session.table);
     return message;
+  }
+
+  chargeWork(): void {
+    this.connection.link.chargeWork?.();
   }
 
   entered({ definition }: ServerSession): void {

@@ -71,7 +71,7 @@ export class Outbox {
   /** Writes the first reply if it is ready, with the events behind it, and gives its call. */
   writeNext(): Call | undefined {
     const call = this.owed.first;
-    if (!call?.result) return undefined;
+    if (!call?.result || call.isPostponed) return undefined;
     const result = this.isOpen ? this.reply(call, call.result) : ABANDONED;
     const { host, session } = this.owner;
     // It is not yet marked as answered, so that an event raised by a transaction log goes behind it.

@@ -26,6 +26,8 @@ export interface SessionPort {
 
   /** The next message, or nothing until the dispatcher is woken. Throws if the input is not a message. */
   next(inFlight: number): Incoming | undefined;
+  /** A message that was kept waiting starts now, and the time that it takes is its connection's. */
+  chargeWork?(): void;
   /** The session has entered a service. */
   entered(session: ServerSession): void;
   /** The start hook of the service that it was to begin in has refused. */

@@ -52,6 +52,10 @@ export class SocketFrames implements FrameLink, ByteSink {
     return this.link.reader.hasFrames ? (this.link.pull() as Frame | undefined) : undefined;
   }
 
+  chargeWork(): void {
+    this.link.chargeWork();
+  }
+
   takeTurn(): boolean {
     return this.link.turn.allowsMore();
   }
@@ -86,6 +90,15 @@ export class SocketFrames implements FrameLink, ByteSink {
     return isOwn
       ? this.own.decode(body, records)
       : this.link.reader.decode(this.theirs, body, records);
+  }
+
+  decodeAhead(body: Body, records: Records): boolean {
+    const { link } = this;
+    // The peer is not silent just because we are not reading.
+    link.activity++;
+    while (!link.isClosing && link.turn.allowsMore())
+      if (link.reader.decodeStep(this.theirs, body, records)) return true;
+    return false;
   }
 
   keepProcessAlive(keeps: boolean): void {

@@ -183,6 +183,10 @@ export class SocketLink implements Link, Holder {
     });
   }
 
+  chargeWork(): void {
+    this.turn.hold();
+  }
+
   receive(): Term | undefined {
     if (this.reader.hasFrames) return undefined;
     return this.pull() as Term | undefined;

@@ -1,13 +1,23 @@
 import type { BodyCodec } from '../../codec/body-codec.js';
 import type { CodecContext, Decoder } from '../../codec/format.js';
 import { withMemoryCounter, nextWithMemoryCounter } from '../../codec/memory-counter.js';
+import { RecordWatch } from '../../codec/wrong-record.js';
 import { FrameReader } from '../../protocol/multiplex/frame-reader.js';
 import { START, type Body, type Frame } from '../../protocol/multiplex/frame.js';
 import type { MessageLimits } from '../../term/limits.js';
-import type { Term } from '../../term/term.js';
+import { isBinary, type Term } from '../../term/term.js';
 
 /** What holding a chunk costs besides its bytes. */
 const CHUNK_OVERHEAD = 256;
+
+/** A body that is decoded in steps. */
+interface Decoding {
+  readonly body: Body;
+  readonly steps: Iterator<void, Term>;
+  readonly watch: RecordWatch;
+  /** Set after the last step. Gives the term, or throws. */
+  outcome?: () => Term;
+}
 
 /**
  * Turns a socket's chunks into messages or, once the peer has begun to multiplex, into frames. It
@@ -26,6 +36,7 @@ export class SocketReader {
   private bytes = 0;
   /** The cost of the terms built so far for the message under way. */
   private built = 0;
+  private ahead: Decoding | undefined;
 
   constructor(
     private decoder: Decoder | undefined,
@@ -69,6 +80,8 @@ export class SocketReader {
   next(): Term | Frame | undefined {
     const { decoder, frames } = this;
     if (!decoder && !frames) return undefined;
+    // Its session may have ended, and never asked for it.
+    if (this.ahead) this.forgetBody();
     let next: Term | Frame | undefined;
     try {
       if (frames) next = frames.next();
@@ -92,16 +105,44 @@ export class SocketReader {
   /** Reads a frame's body, within the memory that may be had. */
   decode(codec: BodyCodec, body: Body, records: CodecContext['records']): Term {
     try {
+      if (this.ahead?.body === body && this.ahead.outcome) return this.ahead.outcome();
       return withMemoryCounter(() => codec.decode(body, records), this.pay);
     } finally {
-      if (this.built > 0) this.pay(-this.built);
+      this.forgetBody();
     }
+  }
+
+  /** Does a little of what `decode` will do for this body, and says whether that was the last. */
+  decodeStep(codec: BodyCodec, body: Body, records: CodecContext['records']): boolean {
+    const isFirst = !this.ahead;
+    const ahead = (this.ahead ??= {
+      body,
+      steps: codec.decodeInSteps(body, records),
+      watch: new RecordWatch(),
+    });
+    try {
+      // One that was skipped for its length holds nothing.
+      if (isFirst && isBinary(body)) this.pay(body.length);
+      const step = (): Term | undefined => ahead.steps.next().value as Term | undefined;
+      const term = ahead.watch.read(() => withMemoryCounter(step, this.pay));
+      if (term !== undefined) ahead.outcome = () => ahead.watch.standIn ?? term;
+    } catch (error) {
+      ahead.outcome = () => {
+        throw error;
+      };
+    }
+    return ahead.outcome !== undefined;
   }
 
   /** Lets go of all that was read, and takes no more. */
   discard(): void {
-    this.decoder = this.frames = this.expecting = undefined;
+    this.decoder = this.frames = this.expecting = this.ahead = undefined;
     this.unread = this.bytes = this.built = 0;
+  }
+
+  private forgetBody(): void {
+    this.ahead = undefined;
+    if (this.built > 0) this.pay(-this.built);
   }
 
   /** Gives a decoder that has run dry the bytes up to where frames could next begin. Says whether it did. */
