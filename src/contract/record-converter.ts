@@ -42,7 +42,9 @@ export class RecordConverter {
 
   /** Converts whole messages of any of these types. That throws for a record that cannot travel. */
   forMessages(types: readonly CompiledType[]): Convert {
-    if (!types.some((type) => this.isAffected(type))) return itself;
+    // The server must learn that a message fits none of these, since it may be one of another state.
+    const mustCheck = this.conversion.to === 'server' && !this.conversion.isLenient;
+    if (!mustCheck && !types.some((type) => this.isAffected(type))) return itself;
     const convert = this.anyOf(types);
     return (term) => {
       this.filled = 0;

@@ -100,7 +100,7 @@ class Replay {
       else await this.take(turn);
     }
 
-    const lost = turns.at(-1)!.closes || this.isUnreadable;
+    const lost = turns.at(-1)!.closes;
     if (lost) {
       this.peer.socket.end();
       await eventually(() => expect(this.session.ended).toBe(true));
@@ -219,7 +219,7 @@ class Replay {
   private async checkReply(message: Term) {
     const { request, outcome } = this.calls.shift()!;
     if (this.isUnreadable && isAtom(request, 'snapshot'))
-      return expect(await outcome).toEqual({ error: 'connection_lost' });
+      return expect(await outcome).toMatchObject({ error: 'server_broke_contract' });
     if (isAtom(request, 'contract'))
       return this.checkContract(message, ((await outcome) as any).value);
     const [reply, state] = (

@@ -1,11 +1,16 @@
+import { Controller } from '@nestjs/common';
+import { Ctx } from '@nestjs/microservices';
 import fc from 'fast-check';
-import { atom, tuple } from 'nestjs-ubf/core';
+import { inProcess, UbfHandler, UbfStart, type UbfContext } from 'nestjs-ubf';
+import { atom, binary, encode, tuple } from 'nestjs-ubf/core';
 import { UbfMock } from 'nestjs-ubf/testing';
 import { firstValueFrom } from 'rxjs';
 import { compareByName, compareContracts } from '../../src/contract/compatibility/index.js';
-import { clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
+import { CLOSE, LAYOUTS, OPEN, OPENED, START } from '../../src/protocol/multiplex/frame.js';
+import { boot, clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
 import { seeded } from '../support/arbitraries.js';
 import { contractOf } from '../support/contracts.js';
+import { frameBytes, FramePeer } from '../support/frame-peer.js';
 import { RawPeer } from '../support/raw-peer.js';
 
 const FORMATS = ['ubf', 'jsf', 'ebf', 'tbf'];
@@ -73,6 +78,9 @@ describe('record layouts that change at random', () => {
   async function talk(ofClient: Layout, ofServer: Layout, format: string) {
     const { mock, port } = await serve(contractFor(ofServer), { format });
     const [sent, answer] = [valueFor(ofClient), valueFor(ofServer)];
+    const streamed: any = async function* () {
+      yield answer;
+    };
     mock.reply('put', answer).reply('rows', [answer, answer]);
     const { client, session, events } = await join(contractFor(ofClient), port, { format });
     try {
@@ -83,12 +91,13 @@ describe('record layouts that change at random', () => {
         const error = await rejectionOf(session.call('rows'));
         expect(error).toMatchObject({ code: 'server_broke_contract', ...namesField });
         expect(mock.calls.map(({ name }) => name)).toEqual(['rows']);
+        mock.reply('rows', streamed);
+        const items = session.stream('rows')[Symbol.asyncIterator]();
+        expect(await rejectionOf(items.next())).toMatchObject(namesField);
         return false;
       }
       const items: unknown[] = [];
-      mock.reply('rows', async function* () {
-        yield answer;
-      } as any);
+      mock.reply('rows', streamed);
       for await (const item of session.stream('rows')) items.push(item);
       mock.emit(answer);
       await firstValueFrom(session.emit('outer', sent), { defaultValue: undefined });
@@ -174,6 +183,74 @@ describe('a client with other layouts', () => {
     const call = async (x: number) => ((await client.openSession()) as any).call({ x, y: 0 });
     const replies = [...(await Promise.all([1, 2, 3].map(call))), await call(4)];
     expect(replies).toEqual([1, 2, 3, 4].map((x) => ({ x, y: 0 })));
+  });
+
+  it.each(['jsf', 'local'])("hears a start hook's event in its own layout: %s", async (way) => {
+    @Controller()
+    class Greeter {
+      @UbfStart(grown)
+      start(@Ctx() ctx: UbfContext) {
+        ctx.session.emit({ x: 1, y: 2, z: 3 });
+      }
+      @UbfHandler({ service: grown, request: 'point' })
+      point() {}
+      @UbfHandler({ service: grown, request: 'plain' })
+      plain() {}
+    }
+    const { server, port } = await boot(
+      { controllers: [Greeter] },
+      { format: 'jsf', startService: grown },
+    );
+    const route = way === 'local' ? { transport: inProcess(server) } : { port, format: way };
+    const events: unknown[] = [];
+    const client = clientOf<any>({ contract: old, ...route } as any);
+    client.events().subscribe((event) => events.push(event));
+    await client.connect();
+    await eventually(() => expect(events).toEqual([{ x: 1, y: 2 }]));
+  });
+
+  it('is asked for its layouts once, and loses only a session by sending bad ones', async () => {
+    const { port } = await serve(grown);
+    const peer = await FramePeer.greeted(port);
+    const open = (id: number) => frameBytes(OPEN, id, 0, { layouts: 'mine' });
+    const layouts = (id: number, text: string) =>
+      frameBytes(LAYOUTS, id, 0, { layouts: 'mine' }, encode('ubf', binary(text)));
+    peer.socket.write(
+      Buffer.concat([
+        frameBytes(START, 0, 0, { version: 1 }),
+        open(2),
+        layouts(2, '[["point",[1]]]'),
+        layouts(3, `[["${'p'.repeat(2 ** 20)}",[]]]`),
+        layouts(4, '[["point",[["x",false]]]]'),
+        open(4),
+        open(5),
+      ]),
+    );
+    await eventually(() =>
+      expect(peer.received.slice(1).map(({ kind, session }) => [kind, session])).toEqual([
+        [LAYOUTS, 2],
+        [CLOSE, 2],
+        [CLOSE, 3],
+        [OPENED, 4],
+        [OPENED, 5],
+      ]),
+    );
+  });
+
+  it("keeps its secrets out of the server's log when a request comes out of turn", async () => {
+    const login = (fields: string) =>
+      contractOf(`+TYPES pin() :: ubfstring() "@secret"; in() :: #in{${fields}}; go() :: go.
+        +STATE a go() => go() & b. +STATE b in() => go() & a.`);
+    const { mock, port } = await serve(login('name :: ubfstring(), pin :: pin()'));
+    const { session } = await join(login('pin :: pin(), name :: ubfstring()'), port);
+    await session.call('go');
+    const request = { name: 'ann', pin: 'hush' };
+    const [, error] = await Promise.all([
+      session.call(request),
+      rejectionOf(session.call(request)),
+    ]);
+    expect([error.status, mock.problems.length]).toEqual([409, 1]);
+    expect(mock.problems[0]!.message).toContain(`{in, "ann", '<secret>'}`);
   });
 
   it('is refused a request that would fit only if it were read by place', async () => {

@@ -107,13 +107,9 @@ export async function judgeStream(call: Call, stream: AsyncIterable<unknown>): P
       if (step.done) break;
       const item = list.addValue(step.value);
       if (item === undefined) return misfit(call, list, step.value);
-      try {
-        if (items) items.write(item);
-        else gathered.add(item);
-      } catch (error) {
-        if (!(error instanceof UbfCodecError) || error.code !== 'unencodable') throw error;
-        return breach(call, [item], { path: [list.length - 1], problem: error.message });
-      }
+      if (!items) gathered.add(item);
+      const problem = items && refusalOf(items, item);
+      if (problem !== undefined) return breach(call, [item], { path: [list.length - 1], problem });
       if (list.length % ITEMS_A_TURN === 0) await new Promise<void>(nextTurn);
     }
     closing = Promise.resolve();
@@ -125,6 +121,16 @@ export async function judgeStream(call: Call, stream: AsyncIterable<unknown>): P
     call.onAbort = undefined;
     gathered.release();
     await close();
+  }
+}
+
+/** Writes an item, or says why the caller cannot be given it. */
+function refusalOf(items: ItemSink, item: Term): string | undefined {
+  try {
+    return void items.write(item);
+  } catch (error) {
+    if (error instanceof UbfCodecError && error.code === 'unencodable') return error.message;
+    throw error;
   }
 }
 
