@@ -1,4 +1,5 @@
-// Builds the package twice: Nest 12 apps are ES modules, and most Nest 11 apps are CommonJS.
+// Builds the package for Nest 12 apps, which are ES modules; for most Nest 11 apps, which are CommonJS;
+// and for browsers.
 import { execFileSync } from 'node:child_process';
 import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -11,3 +12,4 @@ for (const project of ['tsconfig.build.json', 'tsconfig.cjs.json']) {
 }
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
 chmodSync('dist/esm/cli/main.js', 0o755);
+await import('./build-browser.js');

@@ -1,6 +1,7 @@
+import type { CompiledContract } from '../contract/compiled-contract.js';
 import { captureContext } from '../protocol/async-context.js';
 import type { Connection, Destination, SessionListener } from '../protocol/client/connection.js';
-import { fetchContract } from '../protocol/client/meta-commands.js';
+import type { Exchange } from '../protocol/client/meta-commands.js';
 import type { ClientSession } from '../protocol/client/session.js';
 import { startTimer, stopTimer } from '../protocol/scheduling.js';
 import { asError, UbfError } from '../term/error.js';
@@ -13,6 +14,8 @@ export interface Dialer {
   dial(signal: AbortSignal, awaits: (what: string) => void, isProbe?: boolean): Promise<Connection>;
   /** Where the address is a name: a dialer for each of its records. */
   readonly resolve?: () => Promise<Dialer[]>;
+  /** For a `'remote'` contract. It needs the parser, which a browser is spared. */
+  readonly fetchContract?: (exchange: Exchange) => Promise<CompiledContract>;
 }
 
 /** What is known of one address. */
@@ -171,7 +174,7 @@ export class Connections {
       if (opened.opening) await race(opened.opening);
       opened.opening = undefined;
       if (destination.contract === 'remote')
-        opened.adopt(await race(fetchContract((request) => opened.exchange(request))));
+        opened.adopt(await race(address.dialer.fetchContract!((request) => opened.exchange(request))));
       return opened;
     } catch (error) {
       if (session) void session.close();

@@ -1,6 +1,7 @@
 import { Connections, type Dialer } from '../client/connections.js';
 import { ClassicConnection } from '../protocol/client/classic-connection.js';
 import type { Destination, SessionListener } from '../protocol/client/connection.js';
+import { fetchContract } from '../protocol/client/meta-commands.js';
 import { MultiplexedConnection } from '../protocol/client/multiplexed-connection.js';
 import type { ClientSession } from '../protocol/client/session.js';
 import type { Limits } from '../protocol/limits.js';
@@ -32,6 +33,7 @@ export function dialersOf(
   };
   const dialerOf = (transport: ClientTransport): Dialer => ({
     label: transport.label,
+    fetchContract,
     resolve: transport.resolve && (async () => (await transport.resolve!()).map(dialerOf)),
     async dial(signal, awaits, isProbe) {
       const dialled = await transport.dial({ limits, signal, isProbe });

@@ -1,0 +1,1 @@
+export const defaultWebSocket = (): unknown => (globalThis as { WebSocket?: unknown }).WebSocket;

@@ -1,0 +1,3 @@
+import { absentFormat } from '../absent-format.js';
+
+export const ebf = absentFormat('ebf');

@@ -1,0 +1,3 @@
+export { nearest } from './near-miss.js';
+
+export const didYouMean = (): string => '';
