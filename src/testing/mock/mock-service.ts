@@ -1,3 +1,4 @@
+import { FORMATS, type FormatName } from '../../codec/formats.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { statesAfter, type CompiledRule } from '../../contract/rules.js';
 import type { CompiledType } from '../../contract/types/compiled-type.js';
@@ -14,7 +15,7 @@ import type { ServerSession } from '../../protocol/server/session.js';
 import { isStream, judgeStream } from '../../protocol/server/stream.js';
 import { asError, UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
-import type { Term } from '../../term/term.js';
+import { tuple, type Term } from '../../term/term.js';
 import { Dice } from '../random.js';
 import { TermSource } from '../term-source.js';
 import type { MockCall, MockOptions } from './mock-types.js';
@@ -22,7 +23,7 @@ import { Overrides, type Override } from './overrides.js';
 import { readableTerm } from './readable-terms.js';
 
 /** How often a reply is drawn before the rule is taken to have none that can be sent. */
-const DRAWS = 20;
+const DRAWS = 100;
 
 /** A service whose handlers come from its contract. */
 export class MockService implements Service {
@@ -147,6 +148,20 @@ export class MockService implements Service {
     return result?.status === 'ok' ? result : undefined;
   }
 
+  /** A contract may allow more than a format has a form for, such as a Thrift field whose value is not of its type. */
+  private canCarry({ session, table }: Call, reply: Term): boolean {
+    const { format } = session.peer;
+    if (!Object.hasOwn(FORMATS, format)) return true;
+    const { records } = this.contract;
+    const context = { limits: this.host.limits, from: 'server', records } as const;
+    try {
+      FORMATS[format as FormatName].encode(tuple(reply, table.atom), context);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
   private generated(call: Call, rule: CompiledRule): Result {
     const outcomes = (rule.replies.length > 0 ? rule.replies : rule.outcomes).filter(({ type }) =>
       this.terms.of(type),
@@ -155,6 +170,7 @@ export class MockService implements Service {
       const { type, next } = this.dice.get(call.session)!.pick(outcomes)!;
       const reply = this.generate(call.session, type)!;
       if (isReservedReply(reply, true) || isReservedReply(reply, false)) continue;
+      if (!this.canCarry(call, reply)) continue;
       call.next = next ?? call.table.name;
       return judgeReply(call, reply);
     }
