@@ -25,6 +25,7 @@ import { formatOf, type Round, type Work } from './scenarios.js';
 import { stateful } from './stateful.contract.js';
 import { stateless } from './stateless.contract.js';
 import { quantile } from './statistics.js';
+import { webSocketCall, webSocketFanOut } from './websocket.js';
 
 const [contestant, work, portText, inFlight] = process.argv.slice(2) as [
   string,
@@ -48,11 +49,14 @@ const EXPECTED: Partial<Record<Work, unknown>> = {
   annotated: ANNOTATED_ROWS,
   blob: BLOB,
   fanout: GROUP_SIZE,
+  'ws-fanout': GROUP_SIZE,
   orders: ['total', 2 * PRICE],
 };
 
 async function prepare(): Promise<Operation> {
   if (work === 'fanout') return fanOut(port, GROUP_SIZE, contestant !== 'bare');
+  if (work === 'ws-small') return webSocketCall(port, contestant !== 'socketio');
+  if (work === 'ws-fanout') return webSocketFanOut(port, contestant !== 'socketio');
   if (work === 'http') return httpCall(port, contestant !== 'http');
   if (contestant === 'grpc') {
     const grpc = ClientProxyFactory.create({

@@ -10,7 +10,9 @@ export type Work =
   | 'annotated'
   | 'blob'
   | 'fanout'
-  | 'http';
+  | 'http'
+  | 'ws-small'
+  | 'ws-fanout';
 
 /** What a client measured in one round. Latencies are in milliseconds. */
 export interface Round {
@@ -23,7 +25,7 @@ export interface Scenario {
   readonly id: string;
   readonly work: Work;
   readonly inFlight: number;
-  readonly peer: 'tcp' | 'grpc' | 'bare' | 'http';
+  readonly peer: 'tcp' | 'grpc' | 'bare' | 'http' | 'socketio';
   readonly target: number;
   /** Shown beside UBF(a): our other formats, `classic` for UBF(a) not multiplexed, and the `ceiling`. */
   readonly formats?: readonly string[];
@@ -34,6 +36,7 @@ export const PEER_NAMES = {
   grpc: 'Nest gRPC',
   bare: 'bare net',
   http: 'Nest HTTP',
+  socketio: 'Nest Socket.IO',
 };
 
 export function formatOf(contestant: string): FormatName {
@@ -82,4 +85,6 @@ export const SCENARIOS: readonly Scenario[] = [
   },
   { id: 'json-rpc', work: 'http', inFlight: 64, peer: 'http', target: 0.9 },
   { id: 'fanout', work: 'fanout', inFlight: 1, peer: 'bare', target: 0.7 },
+  { id: 'websocket-64', work: 'ws-small', inFlight: 64, peer: 'socketio', target: 1.5 },
+  { id: 'websocket-fanout', work: 'ws-fanout', inFlight: 1, peer: 'socketio', target: 1 },
 ];

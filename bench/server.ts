@@ -22,6 +22,7 @@ import { orders, type Orders } from './orders.contract.js';
 import { formatOf } from './scenarios.js';
 import { stateful, type Stateful } from './stateful.contract.js';
 import { stateless, type Stateless } from './stateless.contract.js';
+import { serveWebSocket } from './websocket.js';
 
 const { open } = stateful.states;
 const { browsing, paying } = orders.states;
@@ -89,6 +90,9 @@ class UbfController {
     return 'ok';
   }
 }
+
+@Module({ imports: [UbfModule.forRoot()], controllers: [UbfController] })
+class UbfAppModule {}
 
 @Controller()
 class TcpController {
@@ -196,6 +200,8 @@ const { port } = probe.address() as AddressInfo;
 await once(probe.close(), 'close');
 
 if (process.argv[3] === 'http') await serveHttp(port, contestant !== 'http');
+else if (process.argv[3]?.startsWith('ws-'))
+  await serveWebSocket(port, contestant === 'socketio' ? undefined : UbfAppModule);
 else if (contestant === 'bare') await serveBare(port);
 else if (contestant === 'tcp')
   await serve(
@@ -211,7 +217,7 @@ else if (contestant === 'grpc')
   );
 else {
   const strategy = new UbfServer({ port, format: formatOf(contestant) });
-  await serve({ imports: [UbfModule.forRoot()], controllers: [UbfController] }, { strategy });
+  await serve({ imports: [UbfAppModule] }, { strategy });
 }
 
 process.on('disconnect', () => process.exit());

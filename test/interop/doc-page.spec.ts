@@ -1,8 +1,8 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
-import { chromium, type Browser, type BrowserContextOptions } from 'playwright-core';
+import { readFileSync } from 'node:fs';
+import type { Browser, BrowserContextOptions } from 'playwright-core';
 import { renderPage } from '../../src/codegen/doc/index.js';
 import { compileContract } from '../../src/contract/parse-contract.js';
+import { launchChromium } from '../support/chromium.js';
 import { largeContract } from '../support/large-contract.js';
 
 const IRC = readFileSync(new URL('../../contracts/irc.con', import.meta.url), 'utf8');
@@ -17,20 +17,7 @@ declare const document: any, getComputedStyle: any;
 let browser: Browser;
 
 beforeAll(async () => {
-  const executablePath = (process.env.PATH ?? '')
-    .split(delimiter)
-    .map((folder) => join(folder, 'chromium'))
-    .find((path) => existsSync(path));
-  if (!executablePath) throw new Error('chromium is not on PATH: apt-get install chromium');
-  const args = [
-    '--disable-gpu',
-    '--disable-quic',
-    '--no-first-run',
-    '--disable-background-networking',
-    '--disable-component-update',
-    '--disable-sync',
-  ];
-  browser = await chromium.launch({ executablePath, args });
+  browser = await launchChromium();
 }, 60_000);
 
 afterAll(() => browser?.close());

@@ -1,4 +1,5 @@
 import { irc } from '../../../examples/irc/irc.contract.js';
+import { webSocket } from '../../index.js';
 import { recordEvents } from '../../testing/index.js';
 import { clientOf, eventually, onCleanup } from '../../../test/support/apps.js';
 import { scratch, startCli, ubf } from '../../../test/support/cli.js';
@@ -46,7 +47,22 @@ describe('ubf mock', () => {
     await eventually(() => expect(events[0]?.[1]).toBe('ann'));
   });
 
+  it('serves WebSocket to local pages, and to the origins given', async () => {
+    const { stdout, port, stop } = await serve('--websocket', '--origin', 'https://app.example');
+    expect(stdout).toBe(`ws://127.0.0.1:${port}/ubf\n`);
+    const logOn = (origin: string) => {
+      const transport = webSocket({ url: stdout.trim(), headers: { origin } });
+      return clientOf({ contract: irc, transport }).call('logon');
+    };
+    for (const origin of ['http://localhost:5173', 'https://app.example'])
+      expect(await logOn(origin)).toEqual(['ok', expect.any(String)]);
+    await expect(logOn('http://localhost.evil.example')).rejects.toThrow('403');
+    expect(await stop()).toMatchObject({ exit: 0 });
+  });
+
   it.each([
+    [['--websocket', '--format', 'jsf'], 'cannot be used with'],
+    [['--origin', '*'], 'no path or wildcard'],
     [['--port', '70000'], 'from 0 to 65535'],
     [['--format', 'xml'], 'Allowed choices'],
     [['--state', 'idle'], "'start' or 'active'"],

@@ -3,6 +3,9 @@ import { isIPv6 } from 'node:net';
 import { Option } from 'commander';
 import { FORMATS, type FormatName } from '../../codec/formats.js';
 import { printable } from '../../term/format.js';
+import { checkOptions } from '../../term/options.js';
+import { WEBSOCKET_CHECKS } from '../../transport/websocket/websocket-listener.js';
+import { WebSocketServer } from '../../transport/websocket/websocket-server.js';
 import type { CliCommand } from '../command.js';
 import {
   addContractOptions,
@@ -21,6 +24,8 @@ interface MockOptions extends ContractSourceOptions, GenerationOptions {
   readonly port: number;
   readonly host: string;
   readonly format: FormatName;
+  readonly websocket?: boolean;
+  readonly origin?: string[];
   readonly state?: string;
   readonly events?: number;
   readonly json?: boolean;
@@ -34,6 +39,7 @@ export const mock: CliCommand<MockOptions> = {
   examples: [
     'ubf mock contracts/irc.con --port 2000',
     'ubf mock contracts/irc.con --port 0 --format jsf --seed 7 --events 1000',
+    'ubf mock contracts/irc.con --port 3000 --websocket',
     `ubf mock contracts/irc.con --value 'nick="ann"' --value 'nick="bob"'`,
   ],
 
@@ -46,6 +52,17 @@ export const mock: CliCommand<MockOptions> = {
         new Option('--format <name>', 'the wire format')
           .choices(Object.keys(FORMATS))
           .default('ubf'),
+      )
+      .addOption(
+        new Option('--websocket', 'serve WebSocket at /ubf, for a front end').conflicts('format'),
+      )
+      .addOption(
+        new Option(
+          '--origin <origin>',
+          'a site whose pages may connect, besides localhost (repeatable)',
+        )
+          .argParser((origin, earlier: string[] = []) => [...earlier, origin])
+          .implies({ websocket: true }),
       )
       .option('--state <name>', "the state that sessions begin in (default: the contract's first)")
       .option('--events <ms>', 'send each session a generated event this often', whole(1));
@@ -67,11 +84,15 @@ export const mock: CliCommand<MockOptions> = {
     server.reportTo((problem) => terminal.warn(problem.message));
     let ticker: NodeJS.Timeout | undefined;
     try {
-      const bound = await server.listen({ host, port, format });
+      const bound = await (options.websocket
+        ? server.serve(webSocketFor(contract.name, options))
+        : server.listen({ host, port, format }));
       // From here on a signal stops it cleanly, so whoever has read the address may send one.
       const interruption = terminal.io.interruption();
       const place = `${isIPv6(bound.host!) ? `[${bound.host}]` : bound.host}:${bound.port}`;
-      const address = `${format}://${place}/${encodeURIComponent(contract.name.toWellFormed())}`;
+      const address = options.websocket
+        ? `ws://${place}${bound.path}`
+        : `${format}://${place}/${encodeURIComponent(contract.name.toWellFormed())}`;
       if (options.json)
         terminal.json({
           address,
@@ -90,3 +111,15 @@ export const mock: CliCommand<MockOptions> = {
     }
   },
 };
+
+/** A front end's development server is on this machine, on a port of its own. */
+const LOCAL_ORIGIN = /^https?:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;
+
+function webSocketFor(
+  startService: string,
+  { host, port, origin = [] }: MockOptions,
+): WebSocketServer {
+  checkOptions('--origin', { origins: origin }, { origins: WEBSOCKET_CHECKS.origins });
+  const origins = (each: string): boolean => LOCAL_ORIGIN.test(each) || origin.includes(each);
+  return new WebSocketServer({ host, port }, { startService, origins });
+}

@@ -6,7 +6,7 @@ import type { Dialer } from '../connections.js';
 import { defaultWebSocket } from './default-websocket.js';
 import { WebLink, type WebSocketLike } from './web-link.js';
 
-export type WebSocketClass = new (url: string, protocol: string) => WebSocketLike;
+export type WebSocketClass = new (url: string, protocol: string) => object;
 
 /** The server's own limit holds if it is lower. A connection ends with its session. */
 const SETTINGS = { maxCallsInFlight: 1_000, linger: 0 };
@@ -24,7 +24,7 @@ export function webDialer(
       const socket = new (given ?? ((await defaultWebSocket()) as WebSocketClass))(
         url.href,
         SUBPROTOCOL,
-      );
+      ) as WebSocketLike;
       const abort = (): void => socket.close();
       return new Promise<MultiplexedConnection>((resolve, reject) => {
         // A browser tells a page nothing of why.

@@ -16,7 +16,7 @@ import type { Term } from '../../term/term.js';
 export interface WebSocketLike {
   binaryType: string;
   readonly bufferedAmount: number;
-  send(data: never): void;
+  send(data: Uint8Array): void;
   close(code?: number): void;
   addEventListener(
     type: 'open' | 'message' | 'error' | 'close',
@@ -132,8 +132,7 @@ export class WebLink implements FrameLink, ByteSink {
 
   private flush(): void {
     const wasFull = this.isFull;
-    if (!this.isClosed && this.size > 0)
-      sendInMessages(joinBytes(this.pieces), this.socket as never);
+    if (!this.isClosed && this.size > 0) sendInMessages(joinBytes(this.pieces), this.socket);
     this.pieces = [];
     this.size = 0;
     if (wasFull && !this.isClosed) this.poll ??= this.watch();

@@ -24,7 +24,7 @@ import {
   SocketListener,
   type ListenerOptions,
 } from '../../transport/socket/socket-listener.js';
-import type { ListenerAddress } from '../../transport/transport.js';
+import type { ListenerAddress, ServerTransport } from '../../transport/transport.js';
 import { seedCheck } from '../random.js';
 import { MockService } from './mock-service.js';
 import type { MockCall, MockOptions, MockReply } from './mock-types.js';
@@ -38,7 +38,7 @@ export class MockServer<Types extends ContractTypes = ContractTypes> {
   protected readonly acceptor: Acceptor;
   readonly #contract: CompiledContract;
   readonly #service: MockService;
-  readonly #listeners: SocketListener[] = [];
+  readonly #listeners: ServerTransport[] = [];
   readonly #problems: Error[] = [];
   #report = (problem: Error): void => void this.#problems.push(problem);
   #closed: Promise<void> | undefined;
@@ -149,6 +149,11 @@ export class MockServer<Types extends ContractTypes = ContractTypes> {
       ...(given.path === undefined && { port: 0 }),
       ...given,
     });
+    return this.serve(listener);
+  }
+
+  /** Serves any transport, until it is closed. @internal */
+  async serve(listener: ServerTransport): Promise<ListenerAddress> {
     const address = await listener.open(this.acceptor);
     if (this.#closed) await listener.close();
     this.assertOpen();
