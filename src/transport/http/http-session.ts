@@ -111,6 +111,10 @@ export class HttpSession implements SessionPort, Served {
     return incoming;
   }
 
+  chargeWork(): void {
+    restOf(this.exchange.socket).hold();
+  }
+
   entered(): void {
     // The body was read by the records of the one service that it can reach.
   }

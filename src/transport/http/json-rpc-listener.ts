@@ -1,9 +1,10 @@
 import { NO_RECORDS } from '../../codec/codec.js';
-import { readRequests, refusal } from '../../codec/json-rpc/envelope.js';
+import { readRequests, refusal, type Requests } from '../../codec/json-rpc/envelope.js';
 import { NOT_RUN, type Fault, type JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import { DEFAULT_LIMITS } from '../../protocol/limits.js';
 import { budgetOf, footprint } from '../../protocol/memory-budget.js';
 import { INTERNAL_ERROR } from '../../protocol/messages.js';
+import { giveWay, VERY_HEAVY } from '../../protocol/server/heavy-lane.js';
 import type { Endpoint } from '../../protocol/server/host.js';
 import { asError, isError, UbfError, UbfLimitError } from '../../term/error.js';
 import { asTerm } from '../../term/from-value.js';
@@ -33,6 +34,8 @@ export interface JsonRpcSettings {
 export interface Received {
   readonly exchange: HttpExchange;
   body: Buffer | undefined;
+  /** What takes the body's place once it is parsed, and goes as it would. */
+  asked?: Requests;
   readonly allowance: Allowance;
 }
 
@@ -85,13 +88,13 @@ export class JsonRpcListener implements ServerTransport {
     const allowance = new Allowance(budgetOf(limits));
     const received: Received = { exchange, body: undefined, allowance };
     exchange.onceOver(() => {
-      received.body = undefined;
+      received.body = received.asked = undefined;
       allowance.release();
     });
     try {
       const body = await readBody(exchange.request, limits, allowance, this.readers);
       if (!allowance.refusal && !exchange.isOver) received.body = body;
-      allowance.onEvict = () => (received.body = undefined);
+      allowance.onEvict = () => (received.body = received.asked = undefined);
       return received;
     } catch (error) {
       return this.refuse(serving, exchange, allowance, error);
@@ -109,6 +112,11 @@ export class JsonRpcListener implements ServerTransport {
     rest.hold();
     let work: Work;
     try {
+      this.parse(serving, received);
+      if (allowance.held >= VERY_HEAVY) {
+        await new Promise<void>(giveWay);
+        rest.hold();
+      }
       work = this.read(serving, received, authInfo);
     } catch (error) {
       return this.refuse(serving, exchange, allowance, error);
@@ -122,6 +130,13 @@ export class JsonRpcListener implements ServerTransport {
     return work.answers.finish(this.serving === serving ? {} : HANG_UP);
   }
 
+  private parse({ acceptor }: Serving, received: Received): void {
+    const { body, allowance } = received;
+    received.body = undefined;
+    if (!body) return;
+    received.asked = allowance.pay(() => readRequests(body, acceptor.host.limits, this.settings));
+  }
+
   /** Makes calls of a body, and answers what is none. It never waits, so the JSON's tree ends with it. */
   private read(
     { acceptor, endpoint }: Serving,
@@ -130,10 +145,9 @@ export class JsonRpcListener implements ServerTransport {
   ): Work {
     const { hub, limits, services, introspection } = acceptor.host;
     const { contract } = services.get(endpoint.startService!)!;
-    const { exchange, body, allowance } = received;
-    received.body = undefined;
-    if (!body) throw allowance.refusal ?? new UbfError('connection_lost', 'the caller has gone');
-    const asked = allowance.pay(() => readRequests(body, limits, this.settings));
+    const { exchange, asked, allowance } = received;
+    received.asked = undefined;
+    if (!asked) throw allowance.refusal ?? new UbfError('connection_lost', 'the caller has gone');
     const { version, requests } = asked;
     const methods = methodsOf(contract);
     const context = { limits, records: contract.records };
