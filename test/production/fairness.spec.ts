@@ -1,9 +1,11 @@
 import { jest } from '@jest/globals';
 import { UbfModule } from 'nestjs-ubf';
 import { MemoryBudget } from '../../src/protocol/memory-budget.js';
+import { Allowance } from '../../src/transport/allowance.js';
 import { eventually, onCleanup } from '../support/apps.js';
+import { bootHttp, post } from '../support/http-apps.js';
 import { RawPeer } from '../support/raw-peer.js';
-import { bootLab, range, reply } from './lab.js';
+import { bootLab, lab, labService, range, reply } from './lab.js';
 
 const VERY_HEAVY = new Array(130_000).fill([]);
 
@@ -72,6 +74,25 @@ describe('the event loop', () => {
       expect(at.recorded).toBeGreaterThan(at.handled + 1);
     },
   );
+
+  it('turns between parsing a very heavy JSON-RPC body and making terms of it', async () => {
+    const turns = countTurns();
+    const { url } = await bootHttp(labService().metadata, { server: { services: [lab] } });
+    const paidIn: number[] = [];
+    const { pay } = Allowance.prototype;
+    const spy = jest.spyOn(Allowance.prototype, 'pay').mockImplementation(function (
+      this: Allowance,
+      decode,
+    ) {
+      paidIn.push(turns());
+      return pay.call(this, decode);
+    });
+    onCleanup(() => spy.mockRestore());
+    const params = [new Array(300_000).fill({})];
+    const { json } = await post(url, { jsonrpc: '2.0', id: 1, method: 'echo', params });
+    expect(json.result).toHaveLength(300_000);
+    expect(paidIn[1]).toBeGreaterThan(paidIn[0]! + 1);
+  });
 
   it('keeps the order of replies when a very heavy one is put off', async () => {
     const { port } = await bootLab();

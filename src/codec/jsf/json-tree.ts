@@ -76,7 +76,8 @@ export function walkJson(json: Json, sink: JsonSink, counter?: LimitCounter, dep
   }
 }
 
-const NO_MEMBERS: JsonObject['members'] = [];
+/** Every `{}` in a tree is this one, since a body can hold millions. */
+export const EMPTY_OBJECT: JsonObject = jsonObject([]);
 
 /** Builds a tree. */
 export class TreeBuilder implements JsonBuilder<Json> {
@@ -114,7 +115,7 @@ export class TreeBuilder implements JsonBuilder<Json> {
   closeObject(): void {
     const { items } = this;
     const start = this.starts.pop()!;
-    if (start === items.size) return items.push(jsonObject(NO_MEMBERS));
+    if (start === items.size) return items.push(EMPTY_OBJECT);
     const members = new Array<readonly [string, Json]>((items.size - start) / 2);
     for (let i = members.length - 1; i >= 0; i--) {
       const value = items.pop();

@@ -101,9 +101,13 @@ export class TermBuilder implements JsonBuilder<Term> {
 
   closeObject(): void {
     const { start, depth } = this.top;
+    this.openObjects--;
+    if (start === this.values.size) {
+      this.counter.count(1, 0);
+      return this.close(proplist([]), 1);
+    }
     const values = this.values.takeFrom(start);
     const keys = this.keys.takeFrom(this.keys.size - values.length);
-    this.openObjects--;
     const marked = keys.length === 1 ? unmark(keys[0]!, values[0]!) : undefined;
     if (marked !== undefined) return this.close(marked, depth);
     if (keys.includes('$R')) {

@@ -20,7 +20,13 @@ import {
   type Tuple,
 } from '../../term/term.js';
 import { wireName } from '../../term/text.js';
-import { isJsonArray, isJsonObject, type Json, type JsonObject } from '../jsf/json-tree.js';
+import {
+  EMPTY_OBJECT,
+  isJsonArray,
+  isJsonObject,
+  type Json,
+  type JsonObject,
+} from '../jsf/json-tree.js';
 import { termOfJsf, type JsfContext } from '../jsf/mapping.js';
 import { countMemory, CONTAINER_COST, TERM_COST } from '../memory-counter.js';
 import { LimitCounter } from '../limit-counter.js';
@@ -49,7 +55,9 @@ export class PlainReader {
   }
 
   choose(choice: Choice, json: Json): Reading | undefined {
-    if (!choice.mayBacktrack || typeof json !== 'object') return this.firstFit(choice, json);
+    // Each `{}` must be read anew, or the fields that it leaves out would be counted only once.
+    if (!choice.mayBacktrack || typeof json !== 'object' || json === EMPTY_OBJECT)
+      return this.firstFit(choice, json);
     let known = this.memory.get(choice);
     if (!known) this.memory.set(choice, (known = new Map<Json, Reading | undefined>()));
     if (!known.has(json)) {

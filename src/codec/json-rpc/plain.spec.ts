@@ -98,6 +98,10 @@ describe('plain JSON', () => {
   it('counts the code points of a string as terms', () => {
     const { read } = typed('string()', { ...DEFAULT_MESSAGE_LIMITS, maxTerms: 5 });
     expect(() => read('"abcdef"')).toThrow('limits.maxTerms');
+    const optional = '[#r{a :: integer()?, b :: integer()?} | {integer()}]';
+    const records = typed(optional, { ...DEFAULT_MESSAGE_LIMITS, maxTerms: 5 });
+    expect(records.read('[{},{}]')).toHaveLength(2);
+    expect(() => records.read('[{},{},{}]')).toThrow('limits.maxTerms');
   });
 
   it('takes a union that backtracks, at the greatest depth', () => {
