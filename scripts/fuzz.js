@@ -1,5 +1,5 @@
-// Runs the properties of the decoders and the contract parser on new seeds, until the time is over
-// or one fails. The round under way is finished first.
+// Runs the properties of the decoders, the contract parser and multiplexing on new seeds, until the
+// time is over or one fails. The round under way is finished first.
 //
 //   npm run fuzz -- [--seconds 60] [--seed FIRST] [SPEC...]
 import { spawnSync } from 'node:child_process';
@@ -29,7 +29,7 @@ const specs =
   positionals.length > 0
     ? positionals
     : [
-        ...withProperties('src/codec'),
+        ...['src/codec', 'src/protocol/multiplex', 'test/multiplex'].flatMap(withProperties),
         'src/contract/parse-contract.spec.ts',
         'src/contract/format-contract.spec.ts',
         'src/term/notation.spec.ts',

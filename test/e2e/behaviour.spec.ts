@@ -62,22 +62,42 @@ function socket(
   };
 }
 
+/** The same transport, for a client that does not take up the offer to multiplex. */
+const classic = (transport: Transport): Transport => ({
+  ...transport,
+  name: `${transport.name}, classic`,
+  dial: async (server, port) => ({ ...(await transport.dial(server, port)), multiplex: false }),
+});
+
 const NODE = { node: 'locker@localhost', cookie: 'a cookie', registeredName: 'locker' };
 
 let http: Server;
+const httpServers: Server[] = [];
+afterAll(() => httpServers.forEach((server) => server.close()));
 
 function ownHttpServer() {
   const server = createHttpServer().listen(0, '127.0.0.1');
-  onCleanup(() => void server.close());
+  httpServers.push(server);
   return server;
 }
 
-const TRANSPORTS: Transport[] = [
+const MULTIPLEXED: Transport[] = [
   socket('ubf', ['wideAtom']),
   socket('ebf', ['longAtom']),
   socket('jsf', ['wideAtom', 'notUtf8']),
   socket('tbf', ['wideAtom', 'bigInteger']),
   socket('ftbf', ['wideAtom', 'bigInteger']),
+  {
+    name: 'inProcess',
+    dial: (server) => ({ transport: inProcess(server) }),
+    cannotCarry: [],
+    isStream: false,
+  },
+];
+
+const TRANSPORTS: Transport[] = [
+  ...MULTIPLEXED,
+  ...MULTIPLEXED.map(classic),
   socket('ntbf', ['wideAtom', 'bigInteger'], true),
   socket('fntbf', ['wideAtom', 'bigInteger'], true),
   socket(base64, ['longAtom']),
@@ -99,19 +119,15 @@ const TRANSPORTS: Transport[] = [
     cannotCarry: ['wideAtom'],
     isStream: false,
   },
-  {
-    name: 'inProcess',
-    dial: (server) => ({ transport: inProcess(server) }),
-    cannotCarry: [],
-    isStream: false,
-  },
 ];
 
-async function serve(transports: Transport[]) {
+async function serve(transports: Transport[], cleanUp = onCleanup) {
   const listening = transports.filter(({ listener }) => listener);
   const { app, server, logs } = await boot(
     { imports: [UbfModule.forRoot({})], controllers: [LockerController] },
     { services: [contract], listeners: listening.map(({ listener }) => listener!(contract.name)) },
+    undefined,
+    cleanUp,
   );
   const portOf = (transport: Transport) =>
     server.addresses[listening.indexOf(transport)]?.port as number;
@@ -149,8 +165,14 @@ async function trickle(port: number): Promise<number> {
 }
 
 describe.each(TRANSPORTS)('over $name', (transport) => {
+  // Booting is the dear part, so a transport's tests share a server.
+  let served: Awaited<ReturnType<typeof serve>>;
+  let close: () => unknown;
+  beforeAll(async () => (served = await serve([transport], (cleanup) => (close = cleanup))));
+  afterAll(() => close());
+
   async function start(options?: UbfClientOptions) {
-    const served = await serve([transport]);
+    served.seen.length = served.logs.length = 0;
     return { ...served, session: await served.open(transport, options) };
   }
 
@@ -284,11 +306,10 @@ describe.each(TRANSPORTS)('over $name', (transport) => {
       [[1], Buffer.from('abc')],
     ]);
   });
-});
 
-describe.each(TRANSPORTS.filter(({ isStream }) => isStream))('over $name', (transport) => {
+  if (!transport.isStream) return;
   it('gives the same when bytes come one at a time', async () => {
-    const { open, portOf } = await serve([transport]);
+    const { open, portOf } = served;
     const session = await open(transport, { contract, port: await trickle(portOf(transport)) });
     const calls = [['unlock', 1234], ['put', newItem()], 'get'].map((call) => session.call(call));
     expect(await Promise.all(calls)).toMatchObject(['ok', 'ok', newItem()]);

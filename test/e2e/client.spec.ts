@@ -10,7 +10,8 @@ import { jobs, type Jobs } from './fixtures/jobs.contract.js';
 import { shop } from './fixtures/shop.contract.js';
 import { shopWith, TEA, TillController, type Shopper } from './fixtures/shop.js';
 
-const shopper = async () => clientOf({ contract: shop, port: (await boot(shopWith())).port });
+const shopper = async (multiplex?: boolean) =>
+  clientOf({ contract: shop, multiplex, port: (await boot(shopWith())).port });
 
 /** A server that says hello as this service, and is then played by the test. */
 async function scripted(service: string) {
@@ -109,21 +110,24 @@ describe('a client with the contract', () => {
     expect(await (await peer).rest()).toEqual([]);
   });
 
-  it('leaves a pipelined request for the server to judge by its state', async () => {
-    const client = await shopper();
-    const replies = await Promise.all([
-      client.call(TEA),
-      client.call('checkout'),
-      client.call(['pay', 'bad']),
-      rejectionOf(client.call(TEA)),
-    ]);
-    expect(replies).toEqual([
-      ['size', 2],
-      'ok',
-      'declined',
-      expect.objectContaining({ blame: 'client', state: 'paying' }),
-    ]);
-  });
+  it.each([true, false])(
+    'leaves a pipelined request for the server to judge by its state (multiplex: %s)',
+    async (multiplex) => {
+      const client = await shopper(multiplex);
+      const replies = await Promise.all([
+        client.call(TEA),
+        client.call('checkout'),
+        client.call(['pay', 'bad']),
+        rejectionOf(client.call(TEA)),
+      ]);
+      expect(replies).toEqual([
+        ['size', 2],
+        'ok',
+        'declined',
+        expect.objectContaining({ blame: 'client', state: 'paying' }),
+      ]);
+    },
+  );
 
   it.each([
     [`{{'size' -1} 'browsing'}$`, '-1 is not 0..1000'],
@@ -251,18 +255,21 @@ describe('a client without a local contract', () => {
 });
 
 describe('connections', () => {
-  it('a session ends at stop, and the default one then starts afresh', async () => {
-    const client = await shopper();
-    const session = await client.openSession();
-    const events = lastValueFrom(session.events().pipe(toArray()));
-    for (const caller of [session, client]) {
-      await Promise.all([caller.call(TEA), caller.call('checkout')]);
-      expect(await caller.call(['pay', 'good'])).toBe('ok');
-    }
-    expect([session.state, session.ended, await events]).toEqual(['stop', true, []]);
-    expect((await rejectionOf(session.call('whoami'))).code).toBe('closed');
-    expect(await client.call(TEA)).toEqual(['size', 2]);
-  });
+  it.each([true, false])(
+    'a session ends at stop, and the default one then starts afresh (multiplex: %s)',
+    async (multiplex) => {
+      const client = await shopper(multiplex);
+      const session = await client.openSession();
+      const events = lastValueFrom(session.events().pipe(toArray()));
+      for (const caller of [session, client]) {
+        await Promise.all([caller.call(TEA), caller.call('checkout')]);
+        expect(await caller.call(['pay', 'good'])).toBe('ok');
+      }
+      expect([session.state, session.ended, await events]).toEqual(['stop', true, []]);
+      expect((await rejectionOf(session.call('whoami'))).code).toBe('closed');
+      expect(await client.call(TEA)).toEqual(['size', 2]);
+    },
+  );
 
   it.each([
     ['closes', (peer: RawPeer) => peer.socket.end()],
@@ -279,7 +286,7 @@ describe('connections', () => {
     expect(await (await peer).rest()).toEqual([]);
   });
 
-  it('a pool lets calls pass a slow one', async () => {
+  it.each([true, false])('a pool lets calls pass a slow one (multiplex: %s)', async (multiplex) => {
     const slow = gate<Term>();
     @Controller()
     class Worker {
@@ -291,13 +298,14 @@ describe('connections', () => {
     const client = clientOf({
       contract: jobs,
       port: (await boot({ controllers: [Worker] })).port,
+      multiplex,
       poolSize: 2,
     });
     const first = client.call(['run', 'slow']);
     expect([await client.call(['run', 1]), await client.call(['run', 2])]).toEqual([1, 2]);
     slow.open('at last');
     expect(await first).toBe('at last');
-    expect(() => new UbfClient({ contract: shop, poolSize: 2 })).toThrow(
+    expect(() => new UbfClient({ contract: shop, multiplex, poolSize: 2 })).toThrow(
       'a pool needs a contract with no states',
     );
   });

@@ -37,30 +37,36 @@ describe("a client's events that wait in the server", () => {
     return { ...booted, slow, seen };
   }
 
-  it('are all handled before close() resolves, also when the server probes for the client', async () => {
-    const { port, slow, seen, logs } = await slowServer();
-    const client = clientOf({ contract, port });
-    for (const n of range(50)) await firstValueFrom(client.emit('n', n));
-    const socket = client.unwrap<Socket>();
-    const probed = new Promise((resolve) => socket.once('data', resolve).once('close', resolve));
-    const closed = client.close().then(() => [...seen.events]);
-    await probed;
-    slow.open();
-    expect([await closed, logs]).toEqual([range(50), []]);
-  });
+  it.each([true, false])(
+    'are all handled before close() resolves, also when the server probes for the client (multiplex: %s)',
+    async (multiplex) => {
+      const { port, slow, seen, logs } = await slowServer();
+      const client = clientOf({ contract, port, multiplex });
+      for (const n of range(50)) await firstValueFrom(client.emit('n', n));
+      const socket = client.unwrap<Socket>();
+      const probed = new Promise((resolve) => socket.once('data', resolve).once('close', resolve));
+      const closed = client.close().then(() => [...seen.events]);
+      await probed;
+      slow.open();
+      expect([await closed, logs]).toEqual([range(50), []]);
+    },
+  );
 
-  it('are not lost to a call before them that was given up on', async () => {
-    const { port, slow, seen } = await slowServer();
-    const client = clientOf({ contract, port });
-    await client.connect();
-    expect((await rejectionOf(client.call('go', { timeout: 1 }))).code).toBe('timeout');
-    await firstValueFrom(client.emit('n', 1));
-    const closed = client.close();
-    await eventually(() => expect(seen.socket!.readable).toBe(false));
-    slow.open();
-    await closed;
-    expect(seen.events).toEqual([1]);
-  });
+  it.each([true, false])(
+    'are not lost to a call before them that was given up on (multiplex: %s)',
+    async (multiplex) => {
+      const { port, slow, seen } = await slowServer();
+      const client = clientOf({ contract, port, multiplex });
+      await client.connect();
+      expect((await rejectionOf(client.call('go', { timeout: 1 }))).code).toBe('timeout');
+      await firstValueFrom(client.emit('n', 1));
+      const closed = client.close();
+      await eventually(() => expect(seen.socket!.readable).toBe(false));
+      slow.open();
+      await closed;
+      expect(seen.events).toEqual([1]);
+    },
+  );
 
   it('are logged as dropped if the connection is reset', async () => {
     const { port, seen, logs } = await slowServer();

@@ -63,9 +63,14 @@ async function faultyProxy(port: number, plans: Fault[][]) {
 }
 
 describe('under load, with connections cut, delayed and reset at random bytes', () => {
-  it.each(['ubf', 'ebf'] as const)(
-    'every call settles once with its own reply, and every session stops once (%s)',
-    async (format) => {
+  it.each([
+    ['ubf', true],
+    ['ubf', false],
+    ['ebf', true],
+    ['ebf', false],
+  ] as const)(
+    'every call settles once with its own reply, and every session stops once (%s, multiplex: %s)',
+    async (format, multiplex) => {
       const handled: string[] = [];
       const { port, app, seen, client } = await bootLab({ format }, async (id: string) => {
         if (handled.push(id) % 5 === 0) await sleep(2);
@@ -76,7 +81,12 @@ describe('under load, with connections cut, delayed and reset at random bytes', 
         fc.sample(fc.array(faults, { minLength: 1, maxLength: 3 }), seeded(300)),
       );
       const clients = range(4).map(() =>
-        client({ format, port: proxy.port, reconnect: { initialDelay: 1, maxDelay: 5 } }),
+        client({
+          format,
+          multiplex,
+          port: proxy.port,
+          reconnect: { initialDelay: 1, maxDelay: 5 },
+        }),
       );
 
       const outcomes = new Map<string, string[]>();

@@ -49,6 +49,7 @@ export function labService(hold?: (value: any, ctx: UbfContext<any, any>) => unk
 
     @rule('echo')
     @rule('climb')
+    @rule('flow')
     @rule('rows')
     @rule('say')
     @rule('shout')

@@ -217,13 +217,16 @@ describe('back-pressure', () => {
 describe('maxMemory', () => {
   const limits = { maxMemory: 4 * MiB };
 
-  it('admits a message that fits, and answers one that does not by naming it', async () => {
-    const client = (await bootLab({ limits })).client();
-    expect(await client.call(['echo', 'x'.repeat(MiB)])).toHaveLength(MiB);
-    const error = await rejectionOf(client.call(['echo', 'x'.repeat(1.5 * MiB)]));
-    expect(error.reason).toContain('over the limit of 4194304 (option limits.maxMemory)');
-    expect(await client.call(['echo', 'x'.repeat(MiB)])).toHaveLength(MiB);
-  });
+  it.each([true, false])(
+    'admits a message that fits, and answers one that does not by naming it (multiplex: %s)',
+    async (multiplex) => {
+      const client = (await bootLab({ limits })).client({ multiplex });
+      expect(await client.call(['echo', 'x'.repeat(MiB)])).toHaveLength(MiB);
+      const error = await rejectionOf(client.call(['echo', 'x'.repeat(1.5 * MiB)]));
+      expect(error.reason).toContain('over the limit of 4194304 (option limits.maxMemory)');
+      expect(await client.call(['echo', 'x'.repeat(MiB)])).toHaveLength(MiB);
+    },
+  );
 
   it('closes the peer that holds the most, and gets everything back in the end', async () => {
     const attach = jest.spyOn(SocketLink.prototype, 'attach');
@@ -249,18 +252,21 @@ describe('maxMemory', () => {
 });
 
 describe('a client', () => {
-  it('sends maxCallsInFlight calls, and the next when one is answered', async () => {
-    const { seen, holding, client } = await bootLab();
-    const limited = client({ limits: { maxCallsInFlight: 2 } });
-    const replies = Promise.all(range(3).map((i) => limited.call(['hold', i])));
-    await holding(2);
-    await client().call(['echo', 1]);
-    expect(seen.held).toHaveLength(2);
-    seen.held[0]!.answer();
-    await holding(3);
-    for (const { answer } of seen.held) answer();
-    expect(await replies).toEqual(range(3));
-  });
+  it.each([true, false])(
+    'sends maxCallsInFlight calls, and the next when one is answered (multiplex: %s)',
+    async (multiplex) => {
+      const { seen, holding, client } = await bootLab();
+      const limited = client({ multiplex, limits: { maxCallsInFlight: 2 } });
+      const replies = Promise.all(range(3).map((i) => limited.call(['hold', i])));
+      await holding(2);
+      await client().call(['echo', 1]);
+      expect(seen.held).toHaveLength(2);
+      seen.held[0]!.answer();
+      await holding(3);
+      for (const { answer } of seen.held) answer();
+      expect(await replies).toEqual(range(3));
+    },
+  );
 
   it('holds calls back from a server that does not read, and sends them when it does', async () => {
     let server!: RawPeer;

@@ -28,22 +28,25 @@ async function cut(client: UbfClient<any>) {
 }
 
 describe('a client that loses its connection', () => {
-  it('rejects every call, sends none again, and comes back by itself', async () => {
-    const { client, seen, holding } = await bootLab();
-    const caller = client({ reconnect: quick, limits: { maxCallsInFlight: 2 } });
-    const { statuses, events } = watch(caller);
-    const notes: unknown[] = [];
-    caller.events().subscribe((note) => notes.push(note));
-    const errors = Promise.all(range(5).map((i) => rejectionOf(caller.call(['hold', i]))));
-    await holding(2);
-    (seen.started[0]!.peer.carrier as Socket).resetAndDestroy();
-    expect((await errors).map(({ code }) => code)).toEqual(range(5).map(() => 'connection_lost'));
-    await eventually(() => expect(events).toEqual(['connect', 'connection_lost', 'connect']));
-    expect(statuses).toEqual(['connected', 'disconnected', 'reconnecting', 'connected']);
-    seen.started[1]!.emit(['note', 1]);
-    expect(await caller.call(['echo', 1])).toBe(1);
-    expect([seen.held.length, notes]).toEqual([2, [['note', 1]]]);
-  });
+  it.each([true, false])(
+    'rejects every call, sends none again, and comes back by itself (multiplex: %s)',
+    async (multiplex) => {
+      const { client, seen, holding } = await bootLab();
+      const caller = client({ reconnect: quick, multiplex, limits: { maxCallsInFlight: 2 } });
+      const { statuses, events } = watch(caller);
+      const notes: unknown[] = [];
+      caller.events().subscribe((note) => notes.push(note));
+      const errors = Promise.all(range(5).map((i) => rejectionOf(caller.call(['hold', i]))));
+      await holding(2);
+      (seen.started[0]!.peer.carrier as Socket).resetAndDestroy();
+      expect((await errors).map(({ code }) => code)).toEqual(range(5).map(() => 'connection_lost'));
+      await eventually(() => expect(events).toEqual(['connect', 'connection_lost', 'connect']));
+      expect(statuses).toEqual(['connected', 'disconnected', 'reconnecting', 'connected']);
+      seen.started[1]!.emit(['note', 1]);
+      expect(await caller.call(['echo', 1])).toBe(1);
+      expect([seen.held.length, notes]).toEqual([2, [['note', 1]]]);
+    },
+  );
 
   it('backs off with jitter, gives up after maxAttempts, and tries again for a call', async () => {
     let isUp = true;

@@ -86,16 +86,19 @@ describe('shutting down', () => {
     await closing;
   });
 
-  it('gives up on a handler and on a peer that does not read, after drainTimeout', async () => {
-    const { app, port, client, seen, holding, logged } = await bootLab({ drainTimeout: 100 });
-    const lost = rejectionOf(client().call(['hold', 1]));
-    (await RawPeer.greeted(port)).socket.pause().write("{'blob' 12000000}$");
-    await holding(1);
-    await eventually(() => expect(seen.blobs).toBe(1));
-    await Promise.all([app.close(), app.close()]);
-    expect(await lost).toMatchObject({ code: 'connection_lost' });
-    expect(seen.held[0]!.ctx.signal.aborted).toBe(true);
-    expect(seen.stopped).toHaveLength(2);
-    await logged('option drainTimeout');
-  });
+  it.each([true, false])(
+    'gives up on a handler and on a peer that does not read, after drainTimeout (multiplex: %s)',
+    async (multiplex) => {
+      const { app, port, client, seen, holding, logged } = await bootLab({ drainTimeout: 100 });
+      const lost = rejectionOf(client({ multiplex }).call(['hold', 1]));
+      (await RawPeer.greeted(port)).socket.pause().write("{'blob' 12000000}$");
+      await holding(1);
+      await eventually(() => expect(seen.blobs).toBe(1));
+      await Promise.all([app.close(), app.close()]);
+      expect(await lost).toMatchObject({ code: 'connection_lost' });
+      expect(seen.held[0]!.ctx.signal.aborted).toBe(true);
+      expect(seen.stopped).toHaveLength(2);
+      await logged('option drainTimeout');
+    },
+  );
 });

@@ -4,38 +4,44 @@ import { RawPeer, rawServer } from '../support/raw-peer.js';
 import { bootLab, labClient, range, reply } from './lab.js';
 
 describe("a client's call", () => {
-  it('times out, and its late reply reaches no one else', async () => {
-    const { client, seen, holding } = await bootLab();
-    const caller = client({ timeout: 30 });
-    await caller.connect();
-    const error = await rejectionOf(caller.call(['hold', 'late']));
-    expect(error).toMatchObject({
-      code: 'timeout',
-      message: 'no reply within 30 ms (option timeout)',
-    });
-    const next = caller.call(['echo', 'mine'], { timeout: 20_000 });
-    await holding(1);
-    seen.held[0]!.answer();
-    expect(await next).toBe('mine');
-  });
+  it.each([true, false])(
+    'times out, and its late reply reaches no one else (multiplex: %s)',
+    async (multiplex) => {
+      const { client, seen, holding } = await bootLab();
+      const caller = client({ timeout: 30, multiplex });
+      await caller.connect();
+      const error = await rejectionOf(caller.call(['hold', 'late']));
+      expect(error).toMatchObject({
+        code: 'timeout',
+        message: 'no reply within 30 ms (option timeout)',
+      });
+      const next = caller.call(['echo', 'mine'], { timeout: 20_000 });
+      await holding(1);
+      seen.held[0]!.answer();
+      expect(await next).toBe('mine');
+    },
+  );
 
-  it('is aborted by its signal, and not sent if that has fired', async () => {
-    const { client, seen, holding } = await bootLab();
-    const [caller, controller] = [client(), new AbortController()];
-    const { signal } = controller;
-    await caller.call(['echo', 0], { signal });
-    expect(getEventListeners(signal, 'abort')).toEqual([]);
-    const aborted = rejectionOf(caller.call(['hold', 1], { signal }));
-    await holding(1);
-    controller.abort('enough');
-    expect(await aborted).toMatchObject({ code: 'aborted', cause: 'enough' });
-    expect(await rejectionOf(caller.call(['hold', 2], { signal }))).toMatchObject({
-      code: 'aborted',
-    });
-    seen.held[0]!.answer();
-    expect(await caller.call(['echo', 3])).toBe(3);
-    expect(seen.held).toHaveLength(1);
-  });
+  it.each([true, false])(
+    'is aborted by its signal, and not sent if that has fired (multiplex: %s)',
+    async (multiplex) => {
+      const { client, seen, holding } = await bootLab();
+      const [caller, controller] = [client({ multiplex }), new AbortController()];
+      const { signal } = controller;
+      await caller.call(['echo', 0], { signal });
+      expect(getEventListeners(signal, 'abort')).toEqual([]);
+      const aborted = rejectionOf(caller.call(['hold', 1], { signal }));
+      await holding(1);
+      controller.abort('enough');
+      expect(await aborted).toMatchObject({ code: 'aborted', cause: 'enough' });
+      expect(await rejectionOf(caller.call(['hold', 2], { signal }))).toMatchObject({
+        code: 'aborted',
+      });
+      seen.held[0]!.answer();
+      expect(await caller.call(['echo', 3])).toBe(3);
+      expect(seen.held).toHaveLength(1);
+    },
+  );
 
   it.each([
     [{ connectTimeout: 50 }, /no ubf hello.*within 50 ms \(option connectTimeout\)/],
@@ -56,17 +62,20 @@ describe("a client's call", () => {
 });
 
 describe('a handler', () => {
-  it('that runs out of time is failed and signalled, and the session goes on', async () => {
-    const { client, seen, logged } = await bootLab({ handlerTimeout: 100 });
-    const caller = client();
-    expect(await rejectionOf(caller.call(['hold', 1]))).toMatchObject({
-      reason: 'Handler timed out',
-    });
-    expect(seen.held[0]!.ctx.signal.reason).toMatchObject({ code: 'timeout' });
-    await logged('longer than 100 ms (option handlerTimeout)');
-    seen.held[0]!.answer();
-    expect(await caller.call(['echo', 2])).toBe(2);
-  });
+  it.each([true, false])(
+    'that runs out of time is failed and signalled, and the session goes on (multiplex: %s)',
+    async (multiplex) => {
+      const { client, seen, logged } = await bootLab({ handlerTimeout: 100 });
+      const caller = client({ multiplex });
+      expect(await rejectionOf(caller.call(['hold', 1]))).toMatchObject({
+        reason: 'Handler timed out',
+      });
+      expect(seen.held[0]!.ctx.signal.reason).toMatchObject({ code: 'timeout' });
+      await logged('longer than 100 ms (option handlerTimeout)');
+      seen.held[0]!.answer();
+      expect(await caller.call(['echo', 2])).toBe(2);
+    },
+  );
 
   it('that has run out of time cannot change its session', async () => {
     const [late, done] = [gate<number>(), gate()];

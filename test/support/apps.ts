@@ -31,6 +31,7 @@ export async function boot(
   metadata: ModuleMetadata,
   options: UbfServerOptions = {},
   prepare?: (app: INestMicroservice, server: UbfServer) => unknown,
+  cleanUp = onCleanup,
 ) {
   const logger = new MemoryLogger();
   const server = new UbfServer(
@@ -38,7 +39,7 @@ export async function boot(
   );
   const module = await Test.createTestingModule(metadata).setLogger(logger).compile();
   const app = module.createNestMicroservice({ strategy: server, logger });
-  onCleanup(() => app.close());
+  cleanUp(() => app.close());
   await prepare?.(app, server);
   await app.listen();
   return { app, server, port: server.addresses[0]?.port as number, logs: logger.lines };

@@ -75,6 +75,12 @@ class LabController {
   blob([, size]) {
     return Buffer.alloc(size, 'x');
   }
+  /** Endless, but for a size of 0, which is held and has no items. */
+  async *flow([, size]) {
+    seen.held++;
+    if (size === 0) await released;
+    while (size > 0) yield Buffer.alloc(size, 'x');
+  }
   say([, count, value], { session }) {
     for (let i = 0; i < count; i++) session.emit(['note', value]);
     return 'ok';

@@ -327,7 +327,8 @@ export class Dispatcher implements SessionOutlet {
     const service = reach.includes(name) && this.host.services.get(name);
     if (!service) return reply(tuple(ERROR, atom('noSuchService')));
     const begin = (): void => {
-      if (!this.outbox.isOpen) return call.settle(ABANDONED);
+      // The reply goes nowhere, but the session must be given back, or it would never end.
+      if (!this.outbox.isOpen) return reply(ERROR);
       if (command === 'restartService')
         return this.lifecycle.restart(service, this.session, args, call, reply);
       this.lifecycle.start(service, args, call, (admission) => {

@@ -31,6 +31,8 @@ const START_SESSION = atom('startSession');
 const OPENING = 0;
 /** The most memory that each character of a message's metadata can take. */
 const METADATA_WEIGHT = 16;
+/** What a stream's generators, promises and sink take, besides its call. */
+const STREAM_WEIGHT = 12 * 1024;
 /** The part of the memory budget past which a connection's messages are refused, so that some is left for others. */
 const SHARE = 2 / 3;
 /** The same for a small message with none before it, which one heavy call must not shut out. */
@@ -286,7 +288,7 @@ export class MultiplexedSession implements SessionPort {
     const { head } = from;
     const metadata = (head?.metadata && mergeMetadata(head.metadata)) ?? NO_METADATA;
     const extra = head?.metadata ? METADATA_WEIGHT * JSON.stringify(metadata).length : 0;
-    const message = new Incoming(kind, term, budget, extra);
+    const message = new Incoming(kind, term, budget, extra + (head?.stream ? STREAM_WEIGHT : 0));
     message.id = id;
     message.cost = cost;
     message.metadata = metadata;
