@@ -15,7 +15,13 @@ export { UbfClient, type UbfClientEvents, type UbfClientStatus } from './nest/cl
 export type { ServiceRef } from './nest/decorators/binding.js';
 export { UbfEvent, type EventRef } from './nest/decorators/event.decorator.js';
 export { UbfHandler, type RuleRef } from './nest/decorators/handler.decorator.js';
-export { UbfRestart, UbfStart, UbfStop } from './nest/decorators/hook.decorators.js';
+export {
+  UbfPause,
+  UbfRestart,
+  UbfResume,
+  UbfStart,
+  UbfStop,
+} from './nest/decorators/hook.decorators.js';
 export { UbfGroups, UbfSessions, type Audience } from './nest/groups.js';
 export {
   UbfHealthIndicator,
@@ -56,8 +62,16 @@ export type { Limits } from './protocol/limits.js';
 export type { Peer } from './protocol/link.js';
 export type { Broadcast, GroupAdapter } from './protocol/server/group-adapter.js';
 export type { StopReason } from './protocol/server/lifecycle.js';
+export { MemorySessionStore } from './protocol/server/resume/memory-session-store.js';
+export type {
+  PauseReason,
+  ResumableOptions,
+  ResumeInfo,
+} from './protocol/server/resume/options.js';
+export type { SessionStore, StoredEntry } from './protocol/server/resume/session-store.js';
 export type { UbfSession } from './protocol/server/session.js';
 export type {
+  SessionChange,
   Transaction,
   TransactionLog,
   TransactionStatus,

@@ -1,14 +1,17 @@
 import { captureContext, type AsyncContext } from '../protocol/async-context.js';
-import type { Destination } from '../protocol/client/connection.js';
+import type { Destination, SessionListener } from '../protocol/client/connection.js';
 import { ownCopy, type Pending } from '../protocol/client/pending.js';
+import type { Resumption } from '../protocol/client/resumption.js';
+import type { ClientSession } from '../protocol/client/session.js';
 import { UbfError } from '../term/error.js';
 import { Caller, metadataOf, type Outlet } from './caller.js';
-import { Connections, type Address } from './connections.js';
+import { Connections, UNHEARD, type Address } from './connections.js';
 import {
   DefaultSession,
   type DefaultSessionListener,
   type SessionSource,
 } from './default-session.js';
+import { resume } from './resume.js';
 import { Session, type SessionOwner } from './session.js';
 import type { ClientSettings } from './settings.js';
 
@@ -108,11 +111,36 @@ export class Client implements Outlet {
     only?: Address,
   ): Promise<Session> {
     const { settings } = this;
-    const session = new Session(destination.contract, settings, owner, destination.metadata);
-    const given = metadataOf(settings, destination.metadata);
-    const metadata = given instanceof Promise ? await given : given;
-    const whole = metadata === destination.metadata ? destination : { ...destination, metadata };
-    session.inner = await this.connections.open(whole, session, slot, only);
+    // A resume shows the guards fresh metadata, which is asked for as the session's opener.
+    const asOpener = typeof settings.metadata === 'function' ? captureContext() : this.inOwnContext;
+    const onPause = (resumption: Resumption): void => {
+      const contract = destination.contract === 'remote' ? undefined : destination.contract;
+      const again = { ...destination, contract, args: undefined, resume: resumption };
+      const open = async (): Promise<ClientSession> => this.dial(again, UNHEARD, slot, only);
+      void asOpener(() => resume(resumption, settings.reconnect, open));
+    };
+    const session = new Session(
+      destination.contract,
+      settings,
+      owner,
+      destination.metadata,
+      onPause,
+    );
+    session.inner = await this.dial(destination, session, slot, only);
     return session;
+  }
+
+  private dial(
+    destination: Destination,
+    listener: SessionListener,
+    slot: number,
+    only?: Address,
+  ): Promise<ClientSession> {
+    const open = (metadata: Destination['metadata']): Promise<ClientSession> => {
+      const whole = metadata === destination.metadata ? destination : { ...destination, metadata };
+      return this.connections.open(whole, listener, slot, only);
+    };
+    const given = metadataOf(this.settings, destination.metadata);
+    return given instanceof Promise ? given.then(open) : open(given);
   }
 }

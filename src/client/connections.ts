@@ -35,7 +35,7 @@ export function addressOf(dialer: Dialer): Address {
 }
 
 /** A refusal is an answer; another instance of the service would give the same one. */
-const FINAL = ['refused', 'invalid_value', 'invalid_setup'];
+const FINAL = ['refused', 'invalid_value', 'invalid_setup', 'session_lost'];
 
 /** A client's connections. Opens each session on the first address that answers, sharing where it can. */
 export class Connections {
@@ -71,8 +71,13 @@ export class Connections {
     only?: Address,
   ): Promise<ClientSession> {
     const failures: UbfError[] = [];
-    const order = only ? [only] : this.candidates();
-    for (const address of order instanceof Promise ? await order : order) {
+    const paused = destination.resume?.wire.session;
+    let order = only ? [only] : this.candidates();
+    if (order instanceof Promise) order = await order;
+    // The instance that had a session is the only one sure to know of it.
+    const home = paused && this.homeOf(paused);
+    if (home) order = [...new Set([home, ...order])];
+    for (const address of order) {
       if (this.closedFor) break;
       const shared = address.shared[slot];
       const session = shared?.isShared ? shared.open(destination, UNHEARD) : undefined;
@@ -84,7 +89,7 @@ export class Connections {
           : await this.attempt(address, slot, destination, listener, session);
         if (opened.ended) throw opened.ended;
         opened.listener = listener;
-        this.reached(address, opened);
+        this.reached(address, paused ?? opened);
         return opened;
       } catch (thrown) {
         const cause = asError(thrown);
@@ -174,7 +179,9 @@ export class Connections {
       if (opened.opening) await race(opened.opening);
       opened.opening = undefined;
       if (destination.contract === 'remote')
-        opened.adopt(await race(address.dialer.fetchContract!((request) => opened.exchange(request))));
+        opened.adopt(
+          await race(address.dialer.fetchContract!((request) => opened.exchange(request))),
+        );
       return opened;
     } catch (error) {
       if (session) void session.close();
@@ -220,7 +227,7 @@ export class Connections {
 }
 
 const ignore = (): void => undefined;
-const UNHEARD: SessionListener = { event: ignore, dropped: ignore, closed: ignore };
+export const UNHEARD: SessionListener = { event: ignore, dropped: ignore, closed: ignore };
 
 /** A session that fails to open is no loss to report. Its start hook's events may come at once. */
 function muted(listener: SessionListener): SessionListener {

@@ -15,6 +15,9 @@ export interface DefaultSessionListener {
   connected(): void;
   disconnected(reason: UbfError): void;
   retrying(attempt: number, delay: number): void;
+  /** The session is resumable and has no connection, or has one again. */
+  paused?(reason: UbfError): void;
+  resumed?(): void;
   /** No more attempts will be made until the next call. */
   gaveUp(): void;
 }
@@ -72,6 +75,11 @@ export class DefaultSession implements Outlet, SessionOwner {
   /** Whether it has a session, or is changing one for another with no failure so far. */
   get isConnected(): boolean {
     return (this.current ?? this.relieved) !== undefined;
+  }
+
+  /** Whether its session waits to be resumed. */
+  get isPaused(): boolean {
+    return this.current?.inner.wire.resumption?.isPaused === true;
   }
 
   /** Whether it has no session of any kind, and none is on its way. */
@@ -187,6 +195,14 @@ export class DefaultSession implements Outlet, SessionOwner {
     }
     if (session.inner.wire.stuckOn) session.inner.handBackUnwritten(reason);
     if (!this.relieved) session.inner.closeWhenIdle();
+  }
+
+  paused(session: Session, reason: UbfError): void {
+    if (session === this.current) this.listener.paused?.(reason);
+  }
+
+  resumed(session: Session): void {
+    if (session === this.current) this.listener.resumed?.();
   }
 
   ended(session: Session, reason: UbfError): void {
@@ -324,6 +340,8 @@ export function backOff(
   return Math.round(Math.min(maxDelay, initialDelay * 2 ** failures) * (1 - Math.random() / 2));
 }
 
-function isStateless({ inner: { checker } }: Session): boolean {
+/** Whether any other session would do as well. A resumable one is kept for what the server holds in it. */
+function isStateless({ inner: { checker, wire } }: Session): boolean {
+  if (wire.resumption?.token) return false;
   return checker.contract ? checker.contract.isStateless : checker.state === NO_STATE;
 }

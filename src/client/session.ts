@@ -1,5 +1,6 @@
 import type { Destination, SessionListener } from '../protocol/client/connection.js';
 import { ownCopy, type Pending } from '../protocol/client/pending.js';
+import type { Resumption } from '../protocol/client/resumption.js';
 import { CLOSED, type ClientSession } from '../protocol/client/session.js';
 import type { Metadata } from '../protocol/metadata.js';
 import { soon } from '../protocol/scheduling.js';
@@ -17,6 +18,8 @@ export interface SessionOwner {
   stopped?(session: Session, reason: UbfError): void;
   /** Its server is going away. */
   warned?(session: Session, reason: UbfError): void;
+  paused?(session: Session, reason: UbfError): void;
+  resumed?(session: Session): void;
   ended(session: Session, reason: UbfError): void;
 }
 
@@ -51,6 +54,7 @@ export class Session implements Outlet, SessionListener {
     settings: CallerSettings,
     readonly owner: SessionOwner,
     metadata?: Metadata,
+    private readonly resume?: (resumption: Resumption) => void,
   ) {
     this.caller = new Caller(this, contract, settings, metadata);
   }
@@ -121,6 +125,16 @@ export class Session implements Outlet, SessionListener {
   warned(reason: UbfError): void {
     this.warning = reason;
     this.owner.warned?.(this, reason);
+  }
+
+  paused(reason: UbfError, resumption: Resumption): void {
+    this.resume?.(resumption);
+    this.owner.paused?.(this, reason);
+  }
+
+  resumed(): void {
+    this.warning = undefined;
+    this.owner.resumed?.(this);
   }
 
   closed(reason: UbfError): void {

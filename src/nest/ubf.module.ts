@@ -17,6 +17,7 @@ import type { Contract } from '../contract/contract.js';
 import type { GroupAdapter } from '../protocol/server/group-adapter.js';
 import { Hub } from '../protocol/server/hub.js';
 import { Monitor } from '../protocol/server/monitor.js';
+import type { SessionStore } from '../protocol/server/resume/session-store.js';
 import type { TransactionLog } from '../protocol/server/transaction.js';
 import { array, checkOptions, flag, must } from '../term/options.js';
 import { UbfGroups, UbfSessions } from './groups.js';
@@ -32,6 +33,8 @@ export interface UbfModuleOptions {
   services?: readonly (Contract | ServiceOptions)[];
   /** Carries events to groups and sessions. Default: within this process. */
   groupAdapter?: GroupAdapter;
+  /** Where resumable sessions wait between instances. Default: in this app, so that they end with it. */
+  sessionStore?: SessionStore;
   /** Told of every call and event. A class is taken from the app's providers, or else built by the injector. */
   transactionLogs?: readonly (TransactionLog | Type<TransactionLog>)[];
   /** Whether logged problems show the strings and binaries of the messages they quote. Default: false. */
@@ -56,6 +59,18 @@ const { ConfigurableModuleClass: Configurable, MODULE_OPTIONS_TOKEN: OPTIONS } =
     .setFactoryMethodName('createUbfOptions')
     .build();
 
+const STORE_METHODS: readonly (keyof SessionStore)[] = [
+  'connect',
+  'load',
+  'save',
+  'delete',
+  'expired',
+  'notify',
+  'appendEvent',
+  'readEvents',
+  'close',
+];
+
 const hasMethod = (value: unknown, name: string): boolean =>
   typeof (value as Record<string, unknown> | null)?.[name] === 'function';
 
@@ -70,6 +85,9 @@ async function createHub(options: UbfModuleOptions): Promise<Hub> {
     groupAdapter: must('an object with connect, publish and close methods', (value) =>
       ['connect', 'publish', 'close'].every((name) => hasMethod(value, name)),
     ),
+    sessionStore: must('a SessionStore, such as new RedisSessionStore({ url })', (value) =>
+      STORE_METHODS.every((name) => hasMethod(value, name)),
+    ),
     transactionLogs: must(
       'an array of classes, or of objects with a record method',
       (logs) =>
@@ -78,7 +96,7 @@ async function createHub(options: UbfModuleOptions): Promise<Hub> {
     ),
   });
   const report = problemLog(new Logger('UbfServer'), logPayloads);
-  const hub = new Hub(new Monitor(report, logPayloads), groupAdapter);
+  const hub = new Hub(new Monitor(report, logPayloads), groupAdapter, options.sessionStore);
   for (const { contract } of checkServices(services))
     hub.contracts.set(contract.name, compiled(contract));
   await hub.connect();
@@ -153,6 +171,7 @@ export class UbfModule implements OnModuleInit, OnModuleDestroy, OnApplicationSh
       await Promise.all(terminusHooks(this.#modules).map(runEarly));
     }
     await Promise.all(this.#servers.map((server) => server.close()));
+    await this.#hub.vault.endStored();
   }
 
   async onApplicationShutdown(): Promise<void> {

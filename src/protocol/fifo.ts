@@ -30,6 +30,14 @@ export class Fifo<Item> {
     return item;
   }
 
+  *[Symbol.iterator](): Iterator<Item> {
+    for (let i = this.head; i < this.items.length; i++) yield this.items[i]!;
+  }
+
+  at(index: number): Item | undefined {
+    return this.items[this.head + index];
+  }
+
   /** Takes out the items that fit, wherever they are, and gives them. */
   remove(fits: (item: Item) => boolean): Item[] {
     const [kept, removed]: [Item[], Item[]] = [[], []];

@@ -25,10 +25,12 @@ export interface Route {
 export function dialersOf(
   { transports, limits, pipelining, multiplex, connectTimeout }: Route,
   linger: number,
+  resumes = false,
 ): Dialer[] {
   const settings = {
     maxCallsInFlight: pipelining ? limits.maxCallsInFlight : 1,
     linger,
+    resumes,
     connectTimeout,
   };
   const dialerOf = (transport: ClientTransport): Dialer => ({

@@ -139,16 +139,25 @@ class LastingSession extends Calls implements WebSession {
         : { caller: this.#client.caller, session: this.#client.pool[0]!.current },
     );
     const limits = messageLimits(options.limits);
+    const reconnect = resolveReconnect(options.reconnect);
     let loss: UbfError | undefined;
     this.#client = new Client(
       {
-        dialers: [webDialer(webSocketUrl(url), options.WebSocket, limits, this.#refresh)],
+        dialers: [
+          webDialer(
+            webSocketUrl(url),
+            options.WebSocket,
+            limits,
+            reconnect.maxAttempts > 0,
+            this.#refresh,
+          ),
+        ],
         destination: destinationOf({ contract, service, args }),
         connectTimeout: options.connectTimeout ?? 10_000,
         timeout: options.timeout ?? Infinity,
         metadata: typeof metadata === 'function' ? metadata : mergeMetadata(metadata),
         poolSize: 1,
-        reconnect: resolveReconnect(options.reconnect),
+        reconnect,
         onSession:
           onSession &&
           ((session) =>
@@ -170,6 +179,8 @@ class LastingSession extends Calls implements WebSession {
           soon(this.#refresh);
         },
         retrying: this.#refresh,
+        paused: this.#refresh,
+        resumed: this.#refresh,
         gaveUp: () => {
           this.#hasGivenUp = true;
           soon(() => this.#feed.finish(loss));
@@ -181,7 +192,8 @@ class LastingSession extends Calls implements WebSession {
 
   get status(): SessionSnapshot['status'] {
     if (this.#isOver) return 'closed';
-    if (this.#client.pool[0]!.isConnected) return 'connected';
+    const { isConnected, isPaused } = this.#client.pool[0]!;
+    if (isConnected && !isPaused) return 'connected';
     return this.#hasGivenUp ? 'disconnected' : 'reconnecting';
   }
 

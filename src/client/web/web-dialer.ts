@@ -16,6 +16,7 @@ export function webDialer(
   url: URL,
   given: WebSocketClass | undefined,
   limits: MessageLimits,
+  resumes: boolean,
   heard: () => void,
 ): Dialer {
   return {
@@ -34,7 +35,10 @@ export function webDialer(
         socket.addEventListener('close', fail);
         socket.addEventListener('open', () =>
           resolve(
-            new MultiplexedConnection(new WebLink(socket, limits, heard), FEATURES, SETTINGS),
+            new MultiplexedConnection(new WebLink(socket, limits, heard), FEATURES, {
+              ...SETTINGS,
+              resumes,
+            }),
           ),
         );
         signal.addEventListener('abort', abort);

@@ -104,6 +104,7 @@ export function resolveClientOptions(
   const spread = checkOptions('balance', typeof balance === 'object' ? balance : {}, {
     lookupInterval: duration,
   });
+  const reconnect = resolveReconnect(options.reconnect);
   const route = {
     transports: transportsOf(options),
     destination: destinationOf({ contract, service, args, startSession }),
@@ -114,7 +115,7 @@ export function resolveClientOptions(
   };
   return {
     route,
-    dialers: dialersOf(route, LINGER),
+    dialers: dialersOf(route, LINGER, reconnect.maxAttempts > 0),
     destination: route.destination,
     connectTimeout: route.connectTimeout,
     timeout: options.timeout ?? Infinity,
@@ -122,7 +123,7 @@ export function resolveClientOptions(
     tracer: tracerOf(options),
     poolSize,
     balance: balance ? { lookupInterval: 30_000, ...spread } : undefined,
-    reconnect: resolveReconnect(options.reconnect),
+    reconnect,
     onSession: onSession && ((session) => onSession(new SessionHandle(session))),
   };
 }

@@ -40,6 +40,9 @@ export type UbfClientEvents = {
   connect: () => void;
   disconnect: (reason: UbfError) => void;
   reconnecting: (attempt: number, delay: number) => void;
+  /** A resumable session has no connection, and its calls wait. `resume` or `disconnect` follows. */
+  pause: (reason: UbfError) => void;
+  resume: () => void;
 };
 
 /**
@@ -228,6 +231,8 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
       disconnected: (reason: UbfError) => this.#announce('disconnected', 'disconnect', reason),
       retrying: (attempt: number, delay: number) =>
         this.#announce('reconnecting', 'reconnecting', attempt, delay),
+      paused: (reason: UbfError) => this.#announce('reconnecting', 'pause', reason),
+      resumed: () => this.#announce('connected', 'resume'),
       gaveUp: () => this.#announce('disconnected'),
     };
     const [settings, inOwnContext] = [this.#settings, this.#inOwnContext];
@@ -257,7 +262,9 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
 
   #announce(status: UbfClientStatus, event?: keyof UbfClientEvents, ...args: unknown[]): void {
     this._status$.next(
-      this.#client.pool.some(({ isConnected }) => isConnected) ? 'connected' : status,
+      this.#client.pool.some(({ isConnected, isPaused }) => isConnected && !isPaused)
+        ? 'connected'
+        : status,
     );
     try {
       if (event) this.#lifecycle.emit(event, ...args);

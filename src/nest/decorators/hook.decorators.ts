@@ -35,7 +35,31 @@ export function UbfRestart(service?: ServiceRef): MethodDecorator {
  * @param service - Default: the app's only service.
  */
 export function UbfStop(service?: ServiceRef): MethodDecorator {
-  const register = bind([{ kind: 'stop', service: serviceOf('UbfStop', service) }]);
+  return bare(bind([{ kind: 'stop', service: serviceOf('UbfStop', service) }]));
+}
+
+/**
+ * Makes a method hear that a resumable session has lost its connection, or is about to be stored for
+ * another instance. Its payload is a {@link PauseReason}. Like the stop hook, it passes no guard.
+ *
+ * @param service - Default: the app's only service.
+ */
+export function UbfPause(service?: ServiceRef): MethodDecorator {
+  return bare(bind([{ kind: 'pause', service: serviceOf('UbfPause', service) }]));
+}
+
+/**
+ * Makes a method decide whether a resumable session goes on. Its payload is a {@link ResumeInfo}, and
+ * it passes through guards. It may migrate `ctx.session.data` and, if the session was stored, name
+ * another state with `ctx.moveTo`. To refuse, throw: the session ends, and its client is told why.
+ *
+ * @param service - Default: the app's only service.
+ */
+export function UbfResume(service?: ServiceRef): MethodDecorator {
+  return witnessed(bind([{ kind: 'resume', service: serviceOf('UbfResume', service) }]));
+}
+
+function bare(register: MethodDecorator): MethodDecorator {
   return (target, key, descriptor) => {
     register(target, key, descriptor);
     UseInterceptors(StopHookCaller)(target, key, descriptor);

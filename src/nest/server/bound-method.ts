@@ -11,7 +11,7 @@ export type Binding = { readonly service: CompiledContract | string | undefined 
   | { readonly kind: 'call'; readonly state: string | undefined; readonly request: string }
   /** Without a name: every event that no other method takes. */
   | { readonly kind: 'event'; readonly event: string | undefined }
-  | { readonly kind: 'start' | 'restart' | 'stop' }
+  | { readonly kind: 'start' | 'restart' | 'stop' | 'pause' | 'resume' }
 );
 
 /** A decorated method. It reaches the server in the `extras` of Nest's handler. */

@@ -5,7 +5,7 @@ import {
   type NestInterceptor,
 } from '@nestjs/common';
 import { RpcException } from '@nestjs/microservices';
-import { Observable, throwError } from 'rxjs';
+import { Observable, of, throwError } from 'rxjs';
 import { BINDINGS } from './bound-method.js';
 import { exchangeOf } from './exchange.js';
 import { isShared } from './shared-methods.js';
@@ -27,7 +27,7 @@ export class UbfContractInterceptor implements NestInterceptor {
         ? throwError(() => new RpcException('This handler serves only UBF sessions'))
         : next.handle();
     }
-    exchange.noteAdmitted();
+    if (exchange.noteAdmitted()) return of(undefined);
     return new Observable((subscriber) => {
       const fail = (error: unknown): void => {
         exchange.noteThrown(error);

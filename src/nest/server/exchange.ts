@@ -56,7 +56,8 @@ export class Exchange implements Observer<unknown> {
 
   /** Whether only the method may accept, so that no filter or interceptor can undo a refusal. */
   get needsConsent(): boolean {
-    return this.call.kind === 'start' || this.call.kind === 'restart';
+    const { kind } = this.call;
+    return kind === 'start' || kind === 'restart' || kind === 'resume';
   }
 
   /** Follows what Nest's handler gave: a value, or an Observable that has yet to run. */
@@ -71,8 +72,10 @@ export class Exchange implements Observer<unknown> {
     }
   }
 
-  noteAdmitted(): void {
+  /** The guards have let the call through. Gives whether that was all that was asked. */
+  noteAdmitted(): boolean {
     this.wasAdmitted = true;
+    return this.call.isGuardsOnly && (this.hasConsent = true);
   }
 
   /** What to pass on of an exception. Nest would log any but an `RpcException` as a crash. */
@@ -122,7 +125,8 @@ export class Exchange implements Observer<unknown> {
 
   next(value: unknown): void {
     const { call } = this;
-    if (this.ended || call.kind === 'event' || call.kind === 'stop') return;
+    if (this.ended || call.kind === 'event' || call.kind === 'stop' || call.kind === 'pause')
+      return;
     if (this.verdict ?? this.streaming)
       return this.fail(
         'gave more than one reply. An Observable must emit once; a filter should return of(reply)',

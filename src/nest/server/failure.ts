@@ -74,7 +74,7 @@ export function resultOfError(
     fault: { ...faultIn(payload, usual), ...ran },
   } as const;
   // No peer hears of a failed event or stop hook, so the log must.
-  return { result, wasLogged: call.kind !== 'event' && call.kind !== 'stop' };
+  return { result, wasLogged: !['event', 'stop', 'pause'].includes(call.kind) };
 }
 
 /** The reply for a value that was thrown, if it is one of the contract's `@error` types. */

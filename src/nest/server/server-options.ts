@@ -1,11 +1,13 @@
 import { compiled, isContract } from '../../contract/compiled-contract.js';
 import type { Contract } from '../../contract/contract.js';
 import type { Limits } from '../../protocol/limits.js';
+import { resolveResumable, type ResumableOptions } from '../../protocol/server/resume/options.js';
 import { UbfError } from '../../term/error.js';
 import {
   array,
   checkOptions,
   duration,
+  either,
   flag,
   LONGEST_TIMER,
   object,
@@ -28,6 +30,8 @@ export interface ServiceOptions {
   description?: string;
   /** Runs a stateless service's calls one at a time for each session, as a stateful one's always are. */
   serial?: boolean;
+  /** Keeps a session when its connection goes, and hands it over at shutdown. Default: false. */
+  resumable?: boolean | ResumableOptions;
 }
 
 /** Options for {@link UbfServer}. Times are in milliseconds. */
@@ -80,13 +84,15 @@ export function checkServerOptions(options: UbfServerOptions): UbfServerOptions 
 
 export function checkServices(services: readonly (Contract | ServiceOptions)[]): ServiceOptions[] {
   return services.map((service) => {
-    const options = isContract(service) ? { contract: service } : (service as ServiceOptions);
+    const options = (isContract(service) ? { contract: service } : service) as ServiceOptions;
     compiled(options?.contract);
+    if (object(options.resumable) === undefined) resolveResumable(options.resumable);
     return checkOptions('a service', options, {
       contract: object,
       info: text,
       description: text,
       serial: flag,
+      resumable: either(flag, object),
     });
   });
 }

@@ -1,6 +1,7 @@
 import { compiled, type CompiledContract } from '../../contract/compiled-contract.js';
 import type { CompiledRule } from '../../contract/rules.js';
 import { answersItself } from '../../protocol/server/meta-service.js';
+import { resolveResumable } from '../../protocol/server/resume/options.js';
 import type { Handler, Service } from '../../protocol/server/service.js';
 import { UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
@@ -16,7 +17,8 @@ export interface Registration {
 }
 
 /** What a method can be the handler of: a rule, a hook, an event, or all other events. */
-type Slot = CompiledRule | 'start' | 'restart' | 'stop' | `event ${string}` | 'events';
+type Slot =
+  CompiledRule | 'start' | 'restart' | 'stop' | 'pause' | 'resume' | `event ${string}` | 'events';
 
 interface Draft {
   readonly contract: CompiledContract;
@@ -126,11 +128,21 @@ function finish(
         ),
       );
   }
-  const [start, restart, stop] = (['start', 'restart', 'stop'] as const).map(
-    (hook) => slots.get(hook)?.handler,
-  );
+  const [start, restart, stop, pause, resume] = (
+    ['start', 'restart', 'stop', 'pause', 'resume'] as const
+  ).map((hook) => slots.get(hook)?.handler);
+  const resumable = resolveResumable(options.resumable);
+  if (!resumable && (pause ?? resume))
+    warn(
+      printable(
+        `${contract.name}: its pause and resume hooks will not run, since its options lack resumable: true`,
+      ),
+    );
   return {
     contract,
+    resumable,
+    pause,
+    resume,
     ...texts,
     serial: options.serial === true || !contract.isStateless,
     handlers,

@@ -6,6 +6,7 @@ import { startTimer } from '../../protocol/scheduling.js';
 import { createHost } from '../../protocol/server/host.js';
 import { Hub } from '../../protocol/server/hub.js';
 import { Monitor } from '../../protocol/server/monitor.js';
+import { SessionKeeper } from '../../protocol/server/resume/keeper.js';
 import type { Handler } from '../../protocol/server/service.js';
 import type { TransactionLog } from '../../protocol/server/transaction.js';
 import { UbfError } from '../../term/error.js';
@@ -174,7 +175,9 @@ export class UbfServer
         this.#handler(
           method,
           hub.monitor,
-          kind === 'stop' ? (...args) => this[APP_PARTS].callBare!(method, ...args) : invoke,
+          kind === 'stop' || kind === 'pause'
+            ? (...args) => this[APP_PARTS].callBare!(method, ...args)
+            : invoke,
         ),
     }));
     const services = assembleServices(
@@ -189,6 +192,8 @@ export class UbfServer
     await hub.connect();
 
     const host = createHost(services, hub, this.#limits, options);
+    if ([...services.values()].some(({ resumable }) => resumable))
+      host.keeper = new SessionKeeper(host);
     const { name, multiplex } = options;
     const acceptor = new Acceptor(host, {
       name,
@@ -201,7 +206,10 @@ export class UbfServer
       if (awaitDelay) await awaitDelay();
       closeLocalDoor();
       for (const transport of this.#transports) transport.stopAccepting();
-      await host.roster.drain(host.drainTimeout);
+      await Promise.all([host.roster.drain(host.drainTimeout), host.keeper?.drain()]);
+      // A session may have been accepted while its connection was being warned.
+      await host.keeper?.drain();
+      if (!shared) await hub.vault.endStored();
       await Promise.all(this.#transports.map((transport) => transport.close()));
     };
     const addresses: ListenerAddress[] = [];

@@ -5,6 +5,7 @@ import type { Term } from '../../term/term.js';
 import type { Peer } from '../link.js';
 import type { Metadata } from '../metadata.js';
 import type { Pending } from './pending.js';
+import type { Resumption } from './resumption.js';
 import type { ClientSession } from './session.js';
 
 /** Which service a client wants to be in. */
@@ -18,6 +19,8 @@ export interface Destination {
   readonly isPlain?: boolean;
   /** For the start hook. */
   readonly metadata?: Metadata;
+  /** Set to open a session in name only, whose place a paused one then takes. */
+  readonly resume?: Resumption;
 }
 
 /** Hears what a session has to say besides replies. */
@@ -29,6 +32,9 @@ export interface SessionListener {
   stopped?(reason: UbfError): void;
   /** The server is going away. Calls under way go on, but new ones are better made elsewhere. */
   warned?(reason: UbfError): void;
+  /** A resumable session has no connection. It waits until it is resumed or ended. */
+  paused?(reason: UbfError, resumption: Resumption): void;
+  resumed?(): void;
   /** Called once. The code is `closed` if we closed it, or the session reached `stop`. */
   closed(reason: UbfError): void;
 }
@@ -48,6 +54,8 @@ export interface Connection {
 export interface SessionWire {
   readonly peer: Peer;
   readonly isMultiplexed: boolean;
+  /** Set if the session can outlive its connection. */
+  readonly resumption?: Resumption | undefined;
   /** The calls that have been written and not answered. */
   readonly inFlight: number;
   /** Whether such a call may yet move the state. */

@@ -22,6 +22,8 @@ export interface ConnectionSettings {
   readonly linger: number;
   /** How many milliseconds the server has for its `START`, before which there are no pings to miss. */
   readonly connectTimeout?: number;
+  /** Whether the client will come back for a session that a server keeps for it. */
+  readonly resumes?: boolean;
 }
 
 /** The classic beginning of a connection. */
@@ -92,7 +94,8 @@ export class MultiplexedConnection implements Connection, LinkOwner {
     // were sent in the server's layouts.
     const suits =
       !metadata && (!hasContract || layouts === undefined || layouts === prelude?.layouts);
-    const keep = phase === 'new' && !!prelude && service === undefined && suits;
+    const keep =
+      phase === 'new' && !!prelude && service === undefined && suits && !destination.resume;
     const id = keep ? FIRST_SESSION : ++this.lastId;
     const wire = new MultiplexedWire(this, id, destination, prelude?.name, listener);
     if (phase === 'closing') {
@@ -105,9 +108,11 @@ export class MultiplexedConnection implements Connection, LinkOwner {
     if (phase === 'new') {
       this.phase = 'starting';
       this.silence = this.awaitStart();
-      this.send(START, { version: VERSION, features: this.features, keep });
+      const features = this.features.filter((name) => name !== 'resume' || this.settings.resumes);
+      this.send(START, { version: VERSION, features, keep });
     }
     if (!keep) wire.open(service, layouts, destination);
+    else if (this.settings.resumes) wire.keepLog();
     if (phase === 'new') this.wake();
     return wire.session;
   }
@@ -115,7 +120,7 @@ export class MultiplexedConnection implements Connection, LinkOwner {
   close(): Promise<void> {
     // Only a reset spares us the wait for handlers whose replies are not wanted, but it drops events.
     const wires = [...this.wires.values()];
-    if (wires.length > 0 && !wires.some((wire) => wire.awaitsEvents)) this.link.abort();
+    if (wires.length > 0 && !wires.some((wire) => wire.needsFlush)) this.link.abort();
     else this.link.close();
     this.lose(connectionLost('it was closed'), 'lost');
     return this.done;
@@ -128,10 +133,13 @@ export class MultiplexedConnection implements Connection, LinkOwner {
     try {
       if (this.phase === 'starting') this.readPrelude();
       for (let next; this.phase !== 'closing' && (next = link.receiveFrame());) this.take(next);
-      if (link.exhausted && this.isLinkOpen) this.hangUp(connectionLost(), 'lost');
+      if (link.exhausted && this.isLinkOpen) {
+        link.close();
+        this.lose(connectionLost(), 'lost');
+      }
     } catch (error) {
       link.abort();
-      this.lose(connectionLost(asError(error)), 'lost');
+      this.lose(connectionLost(asError(error)), 'lost', (error as Head).code);
     } finally {
       this.isReading = false;
     }
@@ -147,7 +155,12 @@ export class MultiplexedConnection implements Connection, LinkOwner {
     this.linkClosed();
   }
 
-  /** The server has closed a session. */
+  /** A paused session takes the place of the one that was opened for it. */
+  replace(id: number, wire: MultiplexedWire): void {
+    this.wires.set(id, wire);
+  }
+
+  /** The server has closed a session, or let go of it. */
   forget(id: number): void {
     if (!this.wires.delete(id) || (this.link.sessions = this.wires.size) > 0) return;
     if (this.phase === 'warned' || this.settings.linger === 0) return void this.close();
@@ -200,11 +213,14 @@ export class MultiplexedConnection implements Connection, LinkOwner {
       this.maxCallsInFlight = Math.min(this.maxCallsInFlight, head.calls || Infinity);
       if (head.ping) this.silence = watchSilence(this.link, Math.min(head.ping, 2 ** 31 - 1));
     } else if (next.session !== 0) this.wires.get(next.session)?.receive(next);
-    else if (kind === PING) this.send(PONG);
-    else if (kind === GOAWAY) this.warn();
+    else if (kind === PING) {
+      this.send(PONG);
+      for (const wire of this.wires.values()) wire.acknowledge();
+    } else if (kind === GOAWAY) this.warn();
     else if (kind === CLOSE) {
       const reason = connectionLost(head?.message && printable(head.message, 1_000));
-      this.hangUp(reason, head?.ran === false ? 'unstarted' : 'lost');
+      this.link.close();
+      this.lose(reason, head?.ran === false ? 'unstarted' : 'lost', head?.code);
     } else if (kind !== PONG) throw badFrame(`the kind ${kind} needs a session, or is unknown`);
   }
 
@@ -218,12 +234,7 @@ export class MultiplexedConnection implements Connection, LinkOwner {
       if (!session.ended) session.listener.warned?.(reason);
   }
 
-  private hangUp(reason: UbfError, unanswered: 'lost' | 'unstarted'): void {
-    this.link.close();
-    this.lose(reason, unanswered);
-  }
-
-  private lose(reason: UbfError, unanswered: 'lost' | 'unstarted'): void {
+  private lose(reason: UbfError, unanswered: 'lost' | 'unstarted', code?: string): void {
     if (this.phase === 'closing') return;
     this.phase = 'closing';
     this.failure = reason;
@@ -234,7 +245,9 @@ export class MultiplexedConnection implements Connection, LinkOwner {
     const wires = [...this.wires.values()];
     this.wires.clear();
     this.waiting.clear();
-    for (const wire of wires) wire.end(reason, unanswered);
+    // A frame that one end will not take would only be sent again.
+    const isFinal = code === 'protocol_violation' || code === 'limit_exceeded';
+    for (const wire of wires) if (isFinal || !wire.pause(reason)) wire.end(reason, unanswered);
   }
 
   private send(kind: number, head?: Head): void {

@@ -7,14 +7,25 @@ import { printable } from '../../term/format.js';
 import type { Term } from '../../term/term.js';
 import type { Peer } from '../link.js';
 import { OK } from '../messages.js';
-import { badFrame, CALL, CANCEL, CLOSE, costOf, CREDIT, EVENT, FAIL } from '../multiplex/frame.js';
-import { ITEM, LAYOUTS, OPEN, OPENED, REPLY, WINDOW } from '../multiplex/frame.js';
+import {
+  ACK,
+  badFrame,
+  CALL,
+  CANCEL,
+  CLOSE,
+  costOf,
+  CREDIT,
+  EVENT,
+  FAIL,
+} from '../multiplex/frame.js';
+import { frame, ITEM, LAYOUTS, OPEN, OPENED, PAUSE, REPLY, WINDOW } from '../multiplex/frame.js';
 import type { Body, Frame, Head } from '../multiplex/frame.js';
 import { waitAtMost } from '../scheduling.js';
 import type { Destination, SessionListener, SessionWire } from './connection.js';
 import { UbfRefusedError } from './meta-commands.js';
 import type { MultiplexedConnection } from './multiplexed-connection.js';
 import { connectionLost, type Carrier, type Pending } from './pending.js';
+import { Resumption } from './resumption.js';
 import { ClientSession, STOPPED } from './session.js';
 
 /** How many milliseconds closing waits for the server to work through the session's last events. */
@@ -26,6 +37,9 @@ export class MultiplexedWire implements SessionWire, Carrier {
   readonly isMultiplexed = true;
   readonly session: ClientSession;
   inFlight = 0;
+  resumption: Resumption | undefined;
+  /** Set if it is opened only to resume another. */
+  private readonly standsInFor: Resumption | undefined;
   /** `released`: it was closed, and no one waits to hear that from the server. */
   private phase: 'open' | 'stopped' | 'closing' | 'released' | 'closed' = 'open';
   /** The calls under way, each at its id less one. An id is used again once it has been answered. */
@@ -48,13 +62,14 @@ export class MultiplexedWire implements SessionWire, Carrier {
   private onClosed: (() => void) | undefined;
 
   constructor(
-    private readonly connection: MultiplexedConnection,
-    private readonly id: number,
+    private connection: MultiplexedConnection,
+    private id: number,
     destination: Destination,
     greeted: string | undefined,
     listener: SessionListener,
   ) {
     this.session = new ClientSession(this, destination, greeted, listener);
+    this.standsInFor = destination.resume;
   }
 
   get peer(): Peer {
@@ -69,13 +84,14 @@ export class MultiplexedWire implements SessionWire, Carrier {
     return this.phase === 'released';
   }
 
-  /** Whether it was closed, and the server may still be working through its events. */
-  get awaitsEvents(): boolean {
-    return this.phase === 'closing' && this.hasSentEvents;
+  /** Whether it was closed, and the server must yet read that, or work through its events. */
+  get needsFlush(): boolean {
+    return this.resumption !== undefined || (this.phase === 'closing' && this.hasSentEvents);
   }
 
   get stuckOn(): Pending | undefined {
     const { abandoned } = this;
+    if (this.resumption?.isBehind) return undefined;
     const room = this.isSerial ? 1 : this.connection.maxCallsInFlight;
     return abandoned && abandoned.size >= room ? abandoned.values().next().value : undefined;
   }
@@ -84,13 +100,14 @@ export class MultiplexedWire implements SessionWire, Carrier {
   open(
     service: string | undefined,
     layouts: string | undefined,
-    { args, isPlain, metadata }: Destination,
+    { args, isPlain, metadata, resume }: Destination,
   ): void {
     const { session, connection } = this;
     try {
       // The server reads these before it is in the service, and so knows no records.
       const body = args === undefined ? undefined : connection.link.encode(args, NO_RECORDS);
-      this.request = { head: { service, metadata, layouts, plain: isPlain || undefined }, body };
+      const head = { service, metadata, layouts, plain: isPlain || undefined };
+      this.request = { head: resume ? { ...head, ...resume.request } : head, body };
       this.write(OPEN, 0, this.request.head, body);
     } catch (error) {
       session.opening = Promise.reject(asError(error));
@@ -99,11 +116,33 @@ export class MultiplexedWire implements SessionWire, Carrier {
     }
     const known = connection.openings.get((this.key = JSON.stringify([service, layouts])));
     this.opening = { service };
-    if (known) this.enter(known, OK);
+    if (known && !resume) this.enter(known, OK);
     else
       session.opening = new Promise(
         (resolve, reject) => (this.opening = { service, resolve, reject }),
       );
+  }
+
+  /** Its calls go out before the server has said whether it is resumable. */
+  keepLog(): void {
+    this.resumption = new Resumption(this);
+  }
+
+  /** It has lost its place on the connection. Gives false if it cannot wait for another. */
+  pause(reason: UbfError): boolean {
+    const { resumption, phase } = this;
+    const { listener } = this.session;
+    if (!resumption?.token || !listener.paused || (phase !== 'open' && phase !== 'stopped'))
+      return false;
+    resumption.catchUpTo = Infinity;
+    this.session.proceed();
+    listener.paused(reason, resumption);
+    return true;
+  }
+
+  acknowledge(): void {
+    const { log } = this.resumption ?? {};
+    if (log?.owesAck) this.transmit(frame(ACK, 0, 0, { received: log.tell() }));
   }
 
   adopt(contract: CompiledContract): void {
@@ -112,7 +151,7 @@ export class MultiplexedWire implements SessionWire, Carrier {
 
   hasRoomFor({ kind }: Pending): boolean {
     const { connection } = this;
-    if (!connection.isWritable || this.credit <= 0) return false;
+    if (!connection.isWritable || this.credit <= 0 || this.resumption?.isBehind) return false;
     if (kind !== 'event' && this.inFlight >= connection.maxCallsInFlight) return false;
     if (!connection.link.congested) return true;
     connection.waiting.add(this.session);
@@ -165,7 +204,14 @@ export class MultiplexedWire implements SessionWire, Carrier {
     const { phase, opening } = this;
     if (phase !== 'open' && phase !== 'stopped') return DONE;
     opening?.reject?.(connectionLost('the session was closed'));
-    if (phase === 'open') this.write(CLOSE, 0, undefined);
+    if (this.resumption?.isPaused || (this.standsInFor && opening)) {
+      // A try that is given up must leave the session for the next.
+      if (this.standsInFor) this.transmit(frame(PAUSE));
+      this.shut();
+      if (this.standsInFor) this.connection.forget(this.id);
+      return DONE;
+    }
+    if (phase === 'open') this.transmit(frame(CLOSE));
     // The server's word comes only once its handlers have ended, which is worth waiting for only
     // where none is running, or for the sake of events.
     const isIdle = abandoned.length === 0 && !opening?.reject;
@@ -187,7 +233,7 @@ export class MultiplexedWire implements SessionWire, Carrier {
   /** Nothing more will come from the server. */
   end(reason: UbfError, unanswered: 'lost' | 'unstarted'): void {
     const calls = this.takeCalls();
-    this.phase = 'closed';
+    this.shut();
     this.opening?.reject?.(reason);
     this.onClosed?.();
     if (unanswered === 'unstarted') for (const pending of calls) this.restore(pending);
@@ -196,6 +242,12 @@ export class MultiplexedWire implements SessionWire, Carrier {
 
   receive(next: Frame): void {
     const { kind, head, body } = next;
+    const { resumption } = this;
+    if (resumption?.token) {
+      if (kind === ACK) return resumption.takeAck(head);
+      if (kind === PAUSE) return this.takePause();
+      if (resumption.log.count(next) || kind === CLOSE) this.acknowledge();
+    }
     if (kind === CLOSE) return this.takeClose(next);
     if (kind === LAYOUTS) return this.phase === 'open' ? this.openAgain() : this.takeClose(next);
     if (this.phase !== 'open' && (this.phase !== 'stopped' || kind !== EVENT)) return;
@@ -230,13 +282,58 @@ export class MultiplexedWire implements SessionWire, Carrier {
   }
 
   private takeOpened(head: Head, welcome: Term): void {
-    const { opening } = this;
+    const { opening, standsInFor } = this;
+    if (this.resumption?.token) return this.takeChange(head);
+    if (standsInFor && head.received !== undefined) {
+      this.opening = undefined;
+      if (standsInFor.wire.rejoin(this.connection, this.id, head)) this.phase = 'closed';
+      else void this.session.close();
+      return opening?.resolve?.();
+    }
     this.state = head.state;
     this.isSerial = head.serial !== false;
-    if (head.hook === false && opening) this.connection.openings.set(this.key, head);
+    if (head.token) (this.resumption ??= new Resumption(this)).take(head);
+    else this.resumption = undefined;
+    if (head.hook === false && !head.token && opening) this.connection.openings.set(this.key, head);
     if (opening?.resolve) this.enter(head, welcome);
     this.opening = this.request = undefined;
     opening?.resolve?.();
+  }
+
+  /** Goes on over this connection. Gives false if it has ended meanwhile. */
+  private rejoin(connection: MultiplexedConnection, id: number, head: Head): boolean {
+    const resumption = this.resumption!;
+    if (this.phase === 'closed') return false;
+    resumption.takeAck(head);
+    resumption.take(head);
+    resumption.onSettled?.();
+    connection.replace((this.id = id), this);
+    this.connection = connection;
+    // This also shows that we have the new token, which spends the old one.
+    this.transmit(frame(ACK, 0, 0, { received: resumption.log.tell() }));
+    for (const each of resumption.log.unacknowledged) this.transmit(each);
+    this.session.listener.resumed?.();
+    this.session.proceed();
+    return true;
+  }
+
+  private takePause(): void {
+    const reason = connectionLost('the session is moving');
+    if (!this.pause(reason)) this.end(reason, 'lost');
+    this.connection.forget(this.id);
+  }
+
+  /** A resume hook has moved the state, or the session has gone back to a checkpoint. */
+  private takeChange({ state, reset }: Head): void {
+    const { session } = this;
+    this.state = session.checker.state = state;
+    if (!reset) return;
+    const reason = connectionLost('its server died, and the session went on from its last answer');
+    this.credit = WINDOW;
+    for (const pending of this.takeCalls()) {
+      session.answered(pending);
+      pending.lose(reason);
+    }
   }
 
   private enter({ state, serial }: Head, welcome: Term): void {
@@ -300,16 +397,36 @@ export class MultiplexedWire implements SessionWire, Carrier {
       const name = printable(opening?.service ?? session.checker.service);
       const why = body ? connection.link.decode(body, this.records) : OK;
       reason = new UbfRefusedError(`start a session with "${name}"`, why, head);
-    } else if (!session.ended)
+    } else if (head?.code === 'lost' && !session.ended)
+      reason = new UbfError('session_lost', printable(head.message ?? '', 1_000), {
+        status: head.status,
+        details: head.details,
+      });
+    else if (!session.ended)
       reason = connectionLost(head?.message && printable(head.message, 1_000));
     // A session that the server has no room for must not be opened unasked again.
     if (opening) connection.openings.delete(this.key);
-    this.phase = 'closed';
     this.end(reason, head?.ran === false ? 'unstarted' : 'lost');
     connection.forget(this.id);
   }
 
   private write(kind: number, call: number, head: Head | undefined, body?: Body): void {
-    this.connection.link.sendFrame({ kind, session: this.id, call, head, body }, !this.isSerial);
+    const { resumption } = this;
+    const next = { kind, session: this.id, call, head, body };
+    resumption?.log.add(next);
+    if (!resumption?.isPaused) this.connection.link.sendFrame(next, !this.isSerial && !resumption);
+  }
+
+  /** Sends a frame without counting it. */
+  private transmit(next: Frame): void {
+    this.connection.link.sendFrame(
+      { ...next, session: this.id },
+      !this.isSerial && !this.resumption,
+    );
+  }
+
+  private shut(): void {
+    this.phase = 'closed';
+    this.resumption?.onSettled?.();
   }
 }

@@ -20,6 +20,8 @@ export const PONG = 12;
 export const GOAWAY = 13;
 export const PART = 14;
 export const LAYOUTS = 15;
+export const ACK = 16;
+export const PAUSE = 17;
 /** Each end's first frame. No classic message begins with this byte, in any format. */
 export const START = 0xff;
 
@@ -66,6 +68,16 @@ export interface Head {
   readonly mismatch?: Mismatch;
   /** False if the handler was never reached: that of this call or, in a `CLOSE`, of any still unanswered. */
   readonly ran?: boolean;
+  /** What resumes the session, and the milliseconds for which it is kept without a connection. */
+  readonly token?: string;
+  readonly keepFor?: number;
+  /** The same in each try at one resume. */
+  readonly nonce?: string;
+  /** How many of a resumable session's frames the sender has had, and has sent. */
+  readonly received?: number;
+  readonly sent?: number;
+  /** Whether the session has gone back to a checkpoint, so that no call under way will be answered. */
+  readonly reset?: boolean;
 }
 
 /** One message as a link carries it: its bytes, or within the process a copy of the term. */
@@ -113,6 +125,12 @@ const TYPES: Readonly<Record<keyof Head, string | undefined>> = {
   details: undefined,
   mismatch: 'object',
   ran: 'boolean',
+  token: 'string',
+  keepFor: 'number',
+  nonce: 'string',
+  received: 'number',
+  sent: 'number',
+  reset: 'boolean',
 };
 
 /** Reads a head. Names that this version does not know are let through, for a later one to use. */

@@ -2,7 +2,7 @@
 import { VERSION } from './frame.js';
 
 /** The optional parts of the extension that this package has. */
-export const FEATURES: readonly string[] = ['layouts'];
+export const FEATURES: readonly string[] = ['layouts', 'resume'];
 
 /** `layouts`: the digest of the service that the connection begins in, if it begins in one. */
 export function offerOf(layouts: string | undefined): string {

@@ -12,8 +12,8 @@ import type { Handler } from './service.js';
 import { runningCall, type ServerSession } from './session.js';
 import type { ItemSink } from './stream.js';
 
-/** What a handler is called for: a request, an incoming event, or one of the three hooks. */
-export type CallKind = 'call' | 'event' | 'start' | 'restart' | 'stop';
+/** What a handler is called for: a request, an incoming event, or one of the hooks. */
+export type CallKind = 'call' | 'event' | 'start' | 'restart' | 'stop' | 'pause' | 'resume';
 
 /** How a call ended. */
 export type Result =
@@ -50,6 +50,8 @@ export class Call {
   /** How the hook that this meta command ran has ended. Its failure is answered with a plain reply. */
   hookResult: Result | undefined;
   isWithHandler = false;
+  /** Set where a hook's guards are to be asked, and the hook itself is not to run. */
+  isGuardsOnly = false;
   /** Whether the handler has had the session's data. Known only while a handler time-out is set. */
   holdsData = false;
   /** Set by the handler: stops its work when the call is settled from outside. */
@@ -110,7 +112,7 @@ export class Call {
     // The caller cancels when its time is up, but it may be unable to.
     if (!this.controller && this.deadline !== undefined && !this.result)
       this.expiry = startTimer(Math.min(this.deadline - Date.now(), LONGEST_TIMER), () =>
-        this.withdraw(true),
+        this.withdraw('timeout'),
       );
     this.controller ??= new AbortController();
     if (this.abortReason) this.controller.abort(this.abortReason);
@@ -165,14 +167,12 @@ export class Call {
   }
 
   /** The caller has given up. The handler is told, but runs to its end, and its reply still counts. */
-  withdraw(hasTimedOut: boolean): void {
+  withdraw(why: 'timeout' | 'aborted' | UbfError): void {
     if (this.abortReason) return;
+    const message =
+      why === 'timeout' ? "the caller's deadline has passed" : 'the caller has cancelled the call';
     this.isWithdrawn = true;
-    this.abort(
-      hasTimedOut
-        ? new UbfError('timeout', "the caller's deadline has passed")
-        : new UbfError('aborted', 'the caller has cancelled the call'),
-    );
+    this.abort(typeof why === 'string' ? new UbfError(why, message) : why);
   }
 
   /** Whether what a handler threw is only its way of heeding its caller's cancel. */

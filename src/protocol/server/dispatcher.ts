@@ -53,13 +53,13 @@ export class Dispatcher implements SessionOutlet {
   /** Set once no more messages will be started. */
   ending: StopReason | undefined;
   readonly outbox: Outbox;
-  private readonly lifecycle: Lifecycle;
+  readonly lifecycle: Lifecycle;
   private readonly scope: AsyncContext;
   /** The calls and incoming events that have not settled. */
   private readonly running = new RunningCalls();
   private phase = SERVING;
   /** The weight of the messages that it has taken, and of the replies that wait. */
-  private load = 0;
+  load = 0;
   private grace: Timer | undefined;
   private pumping = false;
 
@@ -156,7 +156,12 @@ export class Dispatcher implements SessionOutlet {
   cancel(id: number, isTimeout: boolean): void {
     const { phase } = this;
     if (phase.name === 'parked' && phase.message.id === id) phase.message.deadline = 0;
-    this.find(id)?.withdraw(isTimeout);
+    this.find(id)?.withdraw(isTimeout ? 'timeout' : 'aborted');
+  }
+
+  /** Ends the calls whose callers take a stream, which might otherwise never end. */
+  cutStreams(reason: UbfError): void {
+    for (const call of this.running.all()) if (call.items) call.withdraw(reason);
   }
 
   /** The call with this id, if it is running. */
@@ -326,6 +331,8 @@ export class Dispatcher implements SessionOutlet {
     };
     const service = reach.includes(name) && this.host.services.get(name);
     if (!service) return reply(tuple(ERROR, atom('noSuchService')));
+    if (command === 'startSession' && this.port.isResumable)
+      return reply(tuple(ERROR, atom('resumableSession')));
     const begin = (): void => {
       // The reply goes nowhere, but the session must be given back, or it would never end.
       if (!this.outbox.isOpen) return reply(ERROR);
@@ -377,7 +384,7 @@ export class Dispatcher implements SessionOutlet {
     this.scope(() => call.run(handler, this.host.handlerTimeout, isTraced));
   }
 
-  private enter(session: ServerSession): void {
+  enter(session: ServerSession): void {
     this.session = session;
     this.port.entered(session);
   }
@@ -418,6 +425,12 @@ export class Dispatcher implements SessionOutlet {
     this.dropUnread();
     this.phase = STOPPED;
     this.port.close(reason);
-    this.lifecycle.stop(this.session, reason, () => this.port.stopped());
+    const stop = (isOurs: boolean): void => {
+      if (!isOurs) this.session.end();
+      this.lifecycle.stop(this.session, reason, () => this.port.stopped());
+    };
+    const claim = this.port.claimStop?.();
+    if (claim) void claim.then(stop);
+    else stop(true);
   }
 }

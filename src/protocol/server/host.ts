@@ -4,6 +4,7 @@ import type { Manner } from '../link.js';
 import { budgetOf, type MemoryBudget } from '../memory-budget.js';
 import type { Ageing } from './ageing.js';
 import type { Hub } from './hub.js';
+import type { SessionKeeper } from './resume/keeper.js';
 import { Roster, type Capacity } from './roster.js';
 import type { Service } from './service.js';
 
@@ -26,6 +27,8 @@ export interface Host extends Policy {
   readonly limits: Limits;
   readonly budget: MemoryBudget;
   readonly roster: Roster;
+  /** Set if some service is resumable. */
+  keeper?: SessionKeeper;
 }
 
 export function createHost(

@@ -4,6 +4,8 @@ import { asError, UbfError } from '../../term/error.js';
 import { MemoryGroupAdapter, type Broadcast, type GroupAdapter } from './group-adapter.js';
 import type { Monitor } from './monitor.js';
 import { dropMisfit, OutgoingEvent } from './outgoing-event.js';
+import type { SessionStore } from './resume/session-store.js';
+import { Vault } from './resume/vault.js';
 import type { ServerSession } from './session.js';
 
 /** An app's live sessions and their groups, across all of its servers. */
@@ -15,25 +17,36 @@ export class Hub {
   /** Keeps ids apart between the instances of an app. */
   private readonly instance = randomBytes(9).toString('base64url');
   private count = 0;
+  readonly vault: Vault;
   private connected: Promise<void> | undefined;
 
   constructor(
     readonly monitor: Monitor,
     private readonly adapter: GroupAdapter = new MemoryGroupAdapter(),
-  ) {}
+    store?: SessionStore,
+  ) {
+    this.vault = new Vault(this.instance, monitor, store);
+  }
 
   connect(): Promise<void> {
-    return (this.connected ??= (async () =>
-      this.adapter.connect(
+    return (this.connected ??= (async () => {
+      await this.adapter.connect(
         (broadcast) => this.deliver(broadcast),
         (problem) => this.monitor.report('us', () => problem),
-      ))());
+      );
+      try {
+        await this.vault.connect();
+      } catch (error) {
+        await this.adapter.close();
+        throw error;
+      }
+    })());
   }
 
   async close(): Promise<void> {
     const wasConnected = this.connected !== undefined;
     this.connected = undefined;
-    if (wasConnected) await this.adapter.close();
+    if (wasConnected) await Promise.all([this.adapter.close(), this.vault.close()]);
   }
 
   newId(): string {
@@ -89,19 +102,23 @@ export class Hub {
       });
     };
     try {
-      this.adapter.publish(broadcast)?.catch?.(failed);
+      this.adapter.publish(this.vault.journal?.stamp(broadcast) ?? broadcast)?.catch?.(failed);
     } catch (error) {
       failed(error);
     }
   }
 
-  private deliver({ to, name, except, service, event }: Broadcast): void {
+  private deliver(broadcast: Broadcast): void {
+    const { to, name, except, service, event } = broadcast;
+    const stamp = this.vault.journal?.record(broadcast);
     const one = to === 'session' ? this.sessions.get(name) : undefined;
     const receivers = to === 'group' ? this.groups.get(name) : one && [one];
     if (!receivers) return;
     const outgoing = new OutgoingEvent(event);
     const skipped = except.length > 0 ? new Set(except) : undefined;
     for (const session of receivers) {
+      // A session that has moved here may have had it already, on an instance that heard it sooner.
+      if (stamp && stamp.number <= (session.positions?.[stamp.sender] ?? 0)) continue;
       if (session.service === service && !skipped?.has(session.id)) session.deliver(outgoing);
     }
   }

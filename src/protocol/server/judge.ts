@@ -66,7 +66,7 @@ export function judgeStates(call: Call, reply: Term, states: readonly string[]):
   return breach(call, reply, because(problem));
 }
 
-/** A hook's reply is any term. Only the start hook may name a state. */
+/** A hook's reply is any term. Only a start or resume hook may name a state. */
 function judgeHook(call: Call, value: unknown): Verdict {
   const { tables } = call.session.definition.contract;
   const reply = value === undefined || value === null || call.kind !== 'start' ? OK : asTerm(value);

@@ -2,11 +2,13 @@ import { UbfError } from '../../term/error.js';
 import { atom, tuple, type Term } from '../../term/term.js';
 import type { AsyncContext } from '../async-context.js';
 import { INTERNAL_ERROR, ERROR, OK } from '../messages.js';
+import type { Metadata } from '../metadata.js';
 import { plainOfTerm } from '../plain-args.js';
 import { startTimer, stopTimer } from '../scheduling.js';
 import { Call, type CallKind, type Result } from './call.js';
 import type { Host } from './host.js';
 import { recordFailedHook } from './recording.js';
+import type { PauseReason, ResumeInfo } from './resume/options.js';
 import type { Handler, Service } from './service.js';
 import { ServerSession, type SessionOutlet } from './session.js';
 
@@ -55,7 +57,7 @@ export class Lifecycle {
     let hasSucceeded = false;
     const undo = (): void => {
       const reason = call.result?.status === 'abandoned' ? 'disconnected' : 'error';
-      this.runStopHook(session, reason, () => undefined);
+      this.runBare('stop', session, reason, () => undefined);
     };
     call.onCompleted = () => {
       if (hasSucceeded) return;
@@ -80,24 +82,66 @@ export class Lifecycle {
     this.run(call, service.restart, this.host.handlerTimeout);
   }
 
+  /** Tells a service that a session will wait, and resolves when its hook is over. */
+  pause(session: ServerSession, reason: PauseReason): Promise<void> {
+    return new Promise((resolve) => this.runBare('pause', session, reason, resolve));
+  }
+
+  /**
+   * Asks the start hook's guards, and then the resume hook, whether a session may go on. Gives the
+   * last of them that ran. They run beside the session's own calls.
+   */
+  async resume(
+    session: ServerSession,
+    info: ResumeInfo,
+    metadata: Metadata | undefined,
+  ): Promise<Call | undefined> {
+    const { start, resume } = session.definition;
+    const ask = (hook: Handler, isGuardsOnly: boolean): Promise<Call> =>
+      new Promise((resolve) => {
+        const call = new Call(
+          'resume',
+          session,
+          atom(info.from),
+          resolve,
+          isGuardsOnly ? [] : info,
+        );
+        call.isGuardsOnly = isGuardsOnly;
+        if (metadata) call.metadata = metadata;
+        this.run(call, hook, this.host.handlerTimeout);
+      });
+    let call = start && (await ask(start, true));
+    // One that has ended is resumed only for its last messages.
+    if (resume && (!call || call.result!.status === 'ok')) call = await ask(resume, session.ended);
+    if (call) reportTimeout(this.host, call);
+    if (call) recordFailedHook(this.host.hub.monitor, call, 'resumeSession');
+    return call;
+  }
+
   /** Ends a session and runs its stop hook. Calls back when that is over, or has had its time. */
   stop(session: ServerSession, reason: StopReason, done: () => void): void {
     if (session.ended) return done();
     session.end();
-    this.runStopHook(session, reason, done);
+    this.runBare('stop', session, reason, done);
   }
 
-  private runStopHook(session: ServerSession, reason: StopReason, done: () => void): void {
-    const { stop } = session.definition;
-    if (!stop) return done();
+  /** Runs a hook that nothing may refuse. */
+  private runBare(
+    kind: 'stop' | 'pause',
+    session: ServerSession,
+    reason: string,
+    done: () => void,
+  ): void {
+    const hook = session.definition[kind];
+    if (!hook) return done();
     const { drainTimeout, handlerTimeout, hub } = this.host;
     const call = new Call(
-      'stop',
+      kind,
       session,
       atom(reason),
       () => {
         stopTimer(timer);
-        recordFailedHook(hub.monitor, call, 'stopSession');
+        recordFailedHook(hub.monitor, call, `${kind}Session`);
         done();
       },
       reason,
@@ -106,12 +150,12 @@ export class Lifecycle {
     const timer = startTimer(limit, () => {
       const error = new UbfError(
         'timeout',
-        `${session.service}: the stop hook took longer than ${limit} ms`,
+        `${session.service}: the ${kind} hook took longer than ${limit} ms`,
       );
       hub.monitor.report('us', () => error, session.peer);
       call.interrupt({ status: 'timeout', reason: INTERNAL_ERROR, error }, error);
     });
-    this.run(call, stop, Infinity);
+    this.run(call, hook, Infinity);
   }
 
   private run(call: Call, hook: Handler, timeout: number): void {

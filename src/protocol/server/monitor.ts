@@ -1,6 +1,6 @@
 import { asError } from '../../term/error.js';
 import type { Peer } from '../link.js';
-import type { Transaction, TransactionLog } from './transaction.js';
+import type { SessionChange, Transaction, TransactionLog } from './transaction.js';
 
 /** Whose doing a problem is: a peer's is a warning, and ours an error. */
 export type Culprit = 'peer' | 'us';
@@ -35,6 +35,14 @@ export class Monitor {
   }
 
   record(transaction: Transaction): void {
+    this.tell((log) => log.record(transaction));
+  }
+
+  changed(change: SessionChange): void {
+    this.tell((log) => log.sessionChanged?.(change));
+  }
+
+  private tell(news: (log: TransactionLog) => void | Promise<void>): void {
     const failed = (error: unknown): void => {
       this.report(
         'us',
@@ -43,7 +51,7 @@ export class Monitor {
     };
     for (const log of this.logs) {
       try {
-        log.record(transaction)?.catch?.(failed);
+        news(log)?.catch?.(failed);
       } catch (error) {
         failed(error);
       }

@@ -15,7 +15,15 @@ import {
   MAX_PART_BYTES,
   OPEN,
 } from '../multiplex/frame.js';
-import { PING, PONG, START, VERSION, type Frame, type Head } from '../multiplex/frame.js';
+import {
+  PING,
+  PONG,
+  START,
+  VERSION,
+  type Body,
+  type Frame,
+  type Head,
+} from '../multiplex/frame.js';
 import { FEATURES } from '../multiplex/offer.js';
 import { watchSilence } from '../multiplex/silence.js';
 import { startRealTimer, startTimer, stopTimer, type Timer } from '../scheduling.js';
@@ -23,8 +31,11 @@ import { watchAge } from './ageing.js';
 import { ClientLayouts } from './client-layouts.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { Endpoint, Host } from './host.js';
+import type { StopReason } from './lifecycle.js';
 import { MultiplexedSession } from './multiplexed-session.js';
+import { Attachment } from './resume/attachment.js';
 import type { Served } from './roster.js';
+import type { SessionHome } from './session-home.js';
 import { StartThrottle } from './start-throttle.js';
 
 /** How many milliseconds a client has to answer the warning that the server is going away. */
@@ -41,11 +52,24 @@ type Phase =
   | { readonly name: 'refusing' }
   | { readonly name: 'closed' };
 
-export class MultiplexedConnection implements Served, LinkOwner {
+/** What holds a session's id on a connection. */
+export interface Member {
+  readonly id: number;
+  receive(frame: Frame): void;
+  decodeAhead?(body: Body): boolean;
+  wake(): void;
+  finish(reason: StopReason): void;
+  /** The client has stopped sending. */
+  hangUp(): void;
+  /** The connection has gone. */
+  disconnect(reason: Error | undefined): void;
+}
+
+export class MultiplexedConnection implements Served, LinkOwner, SessionHome {
   readonly throttle: StartThrottle = new StartThrottle(this);
   readonly layouts: ClientLayouts;
   private phase: Phase = { name: 'starting', first: undefined };
-  private readonly sessions = new Map<number, MultiplexedSession>();
+  private readonly sessions = new Map<number, Member>();
   /** The sessions and streams that wait for the link, or for the throttle. */
   private readonly waiting = new Set<{ wake(): void }>();
   /** The link, until it has closed, and each session, until its stop hook is over. */
@@ -60,6 +84,7 @@ export class MultiplexedConnection implements Served, LinkOwner {
   private age: Timer | undefined;
   /** Set once its sessions are to end, and not only to be the last. */
   private isEnding = false;
+  private clientResumes = false;
 
   constructor(
     readonly link: FrameLink,
@@ -82,7 +107,7 @@ export class MultiplexedConnection implements Served, LinkOwner {
     const ping = pingInterval === undefined ? {} : { ping: pingInterval };
     const calls = host.limits.maxCallsInFlight;
     this.send(START, 0, { version: VERSION, features: FEATURES, calls, ...ping });
-    if (first) this.add(FIRST_SESSION, first);
+    if (first) this.add(new MultiplexedSession(FIRST_SESSION, this, first));
     if (pingInterval !== undefined)
       this.silence = watchSilence(link, pingInterval, () => this.send(PING));
     this.age = watchAge(
@@ -131,7 +156,6 @@ export class MultiplexedConnection implements Served, LinkOwner {
     this.link.abort(reason);
   }
 
-  /** Whether a session may start a call, or a stream go on. If not, it is woken when it may. */
   hasRoomFor(waiter: { wake(): void }, isStart: boolean): boolean {
     const { link } = this;
     const hasRoom = !link.congested && (!isStart || this.throttle.allowsMore());
@@ -140,21 +164,27 @@ export class MultiplexedConnection implements Served, LinkOwner {
     return false;
   }
 
-  /** A session has sent its last frame. */
-  forget(session: MultiplexedSession): void {
+  accepted(session: MultiplexedSession, received: number): Head | undefined {
+    const { definition } = session.dispatcher.session;
+    if (!definition.resumable || !this.clientResumes) return undefined;
+    const attachment = new Attachment(session.id, this);
+    const head = this.host.keeper!.adopt(session, attachment, received);
+    this.sessions.set(session.id, attachment);
+    return head;
+  }
+
+  forget(session: Member): void {
     this.sessions.delete(session.id);
     this.waiting.delete(session);
     this.link.sessions = this.sessions.size;
     if (this.sessions.size === 0) this.becameEmpty();
   }
 
-  /** A session no longer counts against the limit. */
   freePlace(): void {
     this.places--;
     this.host.roster.releaseSession();
   }
 
-  /** A session's stop hook is over. */
   stopped(): void {
     this.release();
   }
@@ -178,7 +208,8 @@ export class MultiplexedConnection implements Served, LinkOwner {
       const next = this.unfinished ?? link.receiveFrame();
       if (!next) return link.exhausted ? this.hangUp() : undefined;
       const isLong = next.body !== undefined && next.body.length > MAX_PART_BYTES;
-      const mustWait = isLong && this.sessions.get(next.session)?.decodeAhead(next.body) === false;
+      const mustWait =
+        isLong && this.sessions.get(next.session)?.decodeAhead?.(next.body) === false;
       this.unfinished = mustWait ? next : undefined;
       if (mustWait) return;
       this.take(next);
@@ -203,7 +234,8 @@ export class MultiplexedConnection implements Served, LinkOwner {
     if (kind !== START || head?.version !== VERSION)
       throw badFrame(`the first must be START, with the version ${VERSION}`);
     this.enter({ name: 'serving' });
-    const session = this.sessions.get(FIRST_SESSION);
+    this.clientResumes = Array.isArray(head.features) && head.features.includes('resume');
+    const session = this.sessions.get(FIRST_SESSION) as MultiplexedSession | undefined;
     if (head.keep && !first) throw badFrame('the connection began in no session');
     if (head.keep) session?.keep();
     else session?.replace();
@@ -218,16 +250,24 @@ export class MultiplexedConnection implements Served, LinkOwner {
   }
 
   private openSession(opening: Frame): void {
-    const { session: id } = opening;
+    const { session: id, head = {} } = opening;
     if (this.phase.name === 'refusing')
       return this.send(CLOSE, id, { ...UNAVAILABLE, message: 'the server is going away' });
-    const { service = this.endpoint.startService, layouts } = opening.head ?? {};
+    const { service = this.endpoint.startService, layouts } = head;
+    const { keeper } = this.host;
+    if (head.token !== undefined && !keeper)
+      return this.send(CLOSE, id, {
+        code: 'lost',
+        message: 'this server has no resumable service',
+      });
     // Nothing is kept of the opening: the client sends it again, behind its layouts.
     if (this.layouts.lacks(service, layouts)) return this.send(LAYOUTS, id);
     const refusal = this.host.roster.admitSession(this.places === 0);
-    if (!refusal) return this.add(id).open(opening);
-    this.report(refusal);
-    this.send(CLOSE, id, { ...UNAVAILABLE, message: refusal.message });
+    if (refusal) {
+      this.report(refusal);
+      this.send(CLOSE, id, { ...UNAVAILABLE, message: refusal.message });
+    } else if (head.token === undefined) this.add(new MultiplexedSession(id, this)).open(opening);
+    else keeper!.resume(this.add(new Attachment(id, this)), head);
   }
 
   private takeLayouts({ session, head, body }: Frame): void {
@@ -240,11 +280,10 @@ export class MultiplexedConnection implements Served, LinkOwner {
     }
   }
 
-  private add(id: number, dispatcher?: Dispatcher): MultiplexedSession {
-    const session = new MultiplexedSession(id, this, dispatcher);
+  private add<Session extends Member>(session: Session): Session {
     this.awaited++;
     this.places++;
-    this.link.sessions = this.sessions.set(id, session).size;
+    this.link.sessions = this.sessions.set(session.id, session).size;
     stopTimer(this.idle);
     return session;
   }
@@ -263,7 +302,7 @@ export class MultiplexedConnection implements Served, LinkOwner {
     this.finishAll((session) => session.hangUp());
   }
 
-  private finishAll(finish: (session: MultiplexedSession) => void): void {
+  private finishAll(finish: (session: Member) => void): void {
     if (this.sessions.size === 0) this.becameEmpty();
     for (const session of [...this.sessions.values()]) finish(session);
   }

@@ -9,8 +9,18 @@ import type { FrameLink, Peer } from '../link.js';
 import { TRIFLE } from '../memory-budget.js';
 import { OK } from '../messages.js';
 import { mergeMetadata, NO_METADATA } from '../metadata.js';
-import { badFrame, CALL, CANCEL, CLOSE, costOf, CREDIT, EVENT, FAIL } from '../multiplex/frame.js';
-import { frame, ITEM, OPENED, REPLY, WINDOW } from '../multiplex/frame.js';
+import {
+  ACK,
+  badFrame,
+  CALL,
+  CANCEL,
+  CLOSE,
+  costOf,
+  CREDIT,
+  EVENT,
+  FAIL,
+} from '../multiplex/frame.js';
+import { frame, ITEM, OPENED, PAUSE, REPLY, WINDOW } from '../multiplex/frame.js';
 import type { Body, Frame, Head } from '../multiplex/frame.js';
 import { startTimer, stopTimer, type Timer } from '../scheduling.js';
 import type { Call, Result } from './call.js';
@@ -18,10 +28,10 @@ import { Dispatcher } from './dispatcher.js';
 import { faultOf } from './fault.js';
 import { Incoming } from './incoming.js';
 import type { StopReason } from './lifecycle.js';
-import type { MultiplexedConnection } from './multiplexed-connection.js';
 import type { OutgoingEvent } from './outgoing-event.js';
 import type { SessionPort } from './port.js';
 import type { ServerSession } from './session.js';
+import type { SessionHome } from './session-home.js';
 import type { StartThrottle } from './start-throttle.js';
 import { CreditedSink, STREAMED } from './stream.js';
 import type { Translator } from './translator.js';
@@ -38,10 +48,17 @@ const SHARE = 2 / 3;
 /** The same for a small message with none before it, which one heavy call must not shut out. */
 const MODEST_SHARE = 7 / 8;
 
+/** How far a session's client has got: its credit, and the messages that have come and not started. */
+export interface Flow {
+  readonly credit: number;
+  readonly earned: number;
+  readonly unstarted: readonly Frame[];
+}
+
 /** One session's share of a multiplexed connection: its frames, its credit and the messages that wait. */
 export class MultiplexedSession implements SessionPort {
   readonly repliesInOrder = false;
-  private readonly dispatcher: Dispatcher;
+  readonly dispatcher: Dispatcher;
   private readonly queue = new Fifo<Incoming>();
   /** `hungUp`: the client has closed it, and only its last events remain to be handled. */
   private phase: 'open' | 'hungUp' | 'closed' = 'open';
@@ -51,6 +68,8 @@ export class MultiplexedSession implements SessionPort {
   /** What the client may still send, and what it has earned back since it was last told. */
   private credit = WINDOW;
   private earned = 0;
+  /** The frames that have come since its opening. */
+  private received = 0;
   /** Why it is ending, for the client. */
   private farewell: Head | undefined;
   private hasLostEvents = false;
@@ -60,12 +79,12 @@ export class MultiplexedSession implements SessionPort {
 
   constructor(
     readonly id: number,
-    private readonly connection: MultiplexedConnection,
+    public home: SessionHome,
     dispatcher?: Dispatcher,
   ) {
-    this.dispatcher = dispatcher ?? new Dispatcher(this, connection.host, connection.endpoint);
+    this.dispatcher = dispatcher ?? new Dispatcher(this, home.host, home.endpoint);
     this.dispatcher.port = this;
-    if (connection.host.idleTimeout !== Infinity) this.watchIdleness(connection.host.idleTimeout);
+    if (home.host.idleTimeout !== Infinity) this.watchIdleness(home.host.idleTimeout);
   }
 
   /** Answers a frame for a session that is not open. */
@@ -73,15 +92,24 @@ export class MultiplexedSession implements SessionPort {
     if (kind === CALL) {
       const head = { code: 'unavailable', message: 'the session is not open', ran: false };
       link.sendFrame(frame(FAIL, session, call, head), false);
-    } else if (![EVENT, CANCEL, CREDIT, CLOSE].includes(kind)) throw unexpected(kind);
+    } else if (![EVENT, CANCEL, CREDIT, CLOSE, ACK, PAUSE].includes(kind)) throw unexpected(kind);
   }
 
   get peer(): Peer {
-    return this.connection.link.peer;
+    return this.home.link.peer;
   }
 
   get throttle(): StartThrottle {
-    return this.connection.throttle;
+    return this.home.throttle;
+  }
+
+  /** The memory of its messages, started or not. */
+  get load(): number {
+    return [...this.queue].reduce((sum, { weight }) => sum + weight, this.dispatcher.load);
+  }
+
+  get isResumable(): boolean {
+    return this.home.claimStop !== undefined;
   }
 
   get exhausted(): boolean {
@@ -90,12 +118,12 @@ export class MultiplexedSession implements SessionPort {
 
   /** Enters the service by way of `startSession`, so that hooks and logs see what a classic peer's do. */
   open(opening: Frame): void {
-    const name = opening.head?.service ?? this.connection.endpoint.startService;
+    const name = opening.head?.service ?? this.home.endpoint.startService;
     if (name === undefined) return this.keep();
     // Calls may come behind the opening, and are decoded before the start hook has ended.
-    this.records = this.connection.host.services.get(name)?.contract.records ?? NO_RECORDS;
+    this.records = this.home.host.services.get(name)?.contract.records ?? NO_RECORDS;
     const args = opening.body ? this.decode(opening) : [];
-    this.translator = this.connection.layouts.translator(name, opening.head?.layouts);
+    this.translator = this.home.layouts.translator(name, opening.head?.layouts);
     if (args !== undefined)
       this.enqueue('call', tuple(START_SESSION, name, args), opening, OPENING);
   }
@@ -106,11 +134,38 @@ export class MultiplexedSession implements SessionPort {
     this.sendOpened(undefined);
   }
 
+  /** Goes on with a session that was stored, from where {@link flow} left it. */
+  restore(session: ServerSession, layouts: string | undefined, flow: Flow): void {
+    this.translator = this.home.layouts.translator(session.service, layouts);
+    this.dispatcher.enter(session);
+    this.earned = flow.earned;
+    this.credit = Infinity;
+    for (const next of flow.unstarted) this.takeMessage(next);
+    this.credit = flow.credit;
+  }
+
+  flow(withUnstarted: boolean): Flow {
+    const records = this.translator?.read ?? this.records;
+    const unstarted = (withUnstarted ? [...this.queue] : []).map((message): Frame => {
+      const { kind, id, term, metadata, deadline, items } = message;
+      const timeout = deadline && Math.max(1, deadline - Date.now());
+      const head = { metadata: { ...metadata }, timeout, stream: items !== undefined };
+      return frame(
+        kind === 'call' ? CALL : EVENT,
+        0,
+        id,
+        head,
+        this.home.link.encode(term, records),
+      );
+    });
+    return { credit: this.credit, earned: this.earned, unstarted };
+  }
+
   /** Ends the session that the connection began in, which the client does not want. */
   replace(): void {
     this.dispatcher.outbox.isOpen = false;
     this.phase = 'closed';
-    this.connection.forget(this);
+    this.home.forget(this);
     // The session that takes its place must not have to wait for its stop hook.
     this.freePlace();
     this.finish('replaced');
@@ -118,11 +173,12 @@ export class MultiplexedSession implements SessionPort {
 
   /** Whether the link has done what it can of decoding a long body. If not, it wakes the connection. */
   decodeAhead(body: Body): boolean {
-    return this.connection.link.decodeAhead?.(body, this.translator?.read ?? this.records) ?? true;
+    return this.home.link.decodeAhead?.(body, this.translator?.read ?? this.records) ?? true;
   }
 
   receive(next: Frame): void {
     const { kind, call, head } = next;
+    this.received++;
     if (this.timer) this.lastActive = performance.now();
     if (kind === CALL || kind === EVENT) this.takeMessage(next);
     else if (kind === CANCEL) this.cancel(call, head?.code === 'timeout');
@@ -149,7 +205,7 @@ export class MultiplexedSession implements SessionPort {
     dispatcher.abandon(undefined, false);
     dispatcher.wake();
     if (this.phase !== 'hungUp') return;
-    const { drainTimeout } = this.connection.host;
+    const { drainTimeout } = this.home.host;
     const message = `the peer closed its session, and its events took over ${drainTimeout} ms (option drainTimeout)`;
     stopTimer(this.timer);
     this.timer = startTimer(drainTimeout, () => this.abort(new UbfError('timeout', message)));
@@ -161,8 +217,9 @@ export class MultiplexedSession implements SessionPort {
     this.dispatcher.disconnect(reason);
   }
 
-  next(): Incoming | undefined {
-    if (this.queue.length === 0 || !this.connection.hasRoomFor(this, true)) return undefined;
+  next(inFlight: number): Incoming | undefined {
+    if (this.home.holds?.(inFlight)) return undefined;
+    if (this.queue.length === 0 || !this.home.hasRoomFor(this, true)) return undefined;
     const message = this.queue.shift()!;
     this.throttle.load -= message.weight;
     this.earn(message.cost);
@@ -172,7 +229,7 @@ export class MultiplexedSession implements SessionPort {
   }
 
   chargeWork(): void {
-    this.connection.link.chargeWork?.();
+    this.home.link.chargeWork?.();
   }
 
   entered({ definition }: ServerSession): void {
@@ -185,7 +242,7 @@ export class MultiplexedSession implements SessionPort {
     // Whoever asks for the contract does not know its records yet.
     const records = next ? this.records : NO_RECORDS;
     const term = reply === STREAMED ? undefined : (this.translator?.reply(call, reply) ?? reply);
-    const body = term === undefined ? undefined : this.connection.link.encode(term, records);
+    const body = term === undefined ? undefined : this.home.link.encode(term, records);
     const { session } = this.dispatcher;
     let head: Head | undefined = next && next !== call.table ? { state: next.name } : undefined;
     if (next && session !== call.session) head = { ...head, serial: session.definition.serial };
@@ -193,7 +250,7 @@ export class MultiplexedSession implements SessionPort {
   }
 
   sendBreach(call: Call, breach: Term, result: Result): void {
-    const { host, link } = this.connection;
+    const { host, link } = this.home;
     const head = faultOf(call, result, host);
     if (call.id !== OPENING) {
       const term = this.translator?.breach(call, breach, result) ?? breach;
@@ -206,14 +263,15 @@ export class MultiplexedSession implements SessionPort {
   }
 
   sendAbandoned({ id, isWithHandler, abortReason }: Call): void {
-    const isCancelled = abortReason instanceof UbfError && abortReason.code === 'aborted';
+    const { code, message } = abortReason instanceof UbfError ? abortReason : ({} as Head);
     if (id === OPENING) this.finish('disconnected');
-    else this.send(FAIL, id, { code: isCancelled ? 'aborted' : 'timeout', ran: isWithHandler });
+    else if (code === 'connection_lost') this.send(FAIL, id, { code: 'error', message });
+    else this.send(FAIL, id, { code: code === 'aborted' ? code : 'timeout', ran: isWithHandler });
   }
 
   sendEvent(event: OutgoingEvent): void {
     const message = this.translator?.event(event) ?? event.bare;
-    this.send(EVENT, 0, undefined, this.connection.link.encodeShared(message, this.records));
+    this.send(EVENT, 0, undefined, this.home.link.encodeShared(message, this.records));
   }
 
   ending(reason: StopReason, cause: Error | undefined): void {
@@ -237,18 +295,22 @@ export class MultiplexedSession implements SessionPort {
 
   abort(reason?: Error): void {
     if (this.phase === 'closed') return;
-    if (reason) this.connection.host.hub.monitor.report('peer', () => reason, this.peer);
+    if (reason) this.home.host.hub.monitor.report('peer', () => reason, this.peer);
     this.shut({ code: 'error', message: reason && printable(reason.message, 1_000) });
     this.dispatcher.disconnect(reason);
   }
 
+  claimStop(): Promise<boolean> | undefined {
+    return this.home.claimStop?.();
+  }
+
   stopped(): void {
     this.freePlace();
-    this.connection.stopped();
+    this.home.stopped();
   }
 
   private freePlace(): void {
-    if (this.hasPlace) this.connection.freePlace();
+    if (this.hasPlace) this.home.freePlace();
     this.hasPlace = false;
   }
 
@@ -271,7 +333,7 @@ export class MultiplexedSession implements SessionPort {
   private decode({ kind, call, body }: Frame): Term | undefined {
     try {
       const records = this.translator?.read ?? this.records;
-      return readWhole(() => this.connection.link.decode(body!, records));
+      return readWhole(() => this.home.link.decode(body!, records));
     } catch (thrown) {
       const error = asError(thrown);
       const status = error instanceof UbfLimitError ? 413 : 400;
@@ -283,8 +345,8 @@ export class MultiplexedSession implements SessionPort {
   }
 
   private enqueue(kind: Incoming['kind'], term: Term, from: Frame, id: number, cost = 0): void {
-    const { connection, queue } = this;
-    const { budget } = connection.host;
+    const { home, queue } = this;
+    const { budget } = home.host;
     const { head } = from;
     const metadata = (head?.metadata && mergeMetadata(head.metadata)) ?? NO_METADATA;
     const extra = head?.metadata ? METADATA_WEIGHT * JSON.stringify(metadata).length : 0;
@@ -313,22 +375,22 @@ export class MultiplexedSession implements SessionPort {
   private refuse(message: Incoming, refusal: UbfError): void {
     this.withdraw((each) => each === message);
     if (message.kind === 'event' || message.id === OPENING) return this.dispatcher.fail(refusal);
-    this.connection.host.hub.monitor.report('peer', () => refusal, this.peer);
+    this.home.host.hub.monitor.report('peer', () => refusal, this.peer);
     const answer = { code: refusal.code, message: refusal.message, status: 503, ran: false };
     this.send(FAIL, message.id, answer);
   }
 
   private sinkFor(id: number): CreditedSink {
-    const { connection } = this;
+    const { home } = this;
     let call: Call | undefined;
     return new CreditedSink(
       (item) => {
         const term = this.translator?.item((call ??= this.dispatcher.find(id)!), item) ?? item;
-        const body = connection.link.encode(term, this.records);
+        const body = home.link.encode(term, this.records);
         this.send(ITEM, id, undefined, body);
         return costOf(body);
       },
-      (sink) => connection.hasRoomFor(sink, false),
+      (sink) => home.hasRoomFor(sink, false),
     );
   }
 
@@ -344,7 +406,7 @@ export class MultiplexedSession implements SessionPort {
     const messages = this.queue.remove(which);
     for (const { weight, cost } of messages) {
       this.throttle.load -= weight;
-      this.connection.host.budget.used -= weight;
+      this.home.host.budget.used -= weight;
       this.earn(cost);
     }
     return messages;
@@ -365,10 +427,10 @@ export class MultiplexedSession implements SessionPort {
   }
 
   private answerOpening(call: Call, { items: [outcome, value] }: Tuple<[Term, Term]>): void {
-    const body = value === OK ? undefined : this.connection.link.encode(value, this.records);
+    const body = value === OK ? undefined : this.home.link.encode(value, this.records);
     if (outcome === OK) return this.sendOpened(body);
     const { hookResult } = call;
-    const fault = hookResult ? faultOf(call, hookResult, this.connection.host) : { status: 404 };
+    const fault = hookResult ? faultOf(call, hookResult, this.home.host) : { status: 404 };
     this.shut({ ...fault, code: 'refused', ran: false }, body);
     this.finish('closed');
   }
@@ -376,14 +438,19 @@ export class MultiplexedSession implements SessionPort {
   private sendOpened(welcome: Body | undefined): void {
     const { state, definition } = this.dispatcher.session;
     const head = { state, serial: definition.serial, hook: definition.start !== undefined };
-    this.send(OPENED, 0, head, welcome);
+    const { home } = this;
+    const resumable = this.phase === 'open' ? home.accepted?.(this, this.received) : undefined;
+    // Frames are counted from here on, so this one goes straight to the connection.
+    if (resumable)
+      home.link.sendFrame(frame(OPENED, this.id, 0, { ...head, ...resumable }, welcome), false);
+    else this.send(OPENED, 0, head, welcome);
   }
 
   private send(kind: number, call: number, head: Head | undefined, body?: Body): void {
     if (this.phase === 'closed') return;
     if (this.timer) this.lastActive = performance.now();
     const passes = !this.dispatcher.session.definition.serial;
-    this.connection.link.sendFrame({ kind, session: this.id, call, head, body }, passes);
+    this.home.link.sendFrame({ kind, session: this.id, call, head, body }, passes);
   }
 
   private shut(farewell: Head | undefined, body?: Body): void {
@@ -391,13 +458,13 @@ export class MultiplexedSession implements SessionPort {
     this.send(CLOSE, 0, farewell, body);
     this.phase = 'closed';
     stopTimer(this.timer);
-    this.connection.forget(this);
+    this.home.forget(this);
   }
 
   private watchIdleness(wait: number): void {
     const since = (this.lastActive ||= performance.now());
     this.timer = startTimer(wait, () => {
-      const { idleTimeout } = this.connection.host;
+      const { idleTimeout } = this.home.host;
       if (this.dispatcher.busy) return this.watchIdleness(idleTimeout);
       if (this.lastActive !== since)
         return this.watchIdleness(Math.max(1, this.lastActive + idleTimeout - performance.now()));

@@ -48,6 +48,10 @@ export interface SessionPort {
   close(reason: StopReason): void;
   /** Cuts the peer off. The port then calls the dispatcher's `disconnect`. */
   abort(reason?: Error): void;
+  /** Whether the session is kept under a token, so that no other may take its place. */
+  readonly isResumable?: boolean;
+  /** Where another instance could have the session: whether its stop hook is ours to run. */
+  claimStop?(): Promise<boolean> | undefined;
   /** The stop hook is over, or has had its time. */
   stopped(): void;
 }

@@ -1,6 +1,7 @@
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import type { CompiledRule } from '../../contract/rules.js';
 import type { Call } from './call.js';
+import type { ResumableOptions } from './resume/options.js';
 
 /** Does the work of a call and, then or later, settles it. It does not throw. */
 export type Handler = (call: Call) => void;
@@ -18,4 +19,8 @@ export interface Service {
   readonly start?: Handler;
   readonly restart?: Handler;
   readonly stop?: Handler;
+  readonly pause?: Handler;
+  readonly resume?: Handler;
+  /** Set if its sessions outlive their connections. */
+  readonly resumable?: Required<ResumableOptions>;
 }

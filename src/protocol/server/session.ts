@@ -6,6 +6,7 @@ import type { Peer } from '../link.js';
 import type { Host } from './host.js';
 import type { Hub } from './hub.js';
 import { dropMisfit, OutgoingEvent } from './outgoing-event.js';
+import type { Positions } from './resume/journal.js';
 import type { Service } from './service.js';
 
 /** One client's conversation with a service, as the server sees it. It is the same object throughout. */
@@ -56,9 +57,12 @@ export const runningCall = new AsyncLocalStorage<{
 const NO_GROUPS: ReadonlySet<string> = new Set();
 
 export class ServerSession implements UbfSession {
-  readonly id: string;
   readonly service: string;
   ended = false;
+  /** Set from when it is stored, to go on elsewhere. */
+  isMoving = false;
+  /** If it has moved here: the broadcasts that it had had by then. */
+  positions: Positions | undefined;
   private content: Record<string, unknown> = {};
   private joined: Set<string> | undefined;
 
@@ -67,8 +71,10 @@ export class ServerSession implements UbfSession {
     public table: StateTable,
     private readonly hub: Hub,
     private readonly outlet: SessionOutlet,
+    readonly id: string = hub.newId(),
+    groups?: readonly string[],
   ) {
-    this.id = hub.newId();
+    if (groups) this.joined = new Set(groups);
     this.service = definition.contract.name;
   }
 
@@ -102,6 +108,8 @@ export class ServerSession implements UbfSession {
   }
 
   emit(value: unknown): void {
+    // A timer or a subscription of this instance's may still hold it.
+    if (this.isMoving) return this.hub.emit({ to: 'session', name: this.id, except: [] }, value);
     if (this.ended || this.isFenced()) return;
     const { contract } = this.definition;
     const event = contract.serverEvent.toTerm(value, 0);
@@ -152,7 +160,8 @@ export class ServerSession implements UbfSession {
 
   end(): void {
     this.ended = true;
-    this.hub.sessions.delete(this.id);
+    // It may have been taken up again by this same app.
+    if (this.hub.sessions.get(this.id) === this) this.hub.sessions.delete(this.id);
     for (const group of this.groups) this.hub.leave(this, group);
   }
 

@@ -36,6 +36,15 @@ export interface Transaction {
   readonly envelope?: () => { readonly metadata: Metadata; readonly statusCode: number };
 }
 
+/**
+ * What has become of a resumable session: its connection has gone, it has one again, it has been
+ * stored for another instance, or it has ended without its client.
+ */
+export interface SessionChange {
+  readonly kind: 'paused' | 'resumed' | 'moved' | 'lost';
+  readonly session: UbfSession;
+}
+
 /** Hears of every call and event. It should be quick; what it throws is logged and ignored. */
 export interface TransactionLog {
   record(transaction: Transaction): void | Promise<void>;
@@ -44,6 +53,7 @@ export interface TransactionLog {
    * a tracing span. It is given the `UbfContext`, and must call `run` once.
    */
   around?(context: object, run: () => void): void;
+  sessionChanged?(change: SessionChange): void | Promise<void>;
   /** Awaited before the first message, and given a live view of this process's sessions, by id. */
   open?(sessions: ReadonlyMap<string, UbfSession>): void | Promise<void>;
   /** Awaited at shutdown, after the last transaction. */
