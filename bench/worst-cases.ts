@@ -22,15 +22,8 @@ import { median, printTable, shown } from './statistics.js';
 const FORMATS = ['ubf', 'ebf', 'jsf', 'tbf'] as const;
 const WAYS = [...FORMATS, 'JSON-RPC'] as const;
 type Way = (typeof WAYS)[number];
-/** Each way, and again over a multiplexed connection where that changes how it is decoded. */
-const COLUMNS = WAYS.flatMap((way) =>
-  (way === 'ebf' || way === 'JSON-RPC' ? [false] : [false, true]).map((isMultiplexed) => ({
-    name: isMultiplexed ? `${way}, mux` : way,
-    way,
-    isMultiplexed,
-  })),
-);
-type Column = (typeof COLUMNS)[number];
+/** Multiplexing changes only how a body is decoded, so just the dearest to decode are sent both ways. */
+const ALSO_MULTIPLEXED = ['Floats', 'Empty tuples'];
 
 /** The kinds of frame, from docs/protocol.md. */
 const [START, CLOSE, CALL, REPLY, FAIL, PART] = [0xff, 3, 4, 5, 6, 14];
@@ -142,7 +135,7 @@ function varint(number: number): number[] {
   return number < 0x80 ? [number] : [0x80 | number, ...varint(number >>> 7)];
 }
 
-function framed({ way, isMultiplexed }: Column, request: Buffer): Buffer {
+function framed(way: Way, request: Buffer, isMultiplexed: boolean): Buffer {
   if (isMultiplexed) {
     const start = Buffer.from('{"version":1,"keep":true}');
     const call = [CALL, 1, 1, 0, ...varint(request.length)];
@@ -179,28 +172,30 @@ async function longestHold(work: () => unknown, rounds = 1): Promise<number> {
   return median(holds);
 }
 
-/** The kind of the frame that ends the call, if it has come. Those before it are short. */
-function answerIn(frames: Buffer): number | undefined {
-  for (let at = 0; at < frames.length; at += 5 + frames[at + 3]! + frames[at + 4]!)
-    if ([REPLY, PART, FAIL, CLOSE].includes(frames[at]!)) return frames[at];
+/** Whether the first frames hold a reply or a refusal, if either has come. Those before it are short. */
+function isEchoedIn(frames: Buffer): boolean | undefined {
+  for (let at = 0; at < frames.length; at += 5 + frames[at + 3]! + frames[at + 4]!) {
+    if (frames[at] === REPLY || frames[at] === PART) return true;
+    if (frames[at] === FAIL || frames[at] === CLOSE) return false;
+  }
   return undefined;
 }
 
-/** Sends one message, and says whether it was echoed. */
-async function exchange(column: Column, port: number, message: Buffer): Promise<boolean> {
-  let start = Buffer.alloc(0);
-  const socket = connect(port, HOST);
-  socket.on('data', (chunk) => {
-    if (start.length < 1024) start = Buffer.concat([start, chunk.subarray(0, 1024)]);
-    if (column.isMultiplexed && answerIn(start) !== undefined) socket.end();
+/** Sends one message, and says whether it was echoed. A reply is encoded whole before it begins to leave. */
+function exchange(port: number, message: Buffer, isMultiplexed: boolean): Promise<boolean> {
+  return new Promise((resolve) => {
+    let start = Buffer.alloc(0);
+    let isEchoed: boolean | undefined;
+    const socket = connect(port, HOST);
+    socket.on('data', (chunk) => {
+      start = Buffer.concat([start, chunk.subarray(0, 1024)]);
+      isEchoed = isMultiplexed ? isEchoedIn(start) : !/BrokeContract|"error"/.test(String(start));
+      if (isEchoed !== undefined) socket.destroy();
+    });
+    // A refusal may be a reset.
+    socket.on('error', () => undefined).on('close', () => resolve(isEchoed ?? false));
+    socket.write(message);
   });
-  if (column.isMultiplexed || column.way === 'JSON-RPC') socket.write(message);
-  else socket.end(message);
-  // A refusal may be a reset.
-  await new Promise((resolve) => socket.on('error', () => undefined).on('close', resolve));
-  return column.isMultiplexed
-    ? answerIn(start) === REPLY || answerIn(start) === PART
-    : start.length > 0 && !/BrokeContract|"error"/.test(start.toString('latin1'));
 }
 
 async function freePort(): Promise<number> {
@@ -237,28 +232,36 @@ export async function reportWorstCases(scale: number, only = /./): Promise<void>
   const json = JSON.stringify(rowsOf(186_000 * scale));
   const yardstick = await longestHold(() => JSON.stringify(JSON.parse(json)), 5);
   const rows: string[][] = [];
-  const measure = async (name: string, make: (way: Way) => Buffer | undefined): Promise<void> => {
-    const requests = new Map<Way, Buffer | undefined>();
+  const measure = async (
+    name: string,
+    make: (way: Way) => Buffer | undefined,
+    isMultiplexed = false,
+  ): Promise<void> => {
     const cells: string[] = [];
-    for (const column of COLUMNS) {
-      const { way } = column;
-      const isWanted = only.test(`${name} in ${column.name}`);
-      if (isWanted && !requests.has(way)) requests.set(way, make(way));
-      const request = isWanted && requests.get(way);
-      if (!request) {
-        cells.push('');
-        continue;
-      }
-      const message = framed(column, request);
+    for (const way of WAYS) {
+      const request = only.test(`${name} in ${way}`) ? make(way) : undefined;
+      const message = request && framed(way, request, isMultiplexed);
       let isEchoed = false;
-      const time = await longestHold(async () => {
-        isEchoed = await exchange(column, ports.get(way)!, message);
-      });
-      cells.push(`${(time / yardstick).toFixed(1)}×${isEchoed ? '' : ', refused'}`);
+      const echo = async () =>
+        (isEchoed = await exchange(ports.get(way)!, message!, isMultiplexed));
+      const time = message && (await longestHold(echo));
+      cells.push(time ? `${(time / yardstick).toFixed(1)}×${isEchoed ? '' : ', refused'}` : '');
     }
     if (cells.some(Boolean)) rows.push([name, ...cells]);
   };
-  for (const each of CASES) await measure(each[0], (way) => largest(way, each, scale));
+  for (const each of CASES) {
+    const [name] = each;
+    const requests = new Map<Way, Buffer | undefined>();
+    const make = (way: Way): Buffer | undefined =>
+      requests.get(way) ?? requests.set(way, largest(way, each, scale)).get(way);
+    await measure(name, make);
+    if (ALSO_MULTIPLEXED.includes(name))
+      await measure(
+        `${name}, multiplexed`,
+        (way) => (way === 'JSON-RPC' ? undefined : make(way)),
+        true,
+      );
+  }
   for (const [name, start, piece, count, end] of PROGRAMS) {
     const program = `{'echo'${start}${piece.repeat(count * scale)}${end}}$`;
     await measure(name, (way) => (way === 'ubf' ? Buffer.from(program) : undefined));
@@ -268,7 +271,7 @@ export async function reportWorstCases(scale: number, only = /./): Promise<void>
   const control = await longestHold(() => JSON.stringify(JSON.parse(objects)));
   printTable(
     `The longest hold of the event loop by one message, echoed, against JSON.parse and JSON.stringify of 16 MiB of records (${shown(yardstick)} ms)`,
-    ['Filled with', ...COLUMNS.map(({ name }) => name)],
+    ['Filled with', ...WAYS],
     rows,
   );
   console.log(
