@@ -1,4 +1,4 @@
-import type { ContractTypes } from '../contract/contract.js';
+import type { ContractTypes, Given } from '../contract/contract.js';
 import type {
   Distance,
   IsWidened,
@@ -16,12 +16,16 @@ import type { CallOptions } from '../protocol/client/pending.js';
 export type RequestOf<Types extends ContractTypes> =
   Types['calls'][keyof Types['calls']]['request'];
 
+/** A value as a caller may give it. The union lets generic code pass on a `Value` that it was given. */
+export type Sent<Value> = Value | Given<Value>;
+
 /** Anything. It is a constraint all the same, which {@link Refused} needs. */
 export type Argument = unknown;
 
 /**
  * The parameter of a call. Both `Request` and `Actual` are inferred from the argument, and they differ
- * only if it is no request: then this is the text of what is wrong. Comparing the two, and not the
+ * only if it is no request as it stands: then, unless it will do as a {@link Given} one, this is the
+ * text of what is wrong. Comparing the two, and not the
  * argument with the contract, lets a generic function pass its own request on.
  */
 export type CheckedRequest<Types extends ContractTypes, Request, Actual> = [Actual] extends [
@@ -35,7 +39,9 @@ type Refused<Types extends ContractTypes, Request, Actual> = Actual extends Requ
   ? never
   : unknown extends Actual
     ? Request
-    : RequestFault<Types['calls'], Actual> | Completions<Types['calls'], Actual>;
+    : Actual extends Given<Request>
+      ? Actual
+      : RequestFault<Types['calls'], Actual> | Completions<Types['calls'], Actual>;
 
 type Calls = ContractTypes['calls'];
 
@@ -75,7 +81,7 @@ type RequestFault<All extends Calls, Actual> =
     ? [Name] extends [never]
       ? `no request is ${Kind<Actual> extends 'an object' ? 'such an object' : Kind<Actual>}${IsWidened<Actual, All[keyof All]['request']> extends true ? Mend : ''}`
       : [Name] extends [OneOf<Name>]
-        ? `${Name}(): ${Or<MisfitText<Actual, All[Name]['request'], 'request', Mend>, 'the request is read-only, or holds null or a term'>}`
+        ? `${Name}(): ${Or<MisfitText<Actual, All[Name]['request'], 'request', Mend>, 'the request does not fit'>}`
         : `the request is like ${Listed<`${Name}()`, 'and'>}, but fits none. Name the rule, with send()`
     : never;
 
@@ -84,11 +90,17 @@ type Mend = '. Declare its type, or write it in the call';
 /** The replies that a request may get. */
 export type ReplyTo<Types extends ContractTypes, Request> = Request extends unknown
   ? {
-      [Name in keyof Types['calls']]: Request extends Types['calls'][Name]['request']
+      [Name in keyof Types['calls']]: Request extends Sent<Types['calls'][Name]['request']>
         ? Types['calls'][Name]['reply']
         : never;
     }[keyof Types['calls']]
   : never;
+
+/** In just this form, a subclass's `call` that is written with {@link ReplyTo} still fits. */
+export type CheckedReply<Types extends ContractTypes, Request, Actual> = ReplyTo<
+  Types,
+  CheckedRequest<Types, Request, Actual>
+>;
 
 /** A pattern for a client that has no generated types. With them, there is none. */
 export type LoosePattern<Types extends ContractTypes> = string extends keyof Types['calls']
@@ -113,7 +125,7 @@ export interface TypedCalls<Types extends ContractTypes> {
   call<const Request extends RequestOf<Types>, const Actual extends Argument = Request>(
     request: CheckedRequest<Types, Request, Actual>,
     options?: CallOptions,
-  ): Promise<ReplyTo<Types, Request>>;
+  ): Promise<CheckedReply<Types, Request, Actual>>;
 
   /**
    * Makes a call whose reply is a list, and yields the items as they come. The call is made when the
@@ -122,5 +134,5 @@ export interface TypedCalls<Types extends ContractTypes> {
   stream<const Request extends RequestOf<Types>, const Actual extends Argument = Request>(
     request: CheckedRequest<Types, Request, Actual>,
     options?: CallOptions,
-  ): AsyncGenerator<ItemOf<ReplyTo<Types, Request>>, void, undefined>;
+  ): AsyncGenerator<ItemOf<CheckedReply<Types, Request, Actual>>, void, undefined>;
 }

@@ -2,7 +2,7 @@
 import { Ctx, Payload } from '@nestjs/microservices';
 import { UbfClient, UbfContext, UbfEvent, UbfHandler } from 'nestjs-ubf';
 import type { Contract } from 'nestjs-ubf/core';
-import { of } from 'rxjs';
+import { of, type Observable } from 'rxjs';
 import { shop, type Shop } from '../e2e/fixtures/shop.contract.js';
 
 type Digit = 0 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 8 | 9;
@@ -18,6 +18,7 @@ type Calls = {
 } & {
   book: Call<{ $record?: 'book'; room: number; nights: number }, Room | 'full'>;
   rooms: Call<'rooms', Room[]>;
+  move: Call<['move', Room], 'moved'>;
 };
 interface Hotel {
   state: 'none';
@@ -25,7 +26,7 @@ interface Hotel {
   anystate: Calls;
   calls: Calls;
   serverEvent: never;
-  clientEvents: Record<never, never>;
+  clientEvents: { seen: Room };
 }
 declare const hotel: Contract<Hotel>;
 const { browsing, paying } = shop.states;
@@ -88,6 +89,18 @@ export class Arguments {
   // @ts-expect-error -- this handler: no parameter accepts the payload, or an item or field of it
   @UbfEvent(shop.clientEvents.ping)
   event(@Payload() _offer: Shop.Offer) {}
+}
+
+export async function given(client: UbfClient<Hotel>, row: { name: string; since: Date | null }) {
+  const replies: ['moved', 'moved', Observable<'moved'>] = [
+    await client.call(['move', { id: 1, guest: row }]),
+    await client.call(['move', { id: 1, guest: { name: '', since: null } }] as const),
+    client.send('move', ['move', { id: 1, guest: row }]),
+  ];
+  (await client.openSession()).emit('seen', { id: 1, guest: row });
+  // @ts-expect-error -- move(): request[1].id is null, not a number
+  await client.call(['move', { id: null, guest: row }]);
+  return replies;
 }
 
 export async function calls(client: UbfClient<Hotel>) {

@@ -1,7 +1,7 @@
 import type { Contract, ContractTypes } from '../../contract/contract.js';
 import type { CallOptions } from '../../protocol/client/pending.js';
 import type { Term } from '../../term/term.js';
-import type { TypedCalls } from '../call-types.js';
+import type { Sent, TypedCalls } from '../call-types.js';
 
 /** What can be sent in a session. */
 export interface WebCaller<Types extends ContractTypes = ContractTypes> extends TypedCalls<Types> {
@@ -14,14 +14,14 @@ export interface WebCaller<Types extends ContractTypes = ContractTypes> extends 
   /** Makes a call by the name of the request's type, as a value that could be either of two needs. */
   send<Name extends keyof Types['calls']>(
     name: Name,
-    request: Types['calls'][Name]['request'],
+    request: Sent<Types['calls'][Name]['request']>,
     options?: CallOptions,
   ): Promise<Types['calls'][Name]['reply']>;
 
   /** Sends an event, by the name of its type. Resolves once it is written. */
   emit<Name extends keyof Types['clientEvents']>(
     name: Name,
-    event: Types['clientEvents'][Name],
+    event: Sent<Types['clientEvents'][Name]>,
   ): Promise<void>;
 }
 

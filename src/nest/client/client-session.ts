@@ -1,5 +1,5 @@
 import type { Observable } from 'rxjs';
-import type { LoosePattern, TypedCalls } from '../../client/call-types.js';
+import type { LoosePattern, Sent, TypedCalls } from '../../client/call-types.js';
 import type { Contract, ContractTypes } from '../../contract/contract.js';
 import type { MetaCommands } from '../../protocol/client/meta-commands.js';
 import type { CallOptions } from '../../protocol/client/pending.js';
@@ -15,7 +15,7 @@ export interface UbfCaller<Types extends ContractTypes = ContractTypes> extends 
   /** Nest's way to call: the pattern is the name of the request's type, and each subscription is a call. */
   send<Name extends keyof Types['calls']>(
     pattern: Name,
-    request: Types['calls'][Name]['request'],
+    request: Sent<Types['calls'][Name]['request']>,
     options?: CallOptions,
   ): Observable<Types['calls'][Name]['reply']>;
   send<Reply>(
@@ -27,7 +27,7 @@ export interface UbfCaller<Types extends ContractTypes = ContractTypes> extends 
   /** Sends an event now. The pattern is the name of its type. */
   emit<Name extends keyof Types['clientEvents']>(
     pattern: Name,
-    event: Types['clientEvents'][Name],
+    event: Sent<Types['clientEvents'][Name]>,
   ): Observable<undefined>;
   emit<Result>(pattern: LoosePattern<Types>, event: unknown): Observable<Result>;
 

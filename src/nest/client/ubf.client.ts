@@ -14,11 +14,12 @@ import { asError, UbfError } from '../../term/error.js';
 import { problemLog } from '../problem-log.js';
 import type {
   Argument,
+  CheckedReply,
   CheckedRequest,
   ItemOf,
   LoosePattern,
-  ReplyTo,
   RequestOf,
+  Sent,
 } from '../../client/call-types.js';
 import {
   destinationOf,
@@ -139,22 +140,22 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
   call<const Request extends RequestOf<Types>, const Actual extends Argument = Request>(
     request: CheckedRequest<Types, Request, Actual>,
     options?: CallOptions,
-  ): Promise<ReplyTo<Types, Request>> {
+  ): Promise<CheckedReply<Types, Request, Actual>> {
     const { outcome } = this.#client.caller.send('call', undefined, request, options);
-    return outcome as Promise<ReplyTo<Types, Request>>;
+    return outcome as Promise<CheckedReply<Types, Request, Actual>>;
   }
 
   stream<const Request extends RequestOf<Types>, const Actual extends Argument = Request>(
     request: CheckedRequest<Types, Request, Actual>,
     options?: CallOptions,
-  ): AsyncGenerator<ItemOf<ReplyTo<Types, Request>>, void, undefined> {
+  ): AsyncGenerator<ItemOf<CheckedReply<Types, Request, Actual>>, void, undefined> {
     return this.#client.caller.stream(request, options) as AsyncGenerator<never, void, undefined>;
   }
 
   // Nest's own `send` and `emit` refuse `undefined`, and drop it as a reply; here it is a value.
   override send<Name extends keyof Types['calls']>(
     pattern: Name,
-    request: Types['calls'][Name]['request'],
+    request: Sent<Types['calls'][Name]['request']>,
     options?: CallOptions,
   ): Observable<Types['calls'][Name]['reply']>;
   override send<Reply>(
@@ -170,7 +171,7 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
 
   override emit<Name extends keyof Types['clientEvents']>(
     pattern: Name,
-    event: Types['clientEvents'][Name],
+    event: Sent<Types['clientEvents'][Name]>,
   ): Observable<undefined>;
   override emit<Result>(pattern: LoosePattern<Types>, event: unknown): Observable<Result>;
   override emit(pattern: string, event: unknown): Observable<unknown> {
