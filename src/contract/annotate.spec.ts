@@ -111,6 +111,13 @@ describe('a wrong annotation', () => {
     ['string() "@length 1..9"', '@length is for a string or a binary', 'ubfstring()'],
     ['[atom()] "@map"', '@map is for a list of pairs', 'whole of its definition'],
     ['ubfstring() "@length of the name"', 'needs a length', '@length 1..80'],
+    ['ubfstring() "@length 1 .. 80"', 'needs a length', '@length 1..80'],
+    ['ubfstring() "@length 1.. 80"', 'needs a length', '@length 1..80'],
+    ['ubfstring() "@length 1 to 80"', 'needs a length', '@length 1..80'],
+    ['ubfstring() "@maxLength 80"', 'no annotation @maxLength', '@length ..80'],
+    ['ubfstring() "@secret() @length()"', 'needs a length', '@length 1..80'],
+    ['ubfstring() "@pattern /^a+$/i"', 'between slashes', '(?i)'],
+    ['ubfstring() "A password (@secret)."', 'no effect after other text', 'Move it'],
     ['ubfstring() "@length 9..1"', 'no length is in 9..1', 'lower bound'],
     ['ubfstring() "@pattern (?=a)"', 'cannot be read', 'look-around'],
     ['ubfstring() "@pattern ^a$ @secret"', 'takes in the annotation', 'Put it last'],
@@ -131,6 +138,12 @@ describe('a wrong annotation', () => {
         hint: expect.stringContaining(hint),
         line: 3,
       }),
+    ]);
+  });
+
+  it('is pointed at where prose after a pattern leaves no text to match', () => {
+    expect(warningsOf(typed('ubfstring() "@pattern ^a$ A name."'))).toMatchObject([
+      { code: 'empty_type', hint: expect.stringContaining('prose on the next') },
     ]);
   });
 

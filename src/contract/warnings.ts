@@ -7,9 +7,10 @@ import { rivalsAmong } from './rivals.js';
 import { SLIP_CODES, Slips } from './slips.js';
 import { PREDEFINED } from './syntax/dialect.js';
 import { tokenize, type Comment, type Token } from './syntax/lexer.js';
+import { readNote } from './syntax/note.js';
 import { parse } from './syntax/parser.js';
 import { printAtom, printType, typeName } from './syntax/print.js';
-import { walk, type ContractTree, type RuleExpr } from './syntax/tree.js';
+import { walk, type Annotations, type ContractTree, type RuleExpr } from './syntax/tree.js';
 import type { CompiledType } from './types/compiled-type.js';
 import { leastSize } from './types/least-size.js';
 
@@ -130,7 +131,7 @@ class Review {
         code: 'empty_type',
         name,
         message: `no term matches ${printAtom(name)}()`,
-        hint: 'It needs a part that no term matches, or holds itself with no way to end.',
+        hint: emptinessHint(readNote(definition.note ?? '').annotations),
       });
     }
   }
@@ -238,4 +239,12 @@ class Review {
     );
     if (!isAllowed) this.warnings.push(warning);
   }
+}
+
+function emptinessHint({ pattern, length }: Annotations): string {
+  if (pattern)
+    return 'No text fits its @pattern, which runs to the end of the line: put any prose on the next.';
+  return length
+    ? 'Its @length leaves no room for what else it must be.'
+    : 'It needs a part that no term matches, or holds itself with no way to end.';
 }

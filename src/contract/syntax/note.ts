@@ -13,6 +13,10 @@ const WORDS: readonly Word[] = ['date', 'map', 'null', 'length', 'pattern', 'sec
 /** Words in common use in notes that are one letter from ours. */
 const NO_SLIPS = ['data', 'max'];
 
+const LENGTH_HINT = 'Write @length 1..80, @length 1.., @length ..80 or @length 36.';
+/** What follows `@length`. A range with spaces is taken whole, lest its first number pass for the length. */
+const BOUNDS = /^[ \t]*(\d+[ \t]+(?:\.\.[ \t]*\d*|(?:-|to)[ \t]*\d+)|\d+\.\.[ \t]+\d+|[^\s@]*)/;
+
 export interface Note {
   readonly annotations: Annotations;
   readonly mistakes: readonly Mistake[];
@@ -27,19 +31,22 @@ export function readNote(note: string): Note {
     rest = rest.slice(whole.length);
     return part;
   };
-  for (let written; (written = take(/^\s*@([a-zA-Z]+)\b[,.:;]?/));) {
+  for (let written; (written = take(/^\s*@([a-zA-Z]+)\b(?:\(\))?[,.:;]?/));) {
     const word = WORDS.find((each) => each === written);
     if (!word) {
       const meant = NO_SLIPS.includes(written) ? undefined : nearest(written, WORDS);
       if (meant)
-        mistakes.push({ message: `there is no annotation @${written}`, hint: `Write @${meant}.` });
+        mistakes.push({
+          message: `there is no annotation @${written}`,
+          hint: meant === 'length' ? LENGTH_HINT : `Write @${meant}.`,
+        });
       continue;
     }
     const read =
       word === 'pattern'
         ? readPattern(take(/^(.*)/).trim())
         : word === 'length'
-          ? readLength(take(/^[ \t]*([^\s@]*)/))
+          ? readLength(take(BOUNDS))
           : word === 'error'
             ? readStatus(take(/^[ \t]*([^\s@]*)/))
             : { [word]: true };
@@ -49,7 +56,7 @@ export function readNote(note: string): Note {
     else annotations = { ...annotations, ...read };
   }
   // Left unreported, a password whose note ends in @secret would be logged.
-  const late = /(?:^|\s)@(secret)\b/.exec(rest)?.[1];
+  const late = /\B@(secret)\b/.exec(rest)?.[1];
   if (late && !annotations.secret) {
     mistakes.push({
       message: `@${late} has no effect after other text`,
@@ -62,10 +69,16 @@ export function readNote(note: string): Note {
 function readPattern(source: string): Annotations | Mistake {
   const hint = 'Write a regular expression to the end of the line, as in @pattern ^[a-z]+$.';
   if (source === '') return { message: '@pattern has no pattern', hint };
-  if (/\s@(?:secret|date|length|error)\b/.test(source)) {
+  if (/\s@(?:secret|date|length|error|map|null)\b/.test(source)) {
     return {
       message: 'this @pattern takes in the annotation after it',
       hint: 'A pattern runs to the end of its line. Put it last, or on a line of its own.',
+    };
+  }
+  if (/^\/\^.*\/[a-z]*$|^\/.*\$\/[a-z]*$/.test(source)) {
+    return {
+      message: 'this @pattern is written between slashes',
+      hint: 'Leave them out. A flag goes in front, as in (?i)^[a-z]+$.',
     };
   }
   try {
@@ -84,7 +97,7 @@ function readLength(written: string): Annotations | Mistake {
   if (low === '' && high === '') {
     return {
       message: '@length needs a length or a range of them',
-      hint: 'Write @length 1..80, @length 1.., @length ..80 or @length 36.',
+      hint: LENGTH_HINT,
     };
   }
   const min = Number(low);
