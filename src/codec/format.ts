@@ -30,7 +30,7 @@ export interface FormatBase {
   readonly name: string;
   /** Set for a format whose peers know no UBF(c): no hello, no session, replies without a state. */
   readonly native?: boolean;
-  /** One message, without its framing. Throws for a term that the format cannot carry. */
+  /** One message, without its framing. Throws for a term that the format cannot carry, and does not quote it: it may be secret. */
   encode(term: Term, context: CodecContext): Uint8Array;
   /** The reply to send in place of a breach, for peers that would not understand one. `cause` is what the handler threw. */
   replaceBreach?(breach: Term, request: Term, cause?: Error): Term;

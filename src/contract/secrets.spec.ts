@@ -1,11 +1,16 @@
 import { scratch, ubf } from '../../test/support/cli.js';
 import { contractOf } from '../../test/support/contracts.js';
+import { codecContext, encode } from '../codec/codec.js';
+import type { FormatName } from '../codec/formats.js';
 import { UbfTransactionLogger } from '../nest/observability/transaction.logger.js';
 import { requestBreach } from '../protocol/request-breach.js';
 import type { Transaction } from '../protocol/server/transaction.js';
 import { formatTerm } from '../term/format.js';
 import { parseTerm } from '../term/notation.js';
+import { atom, proplist, tuple, type Term } from '../term/term.js';
 import { UbfMock } from '../testing/index.js';
+import { methodsOf } from '../transport/http/methods.js';
+import { invocationOf } from '../transport/http/request-writer.js';
 import { withoutSecrets } from './secrets.js';
 
 const contract = contractOf(`+TYPES
@@ -61,6 +66,26 @@ describe('a secret is not shown', () => {
     expect(() => contract.toTerm('login', ['login', 'ann', 'abc'])).toThrow(
       'at [2]: this string is not password()',
     );
+  });
+
+  it.each<[FormatName, Term]>([
+    ['jsf', Buffer.from('hunter2\xff', 'latin1')],
+    ['jsf', 'hunter2\udcff'],
+    ['jsf', proplist([['hunter2', 1]])],
+    ['ubf', atom('hunter2€')],
+    ['ebf', atom('hunter2'.repeat(40))],
+    ['tbf', 222n ** 20n],
+  ])('by %s, where it cannot carry one', (format, secret) => {
+    const write = () => encode(format, secret);
+    expect(write).toThrow('cannot encode');
+    expect(write).not.toThrow(/hunter2|\d{9}/);
+  });
+
+  it('by a JSON-RPC client that has no form for the request', () => {
+    const pairs = contractOf('+TYPES t() :: {1, ubfstring()} "@secret". +ANYSTATE t() => t().');
+    const write = () =>
+      invocationOf(tuple(1, 'hunter2'), '2.0', methodsOf(pairs), codecContext(), false);
+    expect(write).toThrow("starts with one: '<secret>'");
   });
 
   it('by the transaction logger', () => {

@@ -68,5 +68,6 @@ function valueAt(contract: CompiledContract, name: string, term: Term): unknown 
   }
   // It throws, and says which part of the term does not fit.
   if (first.field === undefined) return contract.toValue(name, term);
-  throw wrongUse(`${formatTerm(term)} is not a valid ${printable(first.type.toString())}`);
+  const shown = contract.scope.hasSecrets ? 'this term' : formatTerm(term);
+  throw wrongUse(`${shown} is not a valid ${printable(first.type.toString())}`);
 }

@@ -1,8 +1,7 @@
 import { checkDigits } from '../../term/digits.js';
 import { UbfCodecError } from '../../term/error.js';
-import { formatTerm } from '../../term/format.js';
 import type { MessageLimits } from '../../term/limits.js';
-import { atom, integer, isBinary, spell } from '../../term/term.js';
+import { integer, isBinary, spell } from '../../term/term.js';
 import { textToBytes } from '../../term/text.js';
 import { ByteWriter } from '../byte-writer.js';
 import type { ErlangTerm } from './erlang-term.js';
@@ -132,7 +131,7 @@ function writeAtom(out: ByteWriter, name: string): void {
   if (tooLong || !name.isWellFormed()) {
     throw new UbfCodecError(
       'unencodable',
-      `the atom ${formatTerm(atom(name), 60)} is not one that Erlang can hold: at most ${T.LONGEST_ATOM} Unicode characters`,
+      `an atom is not one that Erlang can hold: at most ${T.LONGEST_ATOM} Unicode characters`,
     );
   }
   if (!/[\u0100-\uffff]/.test(name)) return out.latin1(name);

@@ -1,6 +1,6 @@
 import { writeUtf8, type Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
-import { floatText, formatTerm } from '../../term/format.js';
+import { floatText } from '../../term/format.js';
 import type { MessageLimits } from '../../term/limits.js';
 import type { Float } from '../../term/term.js';
 import { ByteWriter } from '../byte-writer.js';
@@ -102,7 +102,7 @@ export class JsonWriter implements JsonSink {
     if (!text.isWellFormed()) {
       throw new UbfCodecError(
         'unencodable',
-        `the string ${formatTerm(text, 60)} is not UTF-8, and JSON carries nothing else`,
+        'a string is not UTF-8, and JSON carries nothing else',
       );
     }
     if (text.length <= SHORT_TEXT && NEEDS_ESCAPE.test(text)) return out.text(JSON.stringify(text));

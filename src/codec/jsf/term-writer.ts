@@ -1,8 +1,7 @@
 import { asBuffer } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
-import { formatTerm } from '../../term/format.js';
 import { overLimit } from '../../term/limits.js';
-import { atom, isAtom, isBinary, isList, spell } from '../../term/term.js';
+import { isAtom, isBinary, isList, spell } from '../../term/term.js';
 import type { Atom, Proplist, Term, Tuple } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
 import type { CodecContext } from '../format.js';
@@ -88,12 +87,12 @@ class TermWriter {
     this.sink.openObject();
     for (const [key, value] of pairs) {
       if (!isBinary(key)) {
-        throw unencodable('the proplist key', key, 'is not a binary, as every key in JSF is');
+        throw unencodable('a proplist key is not a binary, as every key in JSF is');
       }
       const name = this.textOf(key);
       const alone = pairs.length === 1;
       if (name === '$R' || (alone && (name === '$A' || name === '$S' || name === '$T'))) {
-        throw unencodable('the proplist key', key, 'would be read as a marker in JSF');
+        throw unencodable('a proplist key would be read as a marker in JSF');
       }
       this.sink.key(name);
       this.term(value, depth);
@@ -102,7 +101,7 @@ class TermWriter {
   }
 
   private string(text: string): void {
-    if (!text.isWellFormed()) throw unencodable('the string', text, NOT_UTF8);
+    if (!text.isWellFormed()) throw unencodable(`a string ${NOT_UTF8}`);
     this.marked('$S', STRING, text);
   }
 
@@ -126,7 +125,7 @@ class TermWriter {
       throw overLimit(limits, 'maxMessageBytes', bytes.length);
     }
     const text = bytesToText(asBuffer(bytes));
-    if (!text.isWellFormed()) throw unencodable('the binary', bytes, NOT_UTF8);
+    if (!text.isWellFormed()) throw unencodable(`a binary ${NOT_UTF8}`);
     return text;
   }
 }
@@ -136,9 +135,9 @@ const NOT_UTF8 = 'is not UTF-8, and JSF carries nothing else';
 function textOfName(name: string): string {
   const text = jsonName(name);
   if (text !== undefined) return text;
-  throw unencodable('the atom', atom(name), 'does not spell UTF-8 in bytes, as JSF needs');
+  throw unencodable('an atom does not spell UTF-8 in bytes, as JSF needs');
 }
 
-function unencodable(what: string, term: Term, problem: string): UbfCodecError {
-  return new UbfCodecError('unencodable', `${what} ${formatTerm(term, 60)} ${problem}`);
+function unencodable(problem: string): UbfCodecError {
+  return new UbfCodecError('unencodable', problem);
 }

@@ -1,7 +1,6 @@
 import { UbfCodecError } from '../../term/error.js';
-import { formatTerm } from '../../term/format.js';
 import { isAtom, isBinary, isFloat, isInteger, isList, isTuple } from '../../term/term.js';
-import { itemsOf, type Term } from '../../term/term.js';
+import { itemsOf, kindOf, type Term } from '../../term/term.js';
 import type { ByteWriter } from '../byte-writer.js';
 import { writeBinary, writeInt64 } from './ubf-writer.js';
 import * as W from './wire.js';
@@ -109,6 +108,6 @@ export function signed(value: Term, bits: number): number {
 function notA(wanted: string, value: Term): UbfCodecError {
   return new UbfCodecError(
     'unencodable',
-    `a Thrift message has ${formatTerm(value, 60)} where it needs ${wanted}`,
+    `a Thrift message needs ${wanted} in place of this ${kindOf(value)}`,
   );
 }

@@ -1,6 +1,5 @@
 import { UbfCodecError } from '../../term/error.js';
-import { formatTerm } from '../../term/format.js';
-import { atom, isBinary, isList, spell, type Term } from '../../term/term.js';
+import { isBinary, isList, spell, type Term } from '../../term/term.js';
 import { textToBytes } from '../../term/text.js';
 import type { ByteWriter } from '../byte-writer.js';
 import * as W from './wire.js';
@@ -12,10 +11,7 @@ export function writeUbf(out: ByteWriter, term: Term, depth: number): void {
     if (!writeShortText(out, term, 0x7f)) writeBinary(out, textToBytes(term));
   } else if (typeof term !== 'object') {
     if (typeof term === 'bigint' && BigInt.asIntN(64, term) !== term) {
-      throw new UbfCodecError(
-        'unencodable',
-        `the integer ${formatTerm(term, 60)} does not fit the 64 bits that Thrift has`,
-      );
+      throw new UbfCodecError('unencodable', 'an integer does not fit the 64 bits that Thrift has');
     }
     writeHead(out, W.UBF_NUMBER, W.I64);
     writeInt64(out, term);
@@ -69,7 +65,7 @@ function writeAtom(out: ByteWriter, name: string): void {
   if (/[\u0100-\uffff]/.test(name)) {
     throw new UbfCodecError(
       'unencodable',
-      `the atom ${formatTerm(atom(name), 60)} has a character past U+00FF, and TBF has one byte for each`,
+      'an atom has a character past U+00FF, and TBF has one byte for each',
     );
   }
   out.int32(name.length);

@@ -1,15 +1,7 @@
 import { UbfCodecError } from '../../term/error.js';
-import { floatText, formatTerm } from '../../term/format.js';
+import { floatText } from '../../term/format.js';
 import type { MessageLimits } from '../../term/limits.js';
-import {
-  atom,
-  isBinary,
-  isList,
-  spell,
-  type Atom,
-  type Term,
-  type Tuple,
-} from '../../term/term.js';
+import { isBinary, isList, spell, type Atom, type Term, type Tuple } from '../../term/term.js';
 import { ByteWriter } from '../byte-writer.js';
 import * as syntax from './syntax.js';
 
@@ -92,7 +84,7 @@ function writeAtom(out: ByteWriter, name: string): void {
   if (/[\u0100-\uffff]/.test(name)) {
     throw new UbfCodecError(
       'unencodable',
-      `the atom ${formatTerm(atom(name))} has a character past U+00FF, and UBF(a) has one byte for each`,
+      'an atom has a character past U+00FF, and UBF(a) has one byte for each',
     );
   }
   out.byte(ATOM);

@@ -4,6 +4,7 @@ import { choiceOf } from '../../codec/json-rpc/choice.js';
 import type { Invocation } from '../../codec/json-rpc/envelope.js';
 import type { JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import { PlainWriter } from '../../codec/json-rpc/plain-writer.js';
+import { withoutSecrets } from '../../contract/secrets.js';
 import { META } from '../../protocol/meta-contract.js';
 import { termsEqual } from '../../term/equal.js';
 import { UbfCodecError } from '../../term/error.js';
@@ -21,7 +22,10 @@ export function invocationOf(
   dropsAuthInfo: boolean,
 ): Invocation {
   const unencodable = (problem: string): UbfCodecError =>
-    new UbfCodecError('unencodable', `JSON-RPC ${version} ${problem}: ${formatTerm(request, 60)}`);
+    new UbfCodecError(
+      'unencodable',
+      `JSON-RPC ${version} ${problem}: ${formatTerm(withoutSecrets(methods.contract, 'client', request), 60)}`,
+    );
   const [name, ...all] = isTuple(request) ? request.items : [request];
   if (!isAtom(name)) throw unencodable('needs an atom, or a tuple that starts with one');
   const marked = jsfOfTerm(name, context);
