@@ -79,7 +79,7 @@ describe('connect', () => {
     for (const loop of [first, second]) expect((await loop.next()).value).toEqual(['rang', 7]);
     const waiting = [first.next(), second.next()];
     controller.abort();
-    await first.return();
+    await first.return!();
     expect((await Promise.all(waiting)).map(({ done }) => done)).toEqual([true, true]);
   });
 

@@ -218,7 +218,7 @@ class LastingSession extends Calls implements WebSession {
     session!.keepAlive();
   }
 
-  events({ signal }: { signal?: AbortSignal } = {}): AsyncGenerator<unknown, void, undefined> {
+  events({ signal }: { signal?: AbortSignal } = {}): AsyncIterableIterator<unknown> {
     return this.#feed.read(signal);
   }
 

@@ -6,15 +6,13 @@ const MOST_UNREAD = 100_000;
 /** This many are kept for the first loop, which may begin after the calls that raise them. */
 const MOST_EARLY = 1_000;
 
-interface Reader {
-  readonly unread: Fifo<unknown>;
-  end?: { readonly error?: Error };
-  wake?(): void;
-}
+type Step = IteratorResult<unknown, undefined>;
+
+const DONE: Step = { done: true, value: undefined };
 
 /** Gives each event to every loop that is reading them. */
 export class EventFeed {
-  private readonly readers = new Set<Reader>();
+  private readonly loops = new Set<EventLoop>();
   private early: Fifo<unknown> | undefined = new Fifo();
   private isClosed = false;
 
@@ -22,57 +20,70 @@ export class EventFeed {
     const { early } = this;
     early?.push(event);
     if (early && early.length > MOST_EARLY) early.shift();
-    for (const reader of this.readers) {
-      if (reader.unread.length < MOST_UNREAD) reader.unread.push(event);
-      else
-        this.end(
-          reader,
-          new UbfLimitError('unread events', 'events()', MOST_UNREAD, MOST_UNREAD + 1),
-        );
-      reader.wake?.();
-    }
+    for (const loop of this.loops) loop.push(event);
   }
 
   /** Ends the present loops, once they have had what is unread. With no error, later ones too. */
   finish(error?: Error): void {
     this.isClosed ||= !error;
-    for (const reader of this.readers) this.end(reader, error);
+    for (const loop of this.loops) loop.end(error);
   }
 
   /** It reads from now on, and not only from its first `next()`. */
-  read(signal?: AbortSignal): AsyncGenerator<unknown, void, undefined> {
-    const reader: Reader = { unread: this.early ?? new Fifo() };
-    const leave = (): void => {
+  read(signal?: AbortSignal): EventLoop {
+    const leave = (): void => void loop.return();
+    const loop = new EventLoop(this.early ?? new Fifo(), () => {
+      this.loops.delete(loop);
       signal?.removeEventListener('abort', leave);
-      reader.unread.takeAll();
-      this.end(reader);
-    };
-    const events = (async function* (): AsyncGenerator<unknown, void, undefined> {
-      try {
-        for (;;) {
-          if (reader.unread.length > 0) yield reader.unread.shift();
-          else if (reader.end?.error) throw reader.end.error;
-          else if (reader.end) return;
-          else await new Promise<void>((resolve) => (reader.wake = resolve));
-        }
-      } finally {
-        leave();
-      }
-    })();
-    // A generator's own `return` would wait for the next event, or do nothing if it had not begun.
-    const finish = events.return.bind(events);
-    events.return = (value) => (leave(), finish(value));
+    });
     this.early = undefined;
-    this.readers.add(reader);
+    this.loops.add(loop);
     signal?.addEventListener('abort', leave);
     if (signal?.aborted) leave();
-    else if (this.isClosed) this.end(reader);
-    return events;
+    else if (this.isClosed) loop.end();
+    return loop;
+  }
+}
+
+/** Not a generator, whose `return` would have to wait for the next event. */
+class EventLoop implements AsyncIterableIterator<unknown, undefined> {
+  /** Never are both unread events and these there at once. */
+  private readonly waiting: ((step: Step | Promise<Step>) => void)[] = [];
+  private ending: { error?: Error } | undefined;
+
+  constructor(
+    private readonly unread: Fifo<unknown>,
+    private readonly onEnd: () => void,
+  ) {}
+
+  [Symbol.asyncIterator](): this {
+    return this;
   }
 
-  private end(reader: Reader, error?: Error): void {
-    reader.end = { error };
-    this.readers.delete(reader);
-    reader.wake?.();
+  next(): Promise<Step> {
+    const { unread, ending } = this;
+    if (unread.length > 0) return Promise.resolve({ done: false, value: unread.shift() });
+    if (!ending) return new Promise((resolve) => this.waiting.push(resolve));
+    this.ending = {};
+    return ending.error ? Promise.reject(ending.error) : Promise.resolve(DONE);
+  }
+
+  return(): Promise<Step> {
+    this.unread.takeAll();
+    this.end();
+    return this.next();
+  }
+
+  push(value: unknown): void {
+    const resolve = this.waiting.shift();
+    if (resolve) resolve({ done: false, value });
+    else if (this.unread.length < MOST_UNREAD) this.unread.push(value);
+    else this.end(new UbfLimitError('unread events', 'events()', MOST_UNREAD, MOST_UNREAD + 1));
+  }
+
+  end(error?: Error): void {
+    this.ending = { error };
+    this.onEnd();
+    for (const resolve of this.waiting.splice(0)) resolve(this.next());
   }
 }

@@ -54,12 +54,13 @@ export class WebLink implements FrameLink, ByteSink {
   ) {
     this.reader = new FrameReader(limits);
     this.codec = new BodyCodec(ubf, limits, 'client');
-    socket.binaryType = 'arraybuffer';
-    socket.addEventListener('message', ({ data }: { data: ArrayBuffer | string }) => {
+    // `ws` and Bun give Buffers by default, which spares a copy.
+    if (socket.binaryType === 'blob') socket.binaryType = 'arraybuffer';
+    socket.addEventListener('message', ({ data }: { data: ArrayBuffer | Uint8Array | string }) => {
       if (typeof data === 'string') return this.abort(new Error('the server sent text'));
       if (this.isClosed) return;
       this.activity++;
-      this.reader.push(asBuffer(new Uint8Array(data)));
+      this.reader.push('length' in data ? data : asBuffer(new Uint8Array(data)));
       this.owner?.wake();
       heard();
     });

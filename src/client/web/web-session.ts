@@ -45,7 +45,7 @@ export interface WebSession<Types extends ContractTypes = ContractTypes> extends
    * from before it began. It ends when the session is closed or the signal fires, and throws if
    * reconnecting is given up.
    */
-  events(options?: { signal?: AbortSignal }): AsyncGenerator<Types['serverEvent'], void, undefined>;
+  events(options?: { signal?: AbortSignal }): AsyncIterableIterator<Types['serverEvent']>;
 
   /** Rejects the calls under way, ends `events()`, and closes the connection. */
   close(): Promise<void>;
