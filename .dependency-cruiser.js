@@ -45,6 +45,11 @@ export default {
       { path: '^src/codec/(ubf/|framing\\.ts)' },
       { path: '^src/codec/(?!ubf/)[^/]+/', reachable: true },
     ),
+    forbid(
+      'client-needs-no-node',
+      { path: '^src/(client|protocol/(client|multiplex))/' },
+      { dependencyTypes: ['core'] },
+    ),
     forbid('no-cycles', {}, { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } }),
     forbid('no-unresolved-imports', {}, { couldNotResolve: true }),
   ],

@@ -1,8 +1,9 @@
-import { connect, UbfBreachError, type ConnectOptions } from 'nestjs-ubf/client';
+import { webSocket } from 'nestjs-ubf';
+import { connect, UbfBreachError, type ConnectOptions, type WebSession } from 'nestjs-ubf/client';
 import { randomBytes } from 'node:crypto';
 import { IrcModule } from '../../examples/irc/irc.module.js';
 import { irc, ircConversation } from '../../examples/irc/irc.contract.js';
-import { eventually, onCleanup, rejectionOf } from '../support/apps.js';
+import { clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
 import { bootHttp } from '../support/http-apps.js';
 import { relayTo } from '../support/relay.js';
 import { lobby, LobbyController } from './fixtures/lobby.js';
@@ -21,7 +22,8 @@ async function start(options: Partial<ConnectOptions> = {}) {
   const seen: string[] = [];
   const { subscribe, getSnapshot } = session;
   subscribe(() => seen.push(`${getSnapshot().status} ${getSnapshot().state}`));
-  return { session, relay, seen, sessions: app.get(LobbyController).sessions };
+  const { sessions, rings } = app.get(LobbyController);
+  return { session, relay, seen, sessions, rings };
 }
 
 async function all<Item>(items: AsyncIterable<Item>) {
@@ -102,9 +104,16 @@ describe('connect', () => {
     relay.down();
     expect(await failure).toMatchObject({ code: 'connection_lost' });
     expect(session.getSnapshot().status).toBe('disconnected');
+    await expect(all(session.events())).rejects.toMatchObject({ code: 'connection_lost' });
     relay.up();
     await session.call('enter');
     expect(session.getSnapshot()).toEqual({ status: 'connected', state: 'inside' });
+  });
+
+  it('sends its last events before it closes', async () => {
+    const { session, rings } = await start({ metadata: async () => ({ token: 'abc' }) });
+    await Promise.all([session.emit('ring', ['ring', 5]), session.close()]);
+    expect(rings).toEqual([5]);
   });
 
   it('stays closed', async () => {
@@ -123,5 +132,44 @@ describe('connect', () => {
     const { code, message } = await rejectionOf(connect({ url: `${origin}/none?token=secret` }));
     expect(code).toBe('connection_failed');
     expect(message).not.toContain('secret');
+  });
+});
+
+describe.each(['connect', 'UbfClient'])('a resumable session of %s', (kind) => {
+  it('loses no call and no event while the network is down', async () => {
+    const server = { services: [{ contract: lobby, resumable: true }] };
+    const { app, origin } = await bootHttp(
+      { controllers: [LobbyController] },
+      { webSocket: {}, server },
+    );
+    const relay = await relayTo(Number(new URL(origin).port));
+    const url = `ws://127.0.0.1:${relay.port}/ubf`;
+    const options = { contract: lobby, reconnect: { initialDelay: 1, maxDelay: 5 } };
+    const heard: unknown[] = [];
+    const statuses: string[] = [];
+    let session: Pick<WebSession, 'call' | 'state'>;
+    if (kind === 'connect') {
+      const own = (session = await connect({ url, ...options }));
+      onCleanup(() => own.close());
+      own.subscribe(() => own.state === 'inside' && statuses.push(own.status));
+      void (async () => {
+        for await (const event of own.events()) heard.push(event);
+      })();
+    } else {
+      const client = (session = clientOf({ transport: webSocket({ url }), ...options }));
+      client.events().subscribe((event) => heard.push(event));
+      client.status.subscribe((status) => statuses.push(status));
+    }
+    await session.call('enter');
+    const { sessions } = app.get(LobbyController);
+    relay.down();
+    sessions[0]!.emit(['rang', 1]);
+    const reply = session.call(['count', 2]);
+    await eventually(() => expect(statuses.at(-1)).toBe('reconnecting'));
+    sessions[0]!.emit(['rang', 2]);
+    relay.up();
+    expect(await reply).toEqual([1, 2]);
+    expect(heard).toEqual([1, 2].map((number) => ['rang', number]));
+    expect([session.state, statuses.at(-1), sessions.length]).toEqual(['inside', 'connected', 1]);
   });
 });

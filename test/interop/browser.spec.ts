@@ -1,16 +1,19 @@
 // The built client, in the runtimes that it is for.
+import { inProcess } from 'nestjs-ubf';
 import { execFile } from 'node:child_process';
 import { cpSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import type { Browser } from 'playwright-core';
+import { irc } from '../../examples/irc/irc.contract.js';
 import { IrcModule } from '../../examples/irc/irc.module.js';
 import { lobby, LobbyController } from '../e2e/fixtures/lobby.js';
-import { eventually, onCleanup } from '../support/apps.js';
+import { clientOf, eventually, onCleanup } from '../support/apps.js';
 import { bundle } from '../support/bundle.js';
 import { launchChromium } from '../support/chromium.js';
 import { bootHttp, type HttpSetup } from '../support/http-apps.js';
 import { scratchFolder, writeInto } from '../support/packed.js';
+import { relayTo } from '../support/relay.js';
 
 const run = promisify(execFile);
 const PAGE =
@@ -135,6 +138,31 @@ describe("in Chromium, under script-src 'self'", () => {
       ]);
     },
   );
+
+  it('a page resumes its session, with nothing lost', async () => {
+    const code = await bundle(`import { connect } from 'nestjs-ubf/client';
+      import { irc } from './examples/irc/irc.contract.ts';
+      connect({ url: '/ubf', contract: irc }).then(async (session) => {
+        await session.call('logon');
+        await session.call(['join', 'nest']);
+        session.subscribe(() => console.log(session.status, session.state));
+        for await (const event of session.events()) console.log(event[0], event[3]);
+      });`);
+    const server = { services: [{ contract: irc, resumable: true }] };
+    const served = await serve((path) => (path === '/main.js' ? code : undefined), { server });
+    const relay = await relayTo(Number(new URL(served.origin).port));
+    const lines = await visit(`http://127.0.0.1:${relay.port}`);
+    await eventually(() => expect(lines).toContain('joins undefined'));
+    relay.down();
+    await eventually(() => expect(lines).toContain('reconnecting active'));
+    const other = clientOf({ contract: irc, transport: inProcess(served.server) });
+    await other.call('logon');
+    await other.call(['join', 'nest']);
+    await other.call(['msg', 'nest', 'while you were out']);
+    relay.up();
+    await eventually(() => expect(lines).toContain('msg while you were out'));
+    expect(lines).toContain('connected active');
+  });
 
   it("another site's page is refused", async () => {
     const { origin } = await serve(() => undefined);

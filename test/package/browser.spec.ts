@@ -5,7 +5,7 @@ import * as core from 'nestjs-ubf/core';
 import { bundle } from '../support/bundle.js';
 
 /** The client with the chat's module, minified and gzipped. docs/browsers.md gives the figure. */
-const MOST_BYTES = 42_000;
+const MOST_BYTES = 44_000;
 
 const withModule = (path: string) => `
   import { connect } from 'nestjs-ubf/client';

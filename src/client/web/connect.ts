@@ -127,17 +127,16 @@ class LastingSession extends Calls implements WebSession {
   readonly #listeners = new Set<() => void>();
   #snapshot: SessionSnapshot = { state: undefined, status: 'reconnecting' };
   #hasGivenUp = false;
-  /** Once it is over, calls go to its last session, which refuses them with the reason. */
   #last: Session | undefined;
   #closed: Promise<void> | undefined;
 
   constructor(options: ConnectOptions) {
     const { url, contract, service, args, metadata, onSession, onError = console.warn } = options;
-    super(contract, () =>
-      this.#isOver
-        ? { caller: this.#last!.caller, session: this.#last }
-        : { caller: this.#client.caller, session: this.#client.pool[0]!.current },
-    );
+    super(contract, () => ({
+      // At `stop` the client would open another session, where the last refuses with the reason.
+      caller: this.#last?.state === STOP ? this.#last.caller : this.#client.caller,
+      session: this.#isOver ? this.#last : this.#client.pool[0]!.current,
+    }));
     const limits = messageLimits(options.limits);
     const reconnect = resolveReconnect(options.reconnect);
     let loss: UbfError | undefined;
@@ -219,13 +218,13 @@ class LastingSession extends Calls implements WebSession {
   }
 
   events({ signal }: { signal?: AbortSignal } = {}): AsyncIterableIterator<unknown> {
+    if (this.status === 'disconnected') this.#client.pool[0]!.connectInBackground();
     return this.#feed.read(signal);
   }
 
   close(): Promise<void> {
     if (!this.#closed) {
       this.#closed = this.#client.close();
-      void this.#last?.close();
       this.#feed.finish();
       this.#refresh();
     }

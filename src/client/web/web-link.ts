@@ -136,7 +136,7 @@ export class WebLink implements FrameLink, ByteSink {
     if (!this.isClosed && this.size > 0) sendInMessages(joinBytes(this.pieces), this.socket);
     this.pieces = [];
     this.size = 0;
-    if (wasFull && !this.isClosed) this.poll ??= this.watch();
+    if ((wasFull || this.isFull) && !this.isClosed) this.poll ??= this.watch();
   }
 
   private watch(): Timer | undefined {

@@ -28,7 +28,7 @@ export interface WebCaller<Types extends ContractTypes = ContractTypes> extends 
 /** Where a session stands. It is the same object until something in it changes. */
 export interface SessionSnapshot<Types extends ContractTypes = ContractTypes> {
   readonly state: Types['state'] | undefined;
-  /** `disconnected`: the attempts have run out, and only a call makes another. `closed` is final. */
+  /** `disconnected`: the attempts have run out, and only a call or `events()` makes another. `closed` is final. */
   readonly status: 'connected' | 'reconnecting' | 'disconnected' | 'closed';
 }
 

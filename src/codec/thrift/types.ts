@@ -1,5 +1,6 @@
 // A handler sees a native message as plain values or as terms, depending on how closely its
 // contract types the message. So every reader here takes both.
+import { allocateApart } from '../../term/bytes.js';
 import { NO_BYTES } from '../../term/bytes.js';
 import { UbfError } from '../../term/error.js';
 import { formatTerm, printable } from '../../term/format.js';
@@ -117,7 +118,7 @@ export const SCALARS = {
   uuid: scalar<Uint8Array>(
     'T-UUID',
     'a UUID of 16 bytes',
-    Buffer.alloc(UUID_BYTES),
+    allocateApart(UUID_BYTES).fill(0),
     (given) => (isBinary(given) && given.length === UUID_BYTES ? given : undefined),
     binary,
   ),

@@ -1,4 +1,5 @@
 // Thrift's binary protocol, and the atoms that stand for its types in native messages.
+import { utf8Bytes } from '../../term/bytes.js';
 import { atom, type Atom } from '../../term/term.js';
 
 export const VERSION_1 = 0x8001;
@@ -28,7 +29,7 @@ export const UUID = 16;
 export const UUID_BYTES = 16;
 
 /** The name of a message that holds a UBF term. */
-export const UBF_NAME: Buffer = Buffer.from('$UBF');
+export const UBF_NAME: Buffer = utf8Bytes('$UBF');
 
 /** A UBF value is a struct named `$` and one of these letters. */
 export const DOLLAR = 0x24;
