@@ -91,17 +91,31 @@ export class Caller {
   }
 
   /** The call is made when the first item is asked for, and given up if the loop is left early. */
-  async *stream(request: unknown, options?: CallOptions): AsyncGenerator<unknown, void, undefined> {
+  stream(request: unknown, options?: CallOptions): AsyncGenerator<unknown, void, undefined> {
     const message = Message.of('call');
+    const items = this.itemsOf(message, request, options);
+    // A generator is closed only between items, and the next may never come.
+    for (const name of ['return', 'throw'] as const) {
+      const close = items[name].bind(items);
+      items[name] = (value: never) => (message.giveUp(), close(value));
+    }
+    return items;
+  }
+
+  private async *itemsOf(
+    message: Message,
+    request: unknown,
+    options: CallOptions | undefined,
+  ): AsyncGenerator<unknown, void, undefined> {
     const items = message.stream();
     message.outcome.catch(() => undefined);
     message.watch(() => items.onItem?.());
     this.start(message, undefined, request, options);
     try {
       for (;;) {
-        if (options?.signal?.aborted) await message.outcome;
+        if (options?.signal?.aborted && message.ending) await message.outcome;
         if (items.length > 0) yield items.shift();
-        else if (message.settled) return void (await message.outcome);
+        else if (message.settled) return void (message.ending && (await message.outcome));
         else await new Promise<void>((resolve) => (items.onItem = resolve));
       }
     } finally {

@@ -3,6 +3,7 @@ import type { Destination, SessionListener } from '../protocol/client/connection
 import { ownCopy, type Pending } from '../protocol/client/pending.js';
 import type { Resumption } from '../protocol/client/resumption.js';
 import type { ClientSession } from '../protocol/client/session.js';
+import { startTimer, stopTimer, type Timer } from '../protocol/scheduling.js';
 import { UbfError } from '../term/error.js';
 import { Caller, metadataOf, type Outlet } from './caller.js';
 import { Connections, UNHEARD, type Address } from './connections.js';
@@ -141,6 +142,18 @@ export class Client implements Outlet {
       return this.connections.open(whole, listener, slot, only);
     };
     const given = metadataOf(this.settings, destination.metadata);
-    return given instanceof Promise ? given.then(open) : open(given);
+    return given instanceof Promise
+      ? inTime(given, this.settings.connectTimeout).then(open)
+      : open(given);
   }
+}
+
+/** Every call waits for the default session, so metadata that never came would block the client for good. */
+function inTime<Value>(metadata: Promise<Value>, time: number): Promise<Value> {
+  let timer: Timer | undefined;
+  return new Promise<Value>((resolve, reject) => {
+    const message = `no metadata within ${time} ms (option connectTimeout)`;
+    timer = startTimer(time, () => reject(new UbfError('timeout', message)));
+    metadata.then(resolve, reject);
+  }).finally(() => stopTimer(timer));
 }

@@ -34,8 +34,8 @@ export function addressOf(dialer: Dialer): Address {
   return { dialer, shared: [], dialling: [], isClassic: false };
 }
 
-/** A refusal is an answer; another instance of the service would give the same one. */
-const FINAL = ['refused', 'invalid_value', 'invalid_setup', 'session_lost'];
+/** A refusal, or a fault of the caller's own, would be the same at another instance. */
+const FINAL = ['refused', 'invalid_value', 'invalid_setup', 'session_lost', 'unencodable'];
 
 /** A client's connections. Opens each session on the first address that answers, sharing where it can. */
 export class Connections {

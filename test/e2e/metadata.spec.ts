@@ -1,8 +1,9 @@
+import { jest } from '@jest/globals';
 import { UnauthorizedException, type ExecutionContext } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { atom, proplist } from 'nestjs-ubf/core';
-import { eventually, gate, rejectionOf } from '../support/apps.js';
+import { eventually, gate, onCleanup, rejectionOf } from '../support/apps.js';
 import { MULTIPLEXED, openLibrary } from './fixtures/library-routes.js';
 
 const echo = { find: (_: unknown, ctx: any) => ({ id: 1, title: JSON.stringify(ctx.metadata) }) };
@@ -93,6 +94,18 @@ describe('metadata', () => {
     });
   });
 
+  it('that never comes for an opening fails it in time, and blocks no later call', async () => {
+    const answers = [{}, new Promise(() => {})];
+    const metadata = () => (answers.shift() ?? { who: 'ann' }) as never;
+    jest.useFakeTimers({ doNotFake: ['nextTick'] });
+    onCleanup(() => jest.useRealTimers());
+    const { client } = await openLibrary('local', echo, { client: { metadata } });
+    const first = rejectionOf(client.call(['find', '']));
+    jest.advanceTimersByTime(10_000);
+    expect(await first).toMatchObject({ code: 'timeout', mayHaveRun: false });
+    expect(await heard(client.call(['find', '']))).toEqual({ who: 'ann' });
+  });
+
   it('is empty for a classic peer', async () => {
     const { client } = await openLibrary('classic', echo, { client: { metadata: { a: 'b' } } });
     expect(await heard(client.call(['find', '']))).toEqual({});
@@ -127,4 +140,10 @@ describe('metadata', () => {
     await (await openLibrary('ubf', { start }, { server, client })).client.connect();
     await eventually(() => expect(seen).toEqual([undefined, 'ann']));
   });
+});
+
+it('blames no address for arguments that the format cannot carry', async () => {
+  const { client } = await openLibrary('ubf', {});
+  const error = await rejectionOf(client.openSession({ args: { ratio: NaN } }));
+  expect(error.code).toBe('unencodable');
 });

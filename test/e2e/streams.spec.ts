@@ -2,6 +2,8 @@ import { Catch, NotFoundException } from '@nestjs/common';
 import { APP_FILTER, APP_INTERCEPTOR } from '@nestjs/core';
 import { RpcException } from '@nestjs/microservices';
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { once } from 'node:events';
+import { PassThrough, Readable } from 'node:stream';
 import { UbfMock } from 'nestjs-ubf/testing';
 import { delay, of } from 'rxjs';
 import { eventually, gate, onCleanup, rejectionOf } from '../support/apps.js';
@@ -168,6 +170,39 @@ describe('a stream', () => {
       { code: 'invalid_value', mayHaveRun: false },
     ]);
   });
+
+  it.each(['Node', 'web'])('lets go of a %s stream that is waiting for an item', async (kind) => {
+    const closed = gate<unknown>();
+    const list = () => {
+      if (kind === 'web')
+        return new ReadableStream({ start: (out) => out.enqueue(book(1)), cancel: closed.open });
+      const source = new PassThrough({ objectMode: true }).on('close', closed.open);
+      source.write(book(1));
+      return source;
+    };
+    const { client, logs } = await openLibrary('ubf', { list, find: () => book(2) });
+    for await (const _ of client.stream(['list', ''])) break;
+    await closed.opened;
+    expect([await client.call(['find', '']), logs]).toEqual([book(2), []]);
+  });
+
+  it.each([undefined, new Error('the reader left')])(
+    'is cancelled when its reader is destroyed between items: %s',
+    async (error) => {
+      const [waiting, cancelled] = [gate(), gate<unknown>()];
+      const { client } = await openLibrary('ubf', {
+        list: (_, { signal }) =>
+          volumes(0, () => (waiting.open(), once(signal, 'abort').then(cancelled.open))),
+      });
+      const session = await client.openSession();
+      const reader = Readable.from(session.stream(['list', ''])).resume();
+      await waiting.opened;
+      const closed = new Promise((resolve) => reader.on('error', () => {}).on('close', resolve));
+      reader.destroy(error);
+      await Promise.all([cancelled.opened, closed]);
+      expect(reader.errored ?? undefined).toBe(error);
+    },
+  );
 
   it('can come from a mock', async () => {
     const mock = new UbfMock(library).reply('shelf', () => volumes(2));

@@ -66,6 +66,11 @@ describe.each(PLATFORMS)('UbfExceptionFilter on %s', (platform) => {
     ]);
   });
 
+  it('keeps to the status if the details were too long to travel', async () => {
+    const { failing } = await gateway();
+    expect(await failing('long')).toEqual(plain(409, 'Conflict'));
+  });
+
   it("passes on a classic server's reason", async () => {
     const { failing } = await gateway({ multiplex: false });
     expect(await failing('words')).toEqual(plain(400, 'out of stock'));

@@ -59,7 +59,9 @@ function saidBy(error: UbfError): unknown {
   // These details are a reply that the gateway's own code could not take.
   if (error.code === 'invalid_value') return undefined;
   if (error.details !== undefined) return error.details;
-  return error instanceof UbfBreachError ? error.reason : undefined;
+  const reason = error instanceof UbfBreachError ? error.reason : undefined;
+  // That stands in for details that could not travel, and would belie the status.
+  return reason === INTERNAL_ERROR ? undefined : reason;
 }
 
 /** In the shape that Nest gives an `HttpException`. */

@@ -7,6 +7,8 @@ import type { Term } from '../../term/term.js';
 import type { UbfClientSession } from './client-session.js';
 import { emitted, inSubscriberContext, replyOf } from './observables.js';
 
+const HANDLE = Symbol('session');
+
 /** What a user holds of a session. The session holds no way back to it, so that it can be seen to be forgotten. */
 export class SessionHandle implements UbfClientSession {
   readonly #session: Session;
@@ -40,8 +42,10 @@ export class SessionHandle implements UbfClientSession {
     return this.#session.caller.send('call', undefined, request, options).outcome as Promise<never>;
   }
 
-  async *stream(request: unknown, options?: CallOptions): AsyncGenerator<never, void, undefined> {
-    yield* this.#session.caller.stream(request, options) as AsyncIterable<never>;
+  stream(request: unknown, options?: CallOptions): AsyncGenerator<never, void, undefined> {
+    const items = this.#session.caller.stream(request, options);
+    // Whoever holds a stream that has yet to begin has not forgotten its session.
+    return Object.defineProperty(items as AsyncGenerator<never, void>, HANDLE, { value: this });
   }
 
   send(pattern: string, request: unknown, options?: CallOptions): Observable<never> {

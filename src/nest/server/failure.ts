@@ -42,15 +42,17 @@ export function resultOfError(
     const cause = byNest ? (original ?? new Error(INTERNAL_ERROR)) : payload;
     if (raised && cause === raised)
       return { result: { status: 'server_broke_contract', error: raised }, wasLogged: byNest };
-    // Nest does not log an HttpException, such as a ValidationPipe throws.
+    const fault = faultFor(cause);
+    // Nest does not log an HttpException, such as a ValidationPipe throws. Nor need we, if its caller is told.
+    const isTold = call.id !== 0 && fault.status < 500;
     return {
       result: {
         status: 'failed',
         reason: INTERNAL_ERROR,
         error: asError(cause),
-        fault: { ...faultFor(cause), ...ran },
+        fault: { ...fault, ...ran },
       },
-      wasLogged: byNest && !isHttpException(cause),
+      wasLogged: isTold || (byNest && !isHttpException(cause)),
     };
   }
   if (call.kind === 'call') {

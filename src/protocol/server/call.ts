@@ -71,8 +71,6 @@ export class Call {
 
   /** Why the handler's work is no longer wanted. */
   abortReason: Error | undefined;
-  /** Whether its caller has given up on it, so that a failure is no news. */
-  isWithdrawn = false;
   /** Set by a stream, which has no signal to hear that by. */
   onAbort: (() => void) | undefined;
 
@@ -171,15 +169,15 @@ export class Call {
     if (this.abortReason) return;
     const message =
       why === 'timeout' ? "the caller's deadline has passed" : 'the caller has cancelled the call';
-    this.isWithdrawn = true;
     this.abort(typeof why === 'string' ? new UbfError(why, message) : why);
   }
 
-  /** Whether what a handler threw is only its way of heeding its caller's cancel. */
+  /** Whether what a handler threw is only its way of heeding its signal, and so is no news. */
   isCancellation(thrown: unknown): boolean {
-    const { isWithdrawn, abortReason } = this;
+    const { abortReason } = this;
     return (
-      isWithdrawn && (thrown === abortReason || (isError(thrown) && thrown.cause === abortReason))
+      abortReason !== undefined &&
+      (thrown === abortReason || (isError(thrown) && thrown.cause === abortReason))
     );
   }
 

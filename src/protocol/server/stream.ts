@@ -1,4 +1,5 @@
 // A reply that a handler gives item by item. Each is checked as it comes; the state moves at the end.
+import type { Readable } from 'node:stream';
 import { explainValue } from '../../contract/types/misfit.js';
 import { UbfCodecError } from '../../term/error.js';
 import { overLimit } from '../../term/limits.js';
@@ -16,6 +17,8 @@ import { breach, judgeStates, type Verdict } from './judge.js';
 
 /** The reply of a call whose items have all been sent. */
 export const STREAMED: readonly Term[] = Object.freeze([]);
+
+const DONE = { done: true, value: undefined } as const;
 
 /** A producer that never waits would otherwise keep the event loop to itself. */
 const ITEMS_A_TURN = 512;
@@ -90,7 +93,7 @@ export async function judgeStream(call: Call, stream: AsyncIterable<unknown>): P
   const list = new ListReply(call.rules, call.table.name);
   const gathered = new Gathering(call.session.host);
   const { items } = call;
-  const iterator = stream[Symbol.asyncIterator]();
+  const iterator = iteratorOf(stream);
   let closing: Promise<unknown> | undefined;
   const close = (): Promise<unknown> => (closing ??= (async () => iterator.return?.())());
   // An iterator that waits for its next item may end only when it is closed.
@@ -122,6 +125,33 @@ export async function judgeStream(call: Call, stream: AsyncIterable<unknown>): P
     gathered.release();
     await close();
   }
+}
+
+/** The iterator of a Node or a web stream would close only after an item that may never come. */
+function iteratorOf(stream: AsyncIterable<unknown>): AsyncIterator<unknown> {
+  const source = stream as Partial<Readable & ReadableStream> & AsyncIterable<unknown>;
+  const reader = source.getReader?.();
+  if (reader)
+    return {
+      next: () => reader.read() as Promise<IteratorResult<unknown>>,
+      return: () =>
+        reader.cancel().then(
+          () => DONE,
+          () => DONE,
+        ),
+    };
+  const iterator = stream[Symbol.asyncIterator]();
+  if (!source.destroy) return iterator;
+  let isClosed = false;
+  return {
+    // Being destroyed fails the read that waits.
+    next: () => iterator.next().catch((error: Error) => (isClosed ? DONE : Promise.reject(error))),
+    return: () => {
+      isClosed = true;
+      source.destroy!();
+      return iterator.return?.() ?? Promise.resolve(DONE);
+    },
+  };
 }
 
 /** Writes an item, or says why the caller cannot be given it. */
