@@ -86,6 +86,10 @@ export {
   RedisGroupAdapter,
   type RedisGroupAdapterOptions,
 } from './transport/redis/redis-group-adapter.js';
+export {
+  RedisSessionStore,
+  type RedisSessionStoreOptions,
+} from './transport/redis/redis-session-store.js';
 export type { ListenerOptions } from './transport/socket/socket-listener.js';
 export type { SocketAddress } from './transport/socket/socket-options.js';
 export type { ClientTransport, ListenerAddress, ServerTransport } from './transport/transport.js';

@@ -13,6 +13,8 @@ export interface ChannelSettings extends ClientSettings {
   readonly channel: string;
   /** Default: what Redis can pass on. */
   readonly maxEventBytes: number | undefined;
+  /** What an outage means, for the log. */
+  readonly meanwhile: string;
 }
 
 export interface ChannelListener {
@@ -87,18 +89,23 @@ export class Channel {
         this.maxEventBytes,
         size,
       );
+    await this.run('the event', (client) => client.publish(this.settings.channel, text));
+  }
+
+  /** Runs a command, in order with what is published. Its error holds none of its arguments. */
+  async run<Reply>(what: string, command: (client: Redis) => Promise<Reply>): Promise<Reply> {
     try {
-      await this.publisher.publish(this.settings.channel, text);
+      return await command(this.publisher);
     } catch (error) {
       throw isRefusal(error)
-        ? this.problem('refused', 'the event was refused', error)
-        : this.problem('connection_lost', 'the connection was lost before the event was confirmed');
+        ? this.problem('refused', `${what} was refused`, error)
+        : this.problem('connection_lost', `the connection was lost before ${what} was confirmed`);
     }
   }
 
   close(): void {
     this.isUp = this.isSubscribed = false;
-    this.opening?.(new UbfError('closed', 'the group adapter was closed'));
+    this.opening?.(new UbfError('closed', 'the connection to Redis was closed'));
     stopTimer(this.heartbeat);
     this.publisher.disconnect();
     this.subscriber.disconnect();
@@ -147,7 +154,7 @@ export class Channel {
       this.listener.up();
       this.opening?.();
     } else {
-      const text = 'the connection was lost; until it is back, events stay on this instance';
+      const text = `the connection was lost; until it is back, ${this.settings.meanwhile}`;
       this.listener.down(this.problem('connection_lost', text));
     }
   }

@@ -1,12 +1,28 @@
 import type { Redis, RedisOptions } from 'ioredis';
+import { UbfError } from '../../term/error.js';
 
 /** The longest wait between two attempts to reconnect, in milliseconds. */
-export const LONGEST_RETRY = 500;
+const LONGEST_RETRY = 500;
+/** Redis keeps nothing for an absent subscriber, so after an outage the others get this long to return. */
+export const HEAD_START: number = 2 * LONGEST_RETRY;
 
 export interface ClientSettings {
   readonly url: string | undefined;
   readonly connection: object | undefined;
   readonly timeout: number;
+}
+
+/** `user`: the class that needs it. */
+export async function loadRedis(user: string): Promise<typeof Redis> {
+  try {
+    return (await import('ioredis')).Redis;
+  } catch (cause) {
+    throw new UbfError(
+      'invalid_setup',
+      `${user} cannot load the package 'ioredis'. Add it with: npm install ioredis`,
+      { cause },
+    );
+  }
 }
 
 /** An ioredis client, not yet connected, whose retries, queues and time-outs are ours and not the user's. */

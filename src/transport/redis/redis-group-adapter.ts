@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import type { Redis } from 'ioredis';
 import { stopTimer } from '../../protocol/scheduling.js';
 import type { Broadcast, GroupAdapter } from '../../protocol/server/group-adapter.js';
 import { asError, UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
-import { checkOptions, must, object, wholeNumber } from '../../term/options.js';
+import { checkOptions, wholeNumber } from '../../term/options.js';
 import { Backlog } from './backlog.js';
 import { Channel, type ChannelSettings } from './channel.js';
-import { LONGEST_RETRY } from './client.js';
+import { HEAD_START, loadRedis } from './client.js';
 import { readEnvelope, writeEnvelope } from './envelope.js';
+import { checkAddress, CONNECTION_CHECKS, redisName } from './options.js';
 
 /** Options for {@link RedisGroupAdapter}. Give `url`, `connection` or both. */
 export interface RedisGroupAdapterOptions {
@@ -25,9 +25,6 @@ export interface RedisGroupAdapterOptions {
   /** A larger event, as encoded, stays on this instance. Default: 80% of what Redis lets a subscriber have unread. */
   maxEventBytes?: number;
 }
-
-/** Redis keeps nothing for an absent subscriber, so after an outage the others get this long to return. */
-const HEAD_START = 2 * LONGEST_RETRY;
 
 /**
  * Carries events to the sessions of every instance of an app, over Redis. It needs `ioredis`.
@@ -47,18 +44,16 @@ export class RedisGroupAdapter implements GroupAdapter {
 
   constructor(options: RedisGroupAdapterOptions) {
     const given = checkOptions('RedisGroupAdapter', options, {
-      // A failed check would show the value, and so the password.
-      url: () => undefined,
-      connection: () => undefined,
-      channel: must('a name', (value) => typeof value === 'string' && value !== ''),
-      timeout: wholeNumber(1, 3_600_000),
+      ...CONNECTION_CHECKS,
+      channel: redisName,
       maxBacklogBytes: wholeNumber(1),
       maxEventBytes: wholeNumber(1),
     });
     const { url, connection, channel = 'nestjs-ubf', timeout = 10_000 } = given;
-    const fault = addressFault(url, connection);
-    if (fault) throw new UbfError('invalid_setup', `RedisGroupAdapter: ${fault}`);
-    this.#settings = { url, connection, channel, timeout, maxEventBytes: given.maxEventBytes };
+    checkAddress('RedisGroupAdapter', url, connection);
+    const { maxEventBytes } = given;
+    const meanwhile = 'events stay on this instance';
+    this.#settings = { url, connection, channel, timeout, maxEventBytes, meanwhile };
     this.#maxBacklogBytes = given.maxBacklogBytes ?? 64 * 1024 * 1024;
   }
 
@@ -66,7 +61,7 @@ export class RedisGroupAdapter implements GroupAdapter {
     deliver: (broadcast: Broadcast) => void,
     report: (problem: Error) => void,
   ): Promise<void> {
-    const Client = await loadRedis();
+    const Client = await loadRedis('RedisGroupAdapter');
     if (this.#deliver)
       throw new UbfError('invalid_setup', 'a RedisGroupAdapter serves one app at a time');
     this.#deliver = deliver;
@@ -129,26 +124,5 @@ export class RedisGroupAdapter implements GroupAdapter {
       const problem = printable(`${where} was dropped: ${asError(cause).message}`, 500);
       report(new UbfError('malformed', problem, { cause }));
     }
-  }
-}
-
-function addressFault(url: unknown, connection: unknown): string | undefined {
-  if (url === undefined && connection === undefined) return "give a 'url' or a 'connection'";
-  if (connection !== undefined && object(connection)) return "'connection' must be an object";
-  const isUrl = typeof url === 'string' && /^rediss?:\/\/./.test(url) && URL.canParse(url);
-  return url === undefined || isUrl
-    ? undefined
-    : "'url' must be a string that holds a URL, and starts with redis:// or rediss://";
-}
-
-async function loadRedis(): Promise<typeof Redis> {
-  try {
-    return (await import('ioredis')).Redis;
-  } catch (cause) {
-    throw new UbfError(
-      'invalid_setup',
-      "RedisGroupAdapter cannot load the package 'ioredis'. Add it with: npm install ioredis",
-      { cause },
-    );
   }
 }
