@@ -82,15 +82,15 @@ describe('ubf diff', () => {
     const [lax, strict] = [await from('renamed.con'), await from('renamed.con', '--strict')];
     expect(lax.stdout).toContain('caution: the record add was {count} and is now {amount}');
     expect([lax.exit, strict.exit]).toEqual([0, 1]);
-    expect(lax.stdout).toMatch(/^safe: .*\(1 caution\)\nbreaking between nestjs-ubf ends/m);
+    expect(lax.stdout).toMatch(/^note: breaking between nestjs-ubf .*\nsafe: .*\(1 caution\)\n$/m);
     expect(strict.stdout).toMatch(/^breaking: some clients .*\(1 caution\)\n$/m);
   });
 
   it('says for whom a change is safe, and exits by the peers that were named', async () => {
     const [any, ours] = [await from('grown.con'), await from('grown.con', '--peers', 'ours')];
     expect([any.exit, ours.exit]).toEqual([1, 0]);
-    expect(any.stdout).toMatch(/^breaking: .*\nsafe between nestjs-ubf ends/m);
-    expect(ours.stdout).toMatch(/^safe: .*\nbreaking for other UBF peers/);
+    expect(any.stdout).toMatch(/^note: safe between nestjs-ubf ends.*\nbreaking: .*\n$/m);
+    expect(ours.stdout).toMatch(/^note: breaking for other UBF peers.*\nsafe: .*\n$/);
     const renamed = await from('renamed.con', '--peers', 'ours', '--json');
     expect([renamed.exit, JSON.parse(renamed.stdout)]).toMatchObject([
       1,

@@ -12,12 +12,7 @@ import { allRules } from '../../contract/syntax/tree.js';
 import { addressLabel, isAddress } from '../remote/address.js';
 import type { CliCommand } from '../command.js';
 import { jsonRpcChanges } from '../comparison/json-rpc-changes.js';
-import {
-  comparisonAsJson,
-  printComparison,
-  printOtherVerdict,
-  type Peers,
-} from '../comparison/report.js';
+import { comparisonAsJson, printComparison, type Peers } from '../comparison/report.js';
 import {
   addContractOptions,
   readContract,
@@ -88,10 +83,7 @@ export const diff: CliCommand<DiffOptions> = {
     const comparison = peers === 'any' ? any : ours;
     const verdicts = { any: any.verdict, ours: ours.verdict };
     if (options.json) terminal.json({ ...names, peers, verdicts, ...comparisonAsJson(comparison) });
-    else {
-      printComparison(comparison, names, terminal);
-      printOtherVerdict(verdicts, peers, terminal);
-    }
+    else printComparison({ any, ours }, peers, names, terminal);
     return comparison.verdict === 'safe' ? Exit.fine : Exit.finding;
   },
 };

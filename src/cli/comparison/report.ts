@@ -9,12 +9,14 @@ const LONGEST_MESSAGE = 400;
 /** Whom a verdict is for: any UBF peer, or this package's ends on a multiplexed connection. */
 export type Peers = 'any' | 'ours';
 
-/** Writes each finding with the conversation that leads to it, and then the verdict. */
+/** Writes each finding with the conversation that leads to it, and last the verdict that the exit code follows. */
 export function printComparison(
-  { verdict, findings, cautions }: Comparison,
+  comparisons: Readonly<Record<Peers, Comparison>>,
+  peers: Peers,
   names: { readonly old: string; readonly new: string },
   terminal: Terminal,
 ): void {
+  const { verdict, findings, cautions } = comparisons[peers];
   for (const finding of findings) {
     const label =
       finding.kind === 'undecided'
@@ -24,6 +26,7 @@ export function printComparison(
   }
   for (const caution of cautions)
     printFinding(terminal.paint('yellow', 'caution'), caution, terminal, true);
+  printOtherVerdict(comparisons, peers, terminal);
 
   const undecided = findings.filter(({ kind }) => kind === 'undecided').length;
   const tally = [
@@ -44,16 +47,16 @@ export function printComparison(
 }
 
 /** Says whom a change is safe for, where that is not the same for all. */
-export function printOtherVerdict(
-  { any, ours }: Readonly<Record<Peers, Comparison['verdict']>>,
+function printOtherVerdict(
+  { any, ours }: Readonly<Record<Peers, Comparison>>,
   peers: Peers,
   terminal: Terminal,
 ): void {
-  if (any === ours) return;
+  if (any.verdict === ours.verdict) return;
   terminal.print(
     peers === 'any'
-      ? `${ours} between nestjs-ubf ends, which match fields by name (see --peers ours)`
-      : `${any} for other UBF peers, which match fields by place (see --peers any)`,
+      ? `note: ${ours.verdict} between nestjs-ubf ends, which match fields by name (see --peers ours)`
+      : `note: ${any.verdict} for other UBF peers, which match fields by place (see --peers any)`,
   );
 }
 
