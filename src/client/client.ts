@@ -67,7 +67,7 @@ export class Client implements Outlet {
 
   /** The destination's metadata is the session's own, which the client's is laid under. */
   async openSession(destination: Destination): Promise<Session> {
-    const session = await this.open(destination, this.owner, 0);
+    const session = await this.open(destination, this.owner);
     if (!session.inner.ended) this.opened.add(session);
     if (!this.closedFor) return session;
     await session.close();
@@ -105,10 +105,11 @@ export class Client implements Outlet {
     };
   }
 
+  /** `slot` is given for a default session, which opens as none of its callers. */
   private async open(
     destination: Destination,
     owner: SessionOwner,
-    slot: number,
+    slot?: number,
     only?: Address,
   ): Promise<Session> {
     const { settings } = this;
@@ -134,13 +135,18 @@ export class Client implements Outlet {
   private dial(
     destination: Destination,
     listener: SessionListener,
-    slot: number,
+    slot?: number,
     only?: Address,
   ): Promise<ClientSession> {
     const open = (metadata: Destination['metadata']): Promise<ClientSession> => {
       const whole = metadata === destination.metadata ? destination : { ...destination, metadata };
-      return this.connections.open(whole, listener, slot, only);
+      return this.connections.open(whole, listener, slot ?? 0, only);
     };
+    const ask = async (): Promise<Destination['metadata']> =>
+      metadataOf(this.settings, destination.metadata);
+    // A function that needs a caller may throw without one. Each message asks it again.
+    if (slot !== undefined && typeof this.settings.metadata === 'function')
+      return this.inOwnContext(ask).then(open, () => open(destination.metadata));
     const given = metadataOf(this.settings, destination.metadata);
     return given instanceof Promise
       ? inTime(given, this.settings.connectTimeout).then(open)

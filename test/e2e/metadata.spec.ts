@@ -64,6 +64,27 @@ describe('metadata', () => {
     },
   );
 
+  it.each([
+    ['gives nothing', (user?: { who: string }) => user],
+    ['throws', (user?: { who: string }) => ({ who: user!.who })],
+  ])(
+    'opens the default session as none of its callers, if the function %s without one',
+    async (_, make) => {
+      const user = new AsyncLocalStorage<{ who: string }>();
+      const seen: unknown[] = [];
+      const { client } = await openLibrary(
+        'ubf',
+        { ...echo, start: (_, ctx) => void seen.push(ctx.metadata.who) },
+        { client: { metadata: () => make(user.getStore()) } },
+      );
+      expect(await user.run({ who: 'ann' }, () => heard(client.call(['find', ''])))).toEqual({
+        who: 'ann',
+      });
+      await user.run({ who: 'bob' }, () => client.openSession());
+      expect(seen).toEqual([undefined, 'bob']);
+    },
+  );
+
   it('that is slow to fetch keeps the order of a stateful session', async () => {
     const slow = gate<object>();
     const answers = [{}, slow.opened, {}];
