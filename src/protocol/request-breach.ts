@@ -19,7 +19,10 @@ export function requestBreach(
   } as const;
   const problem = wrongRecordIn(request);
   if (problem !== undefined)
-    return new UbfBreachError({ ...breach, expected: [], mismatch: because(problem) });
+    return new UbfBreachError(
+      { ...breach, expected: [], mismatch: because(problem) },
+      { contract },
+    );
   const types = (table?.acceptable ?? contract.rules).map((rule) => rule.requestType);
   const elsewhere = contract.rules.filter((rule) => rule.requestType.matches(request));
   if (elsewhere.length === 0)

@@ -94,10 +94,11 @@ function summaryOf(transaction: Transaction): string {
 }
 
 function payloadsOf(
-  { kind, request, reply, error, session }: Transaction,
+  { kind, request, reply, error, session, contract: ofEvent }: Transaction,
   maxLength: number,
 ): string {
-  const contract = (session as Partial<ServerSession> | undefined)?.definition?.contract;
+  const contract =
+    (session as Partial<ServerSession> | undefined)?.definition?.contract ?? ofEvent?.();
   const first = withoutSecrets(contract, kind === 'event_out' ? 'server' : 'client', request);
   const parts = [`${kind === 'call' ? 'request' : 'event'}=${formatTerm(first, maxLength)}`];
   if (reply !== undefined)

@@ -96,6 +96,7 @@ export class Hub {
         startedAt: Date.now(),
         duration: 0,
         service: broadcast.service,
+        contract: () => this.contracts.get(broadcast.service),
         request: broadcast.event,
         status: 'failed',
         error: describe(),

@@ -111,6 +111,7 @@ export function dropMisfit(
     startedAt: Date.now(),
     duration: 0,
     service: contract.name,
+    contract: () => contract,
     session,
     state: session?.state,
     request: error.got,

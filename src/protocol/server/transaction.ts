@@ -1,3 +1,4 @@
+import type { CompiledContract } from '../../contract/compiled-contract.js';
 import type { Term } from '../../term/term.js';
 import type { Metadata } from '../metadata.js';
 import type { UbfSession } from './session.js';
@@ -34,6 +35,8 @@ export interface Transaction {
   readonly context?: object;
   /** A function, so that a log that prints a transaction prints no token. @internal */
   readonly envelope?: () => { readonly metadata: Metadata; readonly statusCode: number };
+  /** For an event with no session, the contract that says which of its parts are secret. @internal */
+  readonly contract?: () => CompiledContract | undefined;
 }
 
 /**

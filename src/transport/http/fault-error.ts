@@ -3,6 +3,7 @@ import { inspect } from 'node:util';
 import { termOfJsf, type JsfContext } from '../../codec/jsf/mapping.js';
 import type { Failure, HeardFault } from '../../codec/json-rpc/fault.js';
 import { valueOfJson } from '../../codec/json-rpc/json-value.js';
+import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { because, UbfBreachError } from '../../protocol/breach.js';
 import { UbfRefusedError } from '../../protocol/client/meta-commands.js';
 import { breachReply, ERROR } from '../../protocol/messages.js';
@@ -13,7 +14,7 @@ import { atom, tuple, type Term } from '../../term/term.js';
 /** The call that failed. */
 export interface FailedCall {
   readonly request: Term;
-  readonly service: string;
+  readonly contract: CompiledContract | undefined;
   /** The address, for messages. */
   readonly label: string;
   readonly context: JsfContext;
@@ -22,13 +23,14 @@ export interface FailedCall {
 /** The breach that a socket would have carried. Throws for a fault that is none, or that says more. */
 export function breachOf(
   fault: HeardFault,
-  { request, service, label, context }: FailedCall,
+  { request, contract, label, context }: FailedCall,
 ): Term {
   const { kind, detail = '', reply, failure, said, isForeign } = fault;
   const breach = (blame: 'client' | 'server', got: Term): UbfBreachError => {
-    const { text, cause } = quote(fault);
+    const { text, cause } = quote(fault, contract);
+    const service = contract?.name ?? label;
     const mismatch = because(`the server said: ${text}`);
-    return new UbfBreachError({ blame, service, got, expected: [], mismatch }, { cause });
+    return new UbfBreachError({ blame, service, got, expected: [], mismatch }, { cause, contract });
   };
   switch (kind) {
     case 'unknownMethod':
@@ -52,7 +54,7 @@ export function breachOf(
       throw new UbfError('connection_failed', `${label}: ${printable(detail, 400)}`);
     case 'unparsable':
     case 'invalidRequest': {
-      const { text, cause } = quote(fault);
+      const { text, cause } = quote(fault, contract);
       const message = `the server could not read the request: ${text}`;
       throw new UbfError('protocol_violation', message, { cause });
     }
@@ -67,10 +69,17 @@ export function failureOf({ kind, failure, said }: HeardFault): Failure | undefi
 }
 
 /** The server's error object, in short for a message, and whole as the cause of our error. */
-export function quote({ said, detail, isForeign }: HeardFault): { text: string; cause: object } {
+export function quote(
+  { said, detail, isForeign }: HeardFault,
+  contract: CompiledContract | undefined,
+): { text: string; cause: object } {
   const { code, message } = said;
   const data = said.data === undefined ? undefined : valueOfJson(said.data);
-  const shown = data === undefined ? '' : `, ${inspect(data, { breakLength: Infinity })}`;
+  // Servers are apt to repeat the parameters in `data`, in a shape that no contract describes.
+  const shown =
+    data === undefined || contract?.scope.hasSecrets
+      ? ''
+      : `, ${inspect(data, { breakLength: Infinity })}`;
   const text = isForeign ? `${message} (code ${code})${shown}` : (detail ?? message);
   return { text: printable(text, 400), cause: { code, message, data } };
 }

@@ -76,16 +76,11 @@ export class JsonRpcLink implements Link {
     let isOver = false;
     const allowance = new Allowance(budgetOf(limits));
     const read = (posted: Posted): Term => {
-      const outcome = this.outcome(id, posted);
+      const outcome = this.outcome(id, posted, contract);
       if (!outcome) return breachReply('server', tuple(ERROR, INTERNAL_ERROR), []);
       if ('fault' in outcome) {
         call.fault = failureOf(outcome.fault);
-        return breachOf(outcome.fault, {
-          request,
-          service: contract?.name ?? label,
-          label,
-          context,
-        });
+        return breachOf(outcome.fault, { request, contract, label, context });
       }
       const typed =
         version === '2.0'
@@ -117,14 +112,18 @@ export class JsonRpcLink implements Link {
   }
 
   /** Gives nothing for a crash of which only the status tells. */
-  private outcome(id: number, { status, body }: Posted): Outcome<HeardFault> | undefined {
+  private outcome(
+    id: number,
+    { status, body }: Posted,
+    contract: CompiledContract | undefined,
+  ): Outcome<HeardFault> | undefined {
     const { version, limits, label } = this.settings;
     if (status === 200) return outcomeOf(version, id, readJson(body, limits));
     const answered = `${label} answered HTTP ${status} ${STATUS_CODES[status] ?? ''}`.trimEnd();
     // A request that is turned away unread is answered in 2.0, whatever it was.
     const outcome = tryOutcome(version) ?? tryOutcome('2.0');
     const fault = outcome && 'fault' in outcome ? outcome.fault : undefined;
-    const { text, cause } = fault ? quote(fault) : {};
+    const { text, cause } = fault ? quote(fault, contract) : {};
     const message = text ? `${answered}: ${text}` : answered;
     if (status === 408 || status === 413)
       throw new UbfError('limit_exceeded', message, cause && { cause });

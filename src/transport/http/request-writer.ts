@@ -21,11 +21,10 @@ export function invocationOf(
   context: JsfContext,
   dropsAuthInfo: boolean,
 ): Invocation {
-  const unencodable = (problem: string): UbfCodecError =>
-    new UbfCodecError(
-      'unencodable',
-      `JSON-RPC ${version} ${problem}: ${formatTerm(withoutSecrets(methods.contract, 'client', request), 60)}`,
-    );
+  const unencodable = (problem: string): UbfCodecError => {
+    const shown = formatTerm(withoutSecrets(methods.contract, 'client', request), 60);
+    return new UbfCodecError('unencodable', `JSON-RPC ${version} ${problem}: ${shown}`);
+  };
   const [name, ...all] = isTuple(request) ? request.items : [request];
   if (!isAtom(name)) throw unencodable('needs an atom, or a tuple that starts with one');
   const marked = jsfOfTerm(name, context);
