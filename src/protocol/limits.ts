@@ -44,5 +44,3 @@ export function resolveLimits(limits: Partial<Limits> = {}): Limits {
     }),
   };
 }
-
-export { startTimer } from './scheduling.js';

@@ -83,6 +83,26 @@ describe.each(['ubf', 'jsf', 'local'] as const)('a failed call over %s', (route)
   });
 });
 
+it.each([
+  ['ubf', ['down']],
+  ['local', ['down']],
+  ['classic', ['no order 12', 'not yours', 'down']],
+] as const)(
+  'logs an HttpException only if its caller over %s is not told of it',
+  async (route, logged) => {
+    const thrown = [
+      new NotFoundException('no order 12'),
+      new RpcException(new ForbiddenException('not yours')),
+      new InternalServerErrorException('down'),
+    ];
+    const { client, logs } = await openLibrary(route, {
+      find: () => Promise.reject(thrown.shift()),
+    });
+    while (thrown.length > 0) await rejectionOf(client.call(['find', '']));
+    expect(logs).toEqual(logged.map((text) => expect.stringContaining(text)));
+  },
+);
+
 describe.each([...MULTIPLEXED, 'classic'] as const)('a declared error over %s', (route) => {
   it('reaches its caller typed, however the handler gives it, and leaves the state', async () => {
     const ways: Record<string, () => unknown> = {

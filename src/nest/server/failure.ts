@@ -35,6 +35,8 @@ export function resultOfError(
   { thrown, raised, wasAdmitted }: Seen,
 ): Failure {
   const ran = wasAdmitted ? {} : { ran: false };
+  // No peer hears of a failed event or stop hook, so the log must.
+  const isAnswered = !['event', 'stop', 'pause'].includes(call.kind);
   const original = raised ?? thrown;
   const payload = payloadOf(error);
   const byNest = payload === INTERNAL_ERROR;
@@ -42,17 +44,13 @@ export function resultOfError(
     const cause = byNest ? (original ?? new Error(INTERNAL_ERROR)) : payload;
     if (raised && cause === raised)
       return { result: { status: 'server_broke_contract', error: raised }, wasLogged: byNest };
-    const fault = faultFor(cause);
-    // Nest does not log an HttpException, such as a ValidationPipe throws. Nor need we, if its caller is told.
-    const isTold = call.id !== 0 && fault.status < 500;
+    const fault = { ...faultFor(cause), ...ran };
+    // Below 500 it is an answer, unless all that the peer hears is "Internal server error".
+    const isMeant = fault.status < 500 && isAnswered && call.session.hearsFaults;
     return {
-      result: {
-        status: 'failed',
-        reason: INTERNAL_ERROR,
-        error: asError(cause),
-        fault: { ...fault, ...ran },
-      },
-      wasLogged: isTold || (byNest && !isHttpException(cause)),
+      result: { status: 'failed', reason: INTERNAL_ERROR, error: asError(cause), fault },
+      // Nest does not log an HttpException, such as a ValidationPipe throws, even in an RpcException.
+      wasLogged: isMeant || (byNest && !isHttpException(unwrapped(cause))),
     };
   }
   if (call.kind === 'call') {
@@ -75,15 +73,14 @@ export function resultOfError(
     error: isError(original) ? original : new Error(message),
     fault: { ...faultIn(payload, usual), ...ran },
   } as const;
-  // No peer hears of a failed event or stop hook, so the log must.
-  return { result, wasLogged: !['event', 'stop', 'pause'].includes(call.kind) };
+  return { result, wasLogged: isAnswered };
 }
 
 /** The reply for a value that was thrown, if it is one of the contract's `@error` types. */
 export function declaredError(call: Call, thrown: unknown): Result | undefined {
   const { errors } = call.session.definition.contract;
   if (errors.length === 0 || call.kind !== 'call') return undefined;
-  const payload = isRpcException(thrown) ? thrown.getError() : thrown;
+  const payload = unwrapped(thrown);
   const verdict =
     isError(payload) || payload === undefined || payload === null
       ? undefined
@@ -94,7 +91,7 @@ export function declaredError(call: Call, thrown: unknown): Result | undefined {
 
 /** What the caller may know of an exception. Of any but Nest's own two kinds, that is nothing. */
 export function faultFor(error: unknown, usual = 400): Fault {
-  const inner = isRpcException(error) ? error.getError() : error;
+  const inner = unwrapped(error);
   if (isHttpException(inner)) {
     const status = inner.getStatus();
     return status < 500 ? { status, details: inner.getResponse() } : { status };
@@ -147,6 +144,10 @@ function isConstant(types: readonly CompiledType[], reply: Term): boolean {
   return types.some(({ shapes }) =>
     shapes.some((shape) => shape.kind === 'constant' && isAtom(reply, shape.name)),
   );
+}
+
+function unwrapped(error: unknown): unknown {
+  return isRpcException(error) ? error.getError() : error;
 }
 
 function isRpcException(error: unknown): error is RpcException {

@@ -25,6 +25,7 @@ import { StartThrottle } from './start-throttle.js';
 
 export class ClassicConnection implements Served, LinkOwner, SessionPort {
   readonly repliesInOrder = true;
+  readonly hidesFaults = true;
   readonly throttle: StartThrottle = new StartThrottle(this);
   private readonly dispatcher: Dispatcher;
   private readonly records = new RecordWatch();

@@ -19,6 +19,8 @@ export interface SessionPort {
   readonly repliesInOrder: boolean;
   /** Whether the peer has stopped sending, and `next` has given all that it sent. */
   readonly exhausted: boolean;
+  /** Whether the peer hears only the breach of a failed call, without its status and details. */
+  readonly hidesFaults?: boolean;
   /** Shared by the sessions of one connection. */
   readonly throttle: StartThrottle;
   /** For the start hook of the service that the session begins in. */

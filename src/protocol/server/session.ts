@@ -41,6 +41,7 @@ export interface UbfSession<
 export interface SessionOutlet {
   readonly peer: Peer;
   readonly host: Host;
+  readonly port?: { readonly hidesFaults?: boolean };
   deliver(session: ServerSession, event: OutgoingEvent): void;
   finish(): void;
 }
@@ -88,6 +89,11 @@ export class ServerSession implements UbfSession {
 
   get host(): Host {
     return this.outlet.host;
+  }
+
+  /** Whether its peer is told the status and details of a failure. */
+  get hearsFaults(): boolean {
+    return !this.outlet.port?.hidesFaults;
   }
 
   get groups(): ReadonlySet<string> {

@@ -85,6 +85,10 @@ export class HttpSession implements SessionPort, Served {
     this.throttle = new StartThrottle(this.dispatcher);
   }
 
+  get hidesFaults(): boolean {
+    return this.work.answers.version === '1.1';
+  }
+
   get exhausted(): boolean {
     return this.started === this.work.calls.length;
   }
