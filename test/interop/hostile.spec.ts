@@ -2,16 +2,20 @@
 // well-behaved client calls it, and every one of those calls must be answered.
 import { jest } from '@jest/globals';
 import { once } from 'node:events';
+import { request as httpRequest } from 'node:http';
 import { connect, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { deflateSync } from 'node:zlib';
 import { atom, encode, float, proplist, tuple, type FormatName, type Term } from 'nestjs-ubf/core';
 import { encodeEbf } from '../../src/codec/ebf/encoder.js';
 import { erlangTuple } from '../../src/codec/ebf/erlang-term.js';
+import { CALL, OPEN, OPENED, START } from '../../src/protocol/multiplex/frame.js';
+import { sendInMessages, SUBPROTOCOL } from '../../src/protocol/multiplex/websocket.js';
 import { DEFAULT_MESSAGE_LIMITS } from '../../src/term/limits.js';
 import { eventually as within, onCleanup } from '../support/apps.js';
 import { identity } from '../support/certificates.js';
 import { COOKIE, FakeNode } from '../support/erlang-peer.js';
+import { frameBytes } from '../support/frame-peer.js';
 import { PLATFORMS, post, rawPost } from '../support/http-apps.js';
 import { startLab } from '../support/lab-process.js';
 
@@ -330,13 +334,73 @@ interface Transport {
 const tls = await identity('lab');
 let nodes = 0;
 
+/** A connection with one session, whose frames `wrap` makes ready to send. */
+function multiplexed(
+  name: string,
+  door: object,
+  dial: () => Promise<Socket>,
+  wrap = (frames: Buffer) => frames,
+): Transport {
+  let calls = 0;
+  return {
+    name,
+    format: 'ubf',
+    door,
+    async open() {
+      const socket = await dial();
+      socket.write(
+        wrap(Buffer.concat([frameBytes(START, 0, 0, { version: 1 }), frameBytes(OPEN, 2)])),
+      );
+      let heard = Buffer.alloc(0);
+      await eventually(() => {
+        heard = Buffer.concat([heard, socket.read() ?? Buffer.alloc(0)]);
+        expect(heard.includes(Buffer.of(OPENED, 2, 0)) && heard.toString().endsWith('}')).toBe(
+          true,
+        );
+      });
+      return socket;
+    },
+    carry: (request) =>
+      wrap(frameBytes(CALL, 2, ++calls, '', request.subarray(0, request.lastIndexOf('$') + 1))),
+  };
+}
+
+async function upgraded(): Promise<Socket> {
+  const headers = {
+    connection: 'upgrade',
+    upgrade: 'websocket',
+    'sec-websocket-version': '13',
+    'sec-websocket-key': Buffer.alloc(16).toString('base64'),
+    'sec-websocket-protocol': SUBPROTOCOL,
+  };
+  const socket = await open('door');
+  await once(
+    httpRequest({ path: '/ubf', headers, createConnection: () => socket }).end(),
+    'upgrade',
+  );
+  return socket;
+}
+
+/** Binary messages, each with a length of 8 bytes and a mask that changes nothing. */
+function inWebSocketMessages(frames: Buffer) {
+  const parts: Uint8Array[] = [];
+  sendInMessages(frames, {
+    send: (bytes) =>
+      parts.push(Buffer.of(0x82, 0xff), uint32(0), uint32(bytes.length), uint32(0), bytes),
+  });
+  return Buffer.concat(parts);
+}
+
 const TRANSPORTS: Transport[] = [
-  ...FORMATS.map((format) => ({
+  // ftbf has the framing of ebf and the decoder of tbf.
+  ...FORMATS.filter((format) => format !== 'ftbf').map((format) => ({
     name: `TCP in ${format}`,
     format,
     open: () => open(format),
     carry: (request: Buffer) => request,
   })),
+  multiplexed('multiplexed TCP', { multiplex: true }, () => open('door')),
+  multiplexed('WebSocket', { http: 'express', webSocket: true }, upgraded, inWebSocketMessages),
   {
     name: 'TLS',
     format: 'ubf',
@@ -456,10 +520,9 @@ describe.each(TRANSPORTS)('over $name', ({ format, door, open, carry }) => {
   });
 
   it('peers cannot fill the memory with replies that they never read', async () => {
-    const { sockets } = await crowd(
-      24,
-      wire(format, tuple(atom('blob'), 15_000_000)),
-      (socket, bytes) => socket.write(repeated(bytes, 2)),
+    const request = wire(format, tuple(atom('blob'), 15_000_000));
+    const { sockets } = await crowd(24, request, (socket, bytes) =>
+      socket.write(Buffer.concat([bytes, carry(request)])),
     );
     await logged('limits.maxMemory');
     await expectGivenBack(sockets);

@@ -1,7 +1,8 @@
 // A server for tests that need a real process, on the built package. It prints its ports as one line
 // of JSON, and what it has seen as another at shutdown. Its argument is JSON: { hybrid, formats, options,
 // port, terminus, door }.
-// A door is one more listener: { tls }, { erlang } or { http }, which names the platform.
+// A door is one more listener: { tls }, { multiplex }, { erlang } or { http }, which names the platform.
+// That is JSON-RPC, or with { http, webSocket } a WebSocket endpoint.
 import 'reflect-metadata';
 import { Controller, Inject, Injectable, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
@@ -20,6 +21,7 @@ import {
   UbfServer,
   UbfStart,
   UbfStop,
+  webSocketEndpoint,
 } from 'nestjs-ubf';
 import { atom, loadContract, tuple } from 'nestjs-ubf/core';
 
@@ -145,9 +147,9 @@ const adapter =
   door.http === 'fastify' ? [new (await import('@nestjs/platform-fastify')).FastifyAdapter()] : [];
 const web = hybrid ? await NestFactory.create(LabModule, ...adapter, { logger }) : undefined;
 const listeners = formats.map((format) => ({ format, port: setup.port ?? 0 }));
-if (door.tls) listeners.push({ port: 0, tls: door.tls });
+if (door.tls || door.multiplex) listeners.push({ port: 0, ...door });
 if (door.erlang) listeners.push(erlangNode({ ...door.erlang, epmd: false, port: 0 }));
-if (door.http) listeners.push(jsonRpcEndpoint(web));
+if (door.http) listeners.push((door.webSocket ? webSocketEndpoint : jsonRpcEndpoint)(web));
 const strategy = new UbfServer({ listeners, startService: 'lab', ...options });
 const app = web ?? (await NestFactory.createMicroservice(LabModule, { strategy, logger }));
 
