@@ -10,6 +10,7 @@ describe('a connection that has come of age', () => {
     async (balance) => {
       const { client, seen, holding } = await bootLab({ maxConnectionAge: 60 });
       const caller = client({ balance });
+      await caller.connect();
       const statuses: string[] = [];
       caller.status.subscribe((status) => statuses.push(status));
       caller.on('disconnect', ({ message }) => statuses.push(message));
