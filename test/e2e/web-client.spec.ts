@@ -5,14 +5,14 @@ import { IrcModule } from '../../examples/irc/irc.module.js';
 import { irc, ircConversation } from '../../examples/irc/irc.contract.js';
 import { clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
 import { bootHttp } from '../support/http-apps.js';
-import { relayTo } from '../support/relay.js';
+import { faultyNetwork } from '../support/faulty-network.js';
 import { lobby, LobbyController } from './fixtures/lobby.js';
 
 async function start(options: Partial<ConnectOptions> = {}) {
   const { app, origin } = await bootHttp({ controllers: [LobbyController] }, { webSocket: {} });
-  const relay = await relayTo(Number(new URL(origin).port));
+  const network = await faultyNetwork(Number(new URL(origin).port));
   const session = await connect({
-    url: `ws://127.0.0.1:${relay.port}/ubf`,
+    url: `ws://127.0.0.1:${network.port}/ubf`,
     contract: lobby,
     reconnect: { initialDelay: 1, maxDelay: 5 },
     onError: () => {},
@@ -23,7 +23,7 @@ async function start(options: Partial<ConnectOptions> = {}) {
   const { subscribe, getSnapshot } = session;
   subscribe(() => seen.push(`${getSnapshot().status} ${getSnapshot().state}`));
   const { sessions, rings } = app.get(LobbyController);
-  return { session, relay, seen, sessions, rings };
+  return { session, network, seen, sessions, rings };
 }
 
 async function all<Item>(items: AsyncIterable<Item>) {
@@ -86,26 +86,28 @@ describe('connect', () => {
   });
 
   it('comes back with a new session, which onSession sets up', async () => {
-    const { session, relay, seen, sessions } = await start({
+    const { session, network, seen, sessions } = await start({
       onSession: (own) => own.call('enter'),
     });
     const events = session.events();
-    relay.down();
+    network.isDown = true;
+    network.cut();
     await eventually(() => expect(session.status).toBe('reconnecting'));
-    relay.up();
+    network.isDown = false;
     await eventually(() => expect(seen).toEqual(['reconnecting undefined', 'connected inside']));
     sessions[1]!.emit(['rang', 2]);
     expect((await events.next()).value).toEqual(['rang', 2]);
   });
 
   it('fails its loops when it gives up, and tries again for a call', async () => {
-    const { session, relay } = await start({ reconnect: false });
+    const { session, network } = await start({ reconnect: false });
     const failure = rejectionOf(all(session.events()));
-    relay.down();
+    network.isDown = true;
+    network.cut();
     expect(await failure).toMatchObject({ code: 'connection_lost' });
     expect(session.getSnapshot().status).toBe('disconnected');
     await expect(all(session.events())).rejects.toMatchObject({ code: 'connection_lost' });
-    relay.up();
+    network.isDown = false;
     await session.call('enter');
     expect(session.getSnapshot()).toEqual({ status: 'connected', state: 'inside' });
   });
@@ -142,8 +144,8 @@ describe.each(['connect', 'UbfClient'])('a resumable session of %s', (kind) => {
       { controllers: [LobbyController] },
       { webSocket: {}, server },
     );
-    const relay = await relayTo(Number(new URL(origin).port));
-    const url = `ws://127.0.0.1:${relay.port}/ubf`;
+    const network = await faultyNetwork(Number(new URL(origin).port));
+    const url = `ws://127.0.0.1:${network.port}/ubf`;
     const options = { contract: lobby, reconnect: { initialDelay: 1, maxDelay: 5 } };
     const heard: unknown[] = [];
     const statuses: string[] = [];
@@ -162,12 +164,13 @@ describe.each(['connect', 'UbfClient'])('a resumable session of %s', (kind) => {
     }
     await session.call('enter');
     const { sessions } = app.get(LobbyController);
-    relay.down();
+    network.isDown = true;
+    network.cut();
     sessions[0]!.emit(['rang', 1]);
     const reply = session.call(['count', 2]);
     await eventually(() => expect(statuses.at(-1)).toBe('reconnecting'));
     sessions[0]!.emit(['rang', 2]);
-    relay.up();
+    network.isDown = false;
     expect(await reply).toEqual([1, 2]);
     expect(heard).toEqual([1, 2].map((number) => ['rang', number]));
     expect([session.state, statuses.at(-1), sessions.length]).toEqual(['inside', 'connected', 1]);

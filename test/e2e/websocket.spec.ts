@@ -1,12 +1,15 @@
 import { IoAdapter } from '@nestjs/platform-socket.io';
 import { WsAdapter } from '@nestjs/platform-ws';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
-import { webSocket, webSocketEndpoint } from 'nestjs-ubf';
+import { webSocket, webSocketEndpoint, type WebSocketOptions } from 'nestjs-ubf';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { createServer as createHttpsServer } from 'node:https';
+import type { AddressInfo, Socket } from 'node:net';
 import { io } from 'socket.io-client';
 import { WebSocket, type ClientOptions } from 'ws';
-import { clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
+import { boot, clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
+import { identity } from '../support/certificates.js';
 import { bootHttp, PLATFORMS, post, type HttpSetup } from '../support/http-apps.js';
 import { lobby, LobbyController } from './fixtures/lobby.js';
 
@@ -153,11 +156,29 @@ describe('a WebSocket endpoint', () => {
     });
     const deaf = client();
     await deaf.connect();
-    deaf.unwrap<NodeJS.ReadableStream>().pause();
+    const socket = deaf.unwrap<Socket>().pause();
+    onCleanup(() => socket.destroy());
     await eventually(() => {
       for (let i = 0; i < 20; i++) sessions[0]!.emit(Buffer.alloc(50_000));
       expect(logs.join()).toContain('limits.maxUnsentBytes');
     });
+  });
+
+  it('works over TLS, where a page without it is of another origin', async () => {
+    const own = await identity('localhost');
+    const server = createHttpsServer(own, (_, response) => response.end('plain'));
+    const listeners = [webSocketEndpoint({ getHttpServer: () => server })];
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    onCleanup(() => void server.close());
+    await boot({ controllers: [LobbyController] }, { listeners });
+    const host = `127.0.0.1:${(server.address() as AddressInfo).port}`;
+    const [url, tls] = [`wss://${host}/ubf`, { ca: own.cert, servername: 'localhost' }];
+    const enter = (options: Partial<WebSocketOptions>) =>
+      clientOf({ contract: lobby, transport: webSocket({ url, ...options }) }).call('enter');
+    expect(await enter({ tls, headers: { origin: `https://${host}` } })).toBe('ok');
+    await expect(enter({ tls, headers: { origin: `http://${host}` } })).rejects.toThrow('403');
+    await expect(enter({})).rejects.toThrow('self-signed');
+    await expect(open(`wss://${host}/other`, tls)).rejects.toThrow('200');
   });
 
   it('says what is wrong with its options', () => {

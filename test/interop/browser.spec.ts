@@ -13,7 +13,7 @@ import { bundle } from '../support/bundle.js';
 import { launchChromium } from '../support/chromium.js';
 import { bootHttp, type HttpSetup } from '../support/http-apps.js';
 import { scratchFolder, writeInto } from '../support/packed.js';
-import { relayTo } from '../support/relay.js';
+import { faultyNetwork } from '../support/faulty-network.js';
 
 const run = promisify(execFile);
 const PAGE =
@@ -150,16 +150,17 @@ describe("in Chromium, under script-src 'self'", () => {
       });`);
     const server = { services: [{ contract: irc, resumable: true }] };
     const served = await serve((path) => (path === '/main.js' ? code : undefined), { server });
-    const relay = await relayTo(Number(new URL(served.origin).port));
-    const lines = await visit(`http://127.0.0.1:${relay.port}`);
+    const network = await faultyNetwork(Number(new URL(served.origin).port));
+    const lines = await visit(`http://127.0.0.1:${network.port}`);
     await eventually(() => expect(lines).toContain('joins undefined'));
-    relay.down();
+    network.isDown = true;
+    network.cut();
     await eventually(() => expect(lines).toContain('reconnecting active'));
     const other = clientOf({ contract: irc, transport: inProcess(served.server) });
     await other.call('logon');
     await other.call(['join', 'nest']);
     await other.call(['msg', 'nest', 'while you were out']);
-    relay.up();
+    network.isDown = false;
     await eventually(() => expect(lines).toContain('msg while you were out'));
     expect(lines).toContain('connected active');
   });
