@@ -41,6 +41,11 @@ export default {
     forbid('portable-needs-no-node', portable, { dependencyTypes: ['core'] }),
     forbid('portable-imports-only-portable', portable, { path: portable.pathNot }),
     forbid(
+      'client-needs-no-node',
+      { path: '^src/(client|protocol/(client|multiplex))/' },
+      { dependencyTypes: ['core'] },
+    ),
+    forbid(
       'ubf-loads-no-other-format',
       { path: '^src/codec/(ubf/|framing\\.ts)' },
       { path: '^src/codec/(?!ubf/)[^/]+/', reachable: true },

@@ -2,6 +2,7 @@ import type { FormatName } from 'nestjs-ubf/core';
 
 export type Work =
   | 'small'
+  | 'resumable'
   | 'sessions'
   | 'orders'
   | 'mixed'
@@ -25,7 +26,7 @@ export interface Scenario {
   readonly id: string;
   readonly work: Work;
   readonly inFlight: number;
-  readonly peer: 'tcp' | 'grpc' | 'bare' | 'http' | 'socketio';
+  readonly peer: 'tcp' | 'grpc' | 'bare' | 'http' | 'socketio' | 'plain';
   readonly target: number;
   /** Shown beside UBF(a): our other formats, `classic` for UBF(a) not multiplexed, and the `ceiling`. */
   readonly formats?: readonly string[];
@@ -37,10 +38,11 @@ export const PEER_NAMES = {
   bare: 'bare net',
   http: 'Nest HTTP',
   socketio: 'Nest Socket.IO',
+  plain: 'not resumable',
 };
 
 export function formatOf(contestant: string): FormatName {
-  return contestant === 'classic' ? 'ubf' : (contestant as FormatName);
+  return contestant === 'classic' || contestant === 'plain' ? 'ubf' : (contestant as FormatName);
 }
 
 export const SCENARIOS: readonly Scenario[] = [
@@ -83,6 +85,7 @@ export const SCENARIOS: readonly Scenario[] = [
     target: 3,
     formats: ['classic', 'ebf', 'tbf'],
   },
+  { id: 'resumable', work: 'resumable', inFlight: 64, peer: 'plain', target: 0.85 },
   { id: 'json-rpc', work: 'http', inFlight: 64, peer: 'http', target: 0.9 },
   { id: 'fanout', work: 'fanout', inFlight: 1, peer: 'bare', target: 0.7 },
   { id: 'websocket-64', work: 'ws-small', inFlight: 64, peer: 'socketio', target: 1.5 },

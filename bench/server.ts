@@ -94,6 +94,11 @@ class UbfController {
 @Module({ imports: [UbfModule.forRoot()], controllers: [UbfController] })
 class UbfAppModule {}
 
+const services = [{ contract: stateful, resumable: true }];
+
+@Module({ imports: [UbfModule.forRoot({ services })], controllers: [UbfController] })
+class ResumableAppModule {}
+
 @Controller()
 class TcpController {
   private readonly carts = new Map<number, number>();
@@ -217,7 +222,8 @@ else if (contestant === 'grpc')
   );
 else {
   const strategy = new UbfServer({ port, format: formatOf(contestant) });
-  await serve({ imports: [UbfAppModule] }, { strategy });
+  const isResumable = process.argv[3] === 'resumable' && contestant !== 'plain';
+  await serve({ imports: [isResumable ? ResumableAppModule : UbfAppModule] }, { strategy });
 }
 
 process.on('disconnect', () => process.exit());

@@ -1,11 +1,14 @@
 import { UnauthorizedException, type ExecutionContext } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
 import { RpcException } from '@nestjs/microservices';
-import { UbfGroups, type UbfClientOptions, type UbfServerOptions } from 'nestjs-ubf';
+import { UbfGroups, UbfTelemetry, type UbfClientOptions, type UbfServerOptions } from 'nestjs-ubf';
 import { recordEvents } from 'nestjs-ubf/testing';
+import { CALL, OPEN, START } from '../../src/protocol/multiplex/frame.js';
 import { Dice } from '../../src/testing/random.js';
 import { boot, clientOf, eventually, gate, rejectionOf } from '../support/apps.js';
 import { faultyNetwork, type Cut } from '../support/faulty-network.js';
+import { FramePeer } from '../support/frame-peer.js';
+import { sdk } from '../support/open-telemetry.js';
 import { tally, tallyWith, type TallySetup } from './fixtures/tally.js';
 
 const QUICK = { initialDelay: 1, maxDelay: 5 };
@@ -117,6 +120,22 @@ describe('a resumable session', () => {
     expect([session.ended, changes]).toEqual([true, ['paused', 'lost']]);
   });
 
+  it('is counted as it is paused, resumed and lost', async () => {
+    const { providers, read } = sdk();
+    const { client, network } = await counter({
+      resumable: { maxPaused: 1 },
+      logs: [new UbfTelemetry(providers)],
+    });
+    const sessions = [await client.openSession(), await client.openSession()];
+    const changes = () => read('ubf.server.session.changes', 'rpc.service', 'ubf.kind');
+    network.isDown = true;
+    network.cut();
+    await eventually(async () => expect(await changes()).toHaveProperty('tally lost'));
+    network.isDown = false;
+    await Promise.allSettled(sessions.map((session) => session.call(['bump', 1])));
+    expect(await changes()).toEqual({ 'tally paused': 2, 'tally lost': 1, 'tally resumed': 1 });
+  });
+
   it('ends at once when its client closes it', async () => {
     const { client, news } = await counter({ hold: () => new Promise(() => undefined) });
     await (await client.openSession()).close();
@@ -158,6 +177,15 @@ describe('a resumable session', () => {
         'stop error open 1',
       ]),
     );
+  });
+
+  it('is not swapped for another, which its token would not open', async () => {
+    const peer = await FramePeer.greeted((await counter()).port);
+    peer.send(START, 0, 0, { version: 1, features: ['resume'] });
+    peer.send(OPEN, 2, 0, { service: 'tally' });
+    peer.send(CALL, 2, 1, '', `{'startSession' "tally" #}$`);
+    await peer.until(() => peer.received.length === 3);
+    expect(peer.received[2]!.body).toMatch(/'error'.'resumableSession'/);
   });
 
   it('is lost, with the reason, if its resume hook refuses', async () => {

@@ -19,6 +19,7 @@ describe('ubf diff', () => {
     'narrower.con': shop('count :: 1..50'),
     'renamed.con': shop('amount :: 1..99'),
     'grown.con': shop('note :: ubfstring()?, count :: 1..99'),
+    'moved.con': shop('count :: 1..99').replaceAll('opened', 'ready'),
     'text.con': `${types('note :: ubfstring()')} +ANYSTATE add() => ok(); open() => ok().`,
     'text-or-all.con': `${types('note :: ubfstring() | all')} +ANYSTATE add() => ok(); open() => ok().`,
     'escapes.con': shop('count :: 1..99').replace('"t"', '"\x1b[2J"'),
@@ -31,6 +32,12 @@ describe('ubf diff', () => {
       stderr: '',
       stdout: expect.stringMatching(/^safe: .* still works /),
     });
+  });
+
+  it('warns of a state whose stored sessions would be lost', async () => {
+    const loss = 'stored sessions in the state opened would be lost, since it has gone';
+    expect((await from('moved.con')).stderr).toContain(loss);
+    expect(JSON.parse((await from('moved.con', '--json')).stdout).stranded).toEqual([loss]);
   });
 
   it('shows the conversation and the message that breaks, and exits 1', async () => {

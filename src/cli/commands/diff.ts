@@ -13,6 +13,7 @@ import { addressLabel, isAddress } from '../remote/address.js';
 import type { CliCommand } from '../command.js';
 import { jsonRpcChanges } from '../comparison/json-rpc-changes.js';
 import { comparisonAsJson, printComparison, type Peers } from '../comparison/report.js';
+import { strandedSessions } from '../comparison/stranded-sessions.js';
 import {
   addContractOptions,
   readContract,
@@ -82,8 +83,13 @@ export const diff: CliCommand<DiffOptions> = {
     const { peers } = options;
     const comparison = peers === 'any' ? any : ours;
     const verdicts = { any: any.verdict, ours: ours.verdict };
-    if (options.json) terminal.json({ ...names, peers, verdicts, ...comparisonAsJson(comparison) });
-    else printComparison({ any, ours }, peers, names, terminal);
+    const stranded = strandedSessions(before, after);
+    if (options.json)
+      terminal.json({ ...names, peers, verdicts, ...comparisonAsJson(comparison), stranded });
+    else {
+      for (const loss of stranded) terminal.warn(`if the service is resumable, ${loss}`);
+      printComparison({ any, ours }, peers, names, terminal);
+    }
     return comparison.verdict === 'safe' ? Exit.fine : Exit.finding;
   },
 };

@@ -2,7 +2,7 @@
 // chooses none of them, so the number of series is bounded.
 import type { Counter, Histogram, Meter, ObservableResult } from '@opentelemetry/api';
 import type { UbfSession } from '../../protocol/server/session.js';
-import type { Transaction } from '../../protocol/server/transaction.js';
+import type { SessionChange, Transaction } from '../../protocol/server/transaction.js';
 import { durationHistogram, methodAttributes, outcomeAttributes, UNKNOWN } from './conventions.js';
 import { errorTypeOf } from './spans.js';
 
@@ -16,6 +16,7 @@ export class Metrics {
   private readonly breaches: Counter;
   private readonly events: Counter;
   private readonly dropped: Counter;
+  private readonly changes: Counter;
   /** By service and state. A state that has emptied stays, or its last count would be exported for ever. */
   private readonly census = new Map<string, Map<string, number>>();
 
@@ -26,6 +27,7 @@ export class Metrics {
     this.breaches = counter('breaches', '{breach}', 'Messages that broke the contract');
     this.events = counter('events', '{event}', 'Events handled, or sent to a session');
     this.dropped = counter('events.dropped', '{event}', 'Events that missed their receiver');
+    this.changes = counter('session.changes', '{change}', 'What became of resumable sessions');
     const timed = 'The time from reading a request to writing its reply';
     this.duration = durationHistogram(meter, 'ubf.server.call.duration', timed);
     this.rpcDuration = durationHistogram(meter, 'rpc.server.call.duration', timed);
@@ -36,6 +38,10 @@ export class Metrics {
     const observe = (result: ObservableResult): void => this.count(sessions.values(), result);
     live.addCallback(observe);
     this.close = () => live.removeCallback(observe);
+  }
+
+  changed({ kind, session }: SessionChange): void {
+    this.changes.add(1, { 'rpc.service': session.service, 'ubf.kind': kind });
   }
 
   record(transaction: Transaction): void {

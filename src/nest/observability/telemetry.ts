@@ -1,7 +1,11 @@
 import type * as OpenTelemetry from '@opentelemetry/api';
 import type { Hub } from '../../protocol/server/hub.js';
 import type { UbfSession } from '../../protocol/server/session.js';
-import type { Transaction, TransactionLog } from '../../protocol/server/transaction.js';
+import type {
+  SessionChange,
+  Transaction,
+  TransactionLog,
+} from '../../protocol/server/transaction.js';
 import { asError, UbfError } from '../../term/error.js';
 import { checkOptions, flag, must, type OptionCheck } from '../../term/options.js';
 import type { UbfContext } from '../server/ubf.context.js';
@@ -76,6 +80,10 @@ export class UbfTelemetry implements TransactionLog {
   record(transaction: Transaction): void {
     this.#spans?.record(transaction);
     this.#metrics?.record(transaction);
+  }
+
+  sessionChanged(change: SessionChange): void {
+    this.#metrics?.changed(change);
   }
 
   close(): void {
