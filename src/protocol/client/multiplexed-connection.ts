@@ -2,7 +2,6 @@
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { layoutsOf, NO_LAYOUTS } from '../../contract/layouts.js';
 import { asError, UbfError } from '../../term/error.js';
-import { printable } from '../../term/format.js';
 import type { Term } from '../../term/term.js';
 import type { FrameLink, LinkOwner } from '../link.js';
 import { badFrame, CLOSE, FIRST_SESSION, frame, GOAWAY, PING } from '../multiplex/frame.js';
@@ -11,6 +10,7 @@ import { watchSilence } from '../multiplex/silence.js';
 import { startRealTimer, stopTimer, type Timer } from '../scheduling.js';
 import { serviceToStart, type Connection, type Destination } from './connection.js';
 import type { SessionListener } from './connection.js';
+import { lossIn } from './head-errors.js';
 import { MultiplexedWire } from './multiplexed-wire.js';
 import { connectionLost } from './pending.js';
 import type { ClientSession } from './session.js';
@@ -218,9 +218,8 @@ export class MultiplexedConnection implements Connection, LinkOwner {
       for (const wire of this.wires.values()) wire.acknowledge();
     } else if (kind === GOAWAY) this.warn();
     else if (kind === CLOSE) {
-      const reason = connectionLost(head?.message && printable(head.message, 1_000));
       this.link.close();
-      this.lose(reason, head?.ran === false ? 'unstarted' : 'lost', head?.code);
+      this.lose(lossIn(head), head?.ran === false ? 'unstarted' : 'lost', head?.code);
     } else if (kind !== PONG) throw badFrame(`the kind ${kind} needs a session, or is unknown`);
   }
 

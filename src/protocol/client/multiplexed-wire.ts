@@ -2,7 +2,7 @@ import { NO_RECORDS } from '../../codec/format.js';
 import { readWhole } from '../../codec/wrong-record.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { layoutsOf } from '../../contract/layouts.js';
-import { asError, UbfError } from '../../term/error.js';
+import { asError, type UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import type { Term } from '../../term/term.js';
 import type { Peer } from '../link.js';
@@ -21,7 +21,9 @@ import {
 import { frame, ITEM, LAYOUTS, OPEN, OPENED, PAUSE, REPLY, WINDOW } from '../multiplex/frame.js';
 import type { Body, Frame, Head } from '../multiplex/frame.js';
 import { waitAtMost } from '../scheduling.js';
+import { CallTable } from './call-table.js';
 import type { Destination, SessionListener, SessionWire } from './connection.js';
+import { failureIn, lossIn } from './head-errors.js';
 import { UbfRefusedError } from './meta-commands.js';
 import type { MultiplexedConnection } from './multiplexed-connection.js';
 import { connectionLost, type Carrier, type Pending } from './pending.js';
@@ -36,16 +38,12 @@ const DONE = Promise.resolve();
 export class MultiplexedWire implements SessionWire, Carrier {
   readonly isMultiplexed = true;
   readonly session: ClientSession;
-  inFlight = 0;
   resumption: Resumption | undefined;
   /** Set if it is opened only to resume another. */
   private readonly standsInFor: Resumption | undefined;
   /** `released`: it was closed, and no one waits to hear that from the server. */
   private phase: 'open' | 'stopped' | 'closing' | 'released' | 'closed' = 'open';
-  /** The calls under way, each at its id less one. An id is used again once it has been answered. */
-  private readonly calls: (Pending | undefined)[] = [];
-  private readonly freeIds: number[] = [];
-  private abandoned: Set<Pending> | undefined;
+  private readonly calls = new CallTable();
   private records = NO_RECORDS;
   private credit = WINDOW;
   /** As the server last named it. */
@@ -76,6 +74,10 @@ export class MultiplexedWire implements SessionWire, Carrier {
     return this.connection.link.peer;
   }
 
+  get inFlight(): number {
+    return this.calls.size;
+  }
+
   get isStateInDoubt(): boolean {
     return this.inFlight > 0;
   }
@@ -90,10 +92,8 @@ export class MultiplexedWire implements SessionWire, Carrier {
   }
 
   get stuckOn(): Pending | undefined {
-    const { abandoned } = this;
     if (this.resumption?.isBehind) return undefined;
-    const room = this.isSerial ? 1 : this.connection.maxCallsInFlight;
-    return abandoned && abandoned.size >= room ? abandoned.values().next().value : undefined;
+    return this.calls.blocker(this.isSerial ? 1 : this.connection.maxCallsInFlight);
   }
 
   /** Without a service, the session is where a connection begins. */
@@ -166,19 +166,17 @@ export class MultiplexedWire implements SessionWire, Carrier {
       this.hasSentEvents = true;
       return this.write(EVENT, 0, metadata && { metadata }, body);
     }
-    const id = (pending.mark = this.freeIds.pop() ?? this.calls.length + 1);
     const timeout =
       deadline === undefined ? undefined : Math.max(1, Math.ceil(deadline - Date.now()));
     const head = (metadata ?? timeout ?? items) && { metadata, timeout, stream: items && true };
-    this.calls[id - 1] = pending;
-    this.inFlight++;
+    this.calls.add(pending);
     pending.carrier = this;
     if (pending.reroute) pending.body = body;
-    this.write(CALL, id, head || undefined, body);
+    this.write(CALL, pending.mark, head || undefined, body);
   }
 
   abandon(pending: Pending): void {
-    (this.abandoned ??= new Set()).add(pending);
+    this.calls.abandon(pending);
     this.write(CANCEL, pending.mark, pending.hasTimedOut ? { code: 'timeout' } : undefined);
     this.session.abandoned();
   }
@@ -188,12 +186,7 @@ export class MultiplexedWire implements SessionWire, Carrier {
   }
 
   takeCalls(): Pending[] {
-    if (this.inFlight === 0) return [];
-    const calls = this.calls.splice(0).filter((call) => call !== undefined);
-    for (const pending of calls) pending.carrier = undefined;
-    this.inFlight = this.freeIds.length = 0;
-    this.abandoned = undefined;
-    return calls;
+    return this.calls.takeAll();
   }
 
   stopped(): void {
@@ -345,13 +338,10 @@ export class MultiplexedWire implements SessionWire, Carrier {
 
   private takeAnswer({ kind, call, head }: Frame, reply: Term | undefined): void {
     const { session } = this;
-    const pending = this.calls[call - 1];
+    const pending = this.calls.get(call);
     if (!pending || (kind === REPLY && reply === undefined && !pending.items))
       throw badFrame(`the call ${call} awaits no such answer`);
-    this.calls[call - 1] = undefined;
-    this.freeIds.push(call);
-    this.inFlight--;
-    this.abandoned?.delete(pending);
+    this.calls.delete(pending);
     session.answered(pending);
     this.state = head?.state ?? this.state;
     this.isSerial = head?.serial ?? this.isSerial;
@@ -361,18 +351,13 @@ export class MultiplexedWire implements SessionWire, Carrier {
   }
 
   /** The call has ended with no verdict of the contract's. */
-  private fail(pending: Pending, { code, message, status, ran }: Head): void {
+  private fail(pending: Pending, head: Head): void {
     this.session.checker.state = this.state;
-    const why = message === undefined ? undefined : printable(message, 1_000);
-    const options = { status, mayHaveRun: ran !== false };
-    if (code === 'unavailable' && ran === false) {
-      const reason = connectionLost(why);
-      this.session.listener.warned?.(reason);
-      this.restore(pending);
-      pending.handBack(reason);
-    } else if (code === 'timeout' || code === 'aborted' || code === 'limit_exceeded')
-      pending.reject(new UbfError(code, why ?? 'the server gave the call up', options));
-    else pending.reject(new UbfError('connection_lost', connectionLost(why).message, options));
+    if (head.code !== 'unavailable' || head.ran !== false) return pending.reject(failureIn(head));
+    const reason = lossIn(head);
+    this.session.listener.warned?.(reason);
+    this.restore(pending);
+    pending.handBack(reason);
   }
 
   /** The caller may have reused the binaries in its request by now. */
@@ -384,7 +369,7 @@ export class MultiplexedWire implements SessionWire, Carrier {
   }
 
   private takeItem({ call, body }: Frame, item: Term): void {
-    const pending = this.calls[call - 1];
+    const pending = this.calls.get(call);
     if (!pending?.items || (pending.items.credit <= 0 && !pending.settled))
       throw badFrame(`the call ${call} has no room for an item`);
     if (!pending.settled) this.session.takeItem(pending, item, costOf(body));
@@ -397,13 +382,7 @@ export class MultiplexedWire implements SessionWire, Carrier {
       const name = printable(opening?.service ?? session.checker.service);
       const why = body ? connection.link.decode(body, this.records) : OK;
       reason = new UbfRefusedError(`start a session with "${name}"`, why, head);
-    } else if (head?.code === 'lost' && !session.ended)
-      reason = new UbfError('session_lost', printable(head.message ?? '', 1_000), {
-        status: head.status,
-        details: head.details,
-      });
-    else if (!session.ended)
-      reason = connectionLost(head?.message && printable(head.message, 1_000));
+    } else if (!session.ended) reason = lossIn(head);
     // A session that the server has no room for must not be opened unasked again.
     if (opening) connection.openings.delete(this.key);
     this.end(reason, head?.ran === false ? 'unstarted' : 'lost');

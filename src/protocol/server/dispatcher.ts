@@ -7,11 +7,11 @@ import { wrongRecordIn } from '../../codec/wrong-record.js';
 import { STOP } from '../../contract/syntax/tree.js';
 import { asError, UbfError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
-import { atom, tuple, type Term, type Tuple } from '../../term/term.js';
+import type { Term } from '../../term/term.js';
 import type { AsyncContext } from '../async-context.js';
 import type { Peer } from '../link.js';
 import { footprint } from '../memory-budget.js';
-import { ERROR, OK } from '../messages.js';
+import { ERROR } from '../messages.js';
 import { metaCommandOf } from '../meta-contract.js';
 import { eventBreach } from '../request-breach.js';
 import { startRealTimer, stopTimer, type Timer } from '../scheduling.js';
@@ -28,6 +28,7 @@ import type { SessionPort } from './port.js';
 import { recordCall, recordFailedHook } from './recording.js';
 import { RunningCalls } from './running-calls.js';
 import type { Handler, Service } from './service.js';
+import { serviceChange } from './service-change.js';
 import { runningCall, ServerSession, type SessionOutlet } from './session.js';
 
 /** Once the peer has gone, handlers get this long to end before the stop hook runs regardless. */
@@ -322,30 +323,12 @@ export class Dispatcher implements SessionOutlet {
     const reach = reachOf(this.host, this.endpoint);
     if (command !== 'startSession' && command !== 'restartService')
       return call.settle(answer(command, call, this.host, reach));
-
-    const [, name, args] = (request as Tuple<[Term, string, Term]>).items;
-    const reply = (term: Term, hook?: Call): void => {
+    const begin = serviceChange(this, call, reach, (reply, hook) => {
       this.phase = SERVING;
       call.hookResult = hook?.result;
-      call.settle({ status: 'ok', reply: term, next: this.session.table });
-    };
-    const service = reach.includes(name) && this.host.services.get(name);
-    if (!service) return reply(tuple(ERROR, atom('noSuchService')));
-    if (command === 'startSession' && this.port.isResumable)
-      return reply(tuple(ERROR, atom('resumableSession')));
-    const begin = (): void => {
-      // The reply goes nowhere, but the session must be given back, or it would never end.
-      if (!this.outbox.isOpen) return reply(ERROR);
-      if (command === 'restartService')
-        return this.lifecycle.restart(service, this.session, args, call, reply);
-      this.lifecycle.start(service, args, call, (admission) => {
-        if (!admission.session) return reply(tuple(ERROR, admission.reason), admission.hook);
-        const previous = this.session;
-        this.enter(admission.session);
-        this.lifecycle.stop(previous, 'replaced', () => reply(tuple(OK, admission.reply)));
-      });
-    };
-    this.phase = { name: 'exclusive', begin };
+      call.settle({ status: 'ok', reply, next: this.session.table });
+    });
+    if (begin) this.phase = { name: 'exclusive', begin };
   }
 
   private event(call: Call, isStandIn: boolean): void {

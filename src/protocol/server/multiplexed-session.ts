@@ -1,32 +1,19 @@
-import { NO_RECORDS } from '../../codec/format.js';
-import { readWhole } from '../../codec/wrong-record.js';
+import { NO_RECORDS, type CodecContext } from '../../codec/format.js';
 import type { StateTable } from '../../contract/rules.js';
-import { asError, UbfError, UbfLimitError } from '../../term/error.js';
+import { UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import { atom, tuple, type Term, type Tuple } from '../../term/term.js';
-import { Fifo } from '../fifo.js';
 import type { FrameLink, Peer } from '../link.js';
-import { TRIFLE } from '../memory-budget.js';
 import { OK } from '../messages.js';
-import { mergeMetadata, NO_METADATA } from '../metadata.js';
-import {
-  ACK,
-  badFrame,
-  CALL,
-  CANCEL,
-  CLOSE,
-  costOf,
-  CREDIT,
-  EVENT,
-  FAIL,
-} from '../multiplex/frame.js';
-import { frame, ITEM, OPENED, PAUSE, REPLY, WINDOW } from '../multiplex/frame.js';
+import { ACK, badFrame, CALL, CANCEL, CLOSE, costOf, CREDIT, EVENT } from '../multiplex/frame.js';
+import { FAIL, frame, ITEM, OPENED, PAUSE, REPLY } from '../multiplex/frame.js';
 import type { Body, Frame, Head } from '../multiplex/frame.js';
 import { startTimer, stopTimer, type Timer } from '../scheduling.js';
 import type { Call, Result } from './call.js';
 import { Dispatcher } from './dispatcher.js';
 import { faultOf } from './fault.js';
-import { Incoming } from './incoming.js';
+import { Inbox, OPENING, type Flow } from './inbox.js';
+import type { Incoming } from './incoming.js';
 import type { StopReason } from './lifecycle.js';
 import type { OutgoingEvent } from './outgoing-event.js';
 import type { SessionPort } from './port.js';
@@ -37,42 +24,21 @@ import { CreditedSink, STREAMED } from './stream.js';
 import type { Translator } from './translator.js';
 
 const START_SESSION = atom('startSession');
-/** The id of the `startSession` that stands for an `OPEN`. No call has it. */
-const OPENING = 0;
-/** The most memory that each character of a message's metadata can take. */
-const METADATA_WEIGHT = 16;
-/** What a stream's generators, promises and sink take, besides its call. */
-const STREAM_WEIGHT = 12 * 1024;
-/** The part of the memory budget past which a connection's messages are refused, so that some is left for others. */
-const SHARE = 2 / 3;
-/** The same for a small message with none before it, which one heavy call must not shut out. */
-const MODEST_SHARE = 7 / 8;
 
-/** How far a session's client has got: its credit, and the messages that have come and not started. */
-export interface Flow {
-  readonly credit: number;
-  readonly earned: number;
-  readonly unstarted: readonly Frame[];
-}
-
-/** One session's share of a multiplexed connection: its frames, its credit and the messages that wait. */
+/** One session's share of a multiplexed connection: how it opens and ends, and the frames that it sends. */
 export class MultiplexedSession implements SessionPort {
   readonly repliesInOrder = false;
   readonly dispatcher: Dispatcher;
-  private readonly queue = new Fifo<Incoming>();
+  readonly inbox: Inbox = new Inbox(this);
   /** `hungUp`: the client has closed it, and only its last events remain to be handled. */
   private phase: 'open' | 'hungUp' | 'closed' = 'open';
   private records = NO_RECORDS;
   /** Set if the client's records are laid out otherwise than the service's. */
   private translator: Translator | undefined;
-  /** What the client may still send, and what it has earned back since it was last told. */
-  private credit = WINDOW;
-  private earned = 0;
   /** The frames that have come since its opening. */
   private received = 0;
   /** Why it is ending, for the client. */
-  private farewell: Head | undefined;
-  private hasLostEvents = false;
+  farewell: Head | undefined;
   private hasPlace = true;
   private timer: Timer | undefined;
   private lastActive = 0;
@@ -103,17 +69,21 @@ export class MultiplexedSession implements SessionPort {
     return this.home.throttle;
   }
 
-  /** The memory of its messages, started or not. */
-  get load(): number {
-    return [...this.queue].reduce((sum, { weight }) => sum + weight, this.dispatcher.load);
-  }
-
   get isResumable(): boolean {
     return this.home.claimStop !== undefined;
   }
 
   get exhausted(): boolean {
-    return this.phase === 'hungUp' && this.queue.length === 0;
+    return this.phase === 'hungUp' && this.inbox.isEmpty;
+  }
+
+  get takesMessages(): boolean {
+    return this.phase === 'open' && !this.dispatcher.ending;
+  }
+
+  /** The records by which the client's messages are decoded. */
+  get recordsRead(): CodecContext['records'] {
+    return this.translator?.read ?? this.records;
   }
 
   /** Enters the service by way of `startSession`, so that hooks and logs see what a classic peer's do. */
@@ -122,10 +92,10 @@ export class MultiplexedSession implements SessionPort {
     if (name === undefined) return this.keep();
     // Calls may come behind the opening, and are decoded before the start hook has ended.
     this.records = this.home.host.services.get(name)?.contract.records ?? NO_RECORDS;
-    const args = opening.body ? this.decode(opening) : [];
+    const args = opening.body ? this.inbox.decode(opening) : [];
     this.translator = this.home.layouts.translator(name, opening.head?.layouts);
     if (args !== undefined)
-      this.enqueue('call', tuple(START_SESSION, name, args), opening, OPENING);
+      this.inbox.enqueue('call', tuple(START_SESSION, name, args), opening, OPENING);
   }
 
   /** Opens as the session that the dispatcher has. */
@@ -134,31 +104,11 @@ export class MultiplexedSession implements SessionPort {
     this.sendOpened(undefined);
   }
 
-  /** Goes on with a session that was stored, from where {@link flow} left it. */
+  /** Goes on with a session that was stored. */
   restore(session: ServerSession, layouts: string | undefined, flow: Flow): void {
     this.translator = this.home.layouts.translator(session.service, layouts);
     this.dispatcher.enter(session);
-    this.earned = flow.earned;
-    this.credit = Infinity;
-    for (const next of flow.unstarted) this.takeMessage(next);
-    this.credit = flow.credit;
-  }
-
-  flow(withUnstarted: boolean): Flow {
-    const records = this.translator?.read ?? this.records;
-    const unstarted = (withUnstarted ? [...this.queue] : []).map((message): Frame => {
-      const { kind, id, term, metadata, deadline, items } = message;
-      const timeout = deadline && Math.max(1, deadline - Date.now());
-      const head = { metadata: { ...metadata }, timeout, stream: items !== undefined };
-      return frame(
-        kind === 'call' ? CALL : EVENT,
-        0,
-        id,
-        head,
-        this.home.link.encode(term, records),
-      );
-    });
-    return { credit: this.credit, earned: this.earned, unstarted };
+    this.inbox.restore(flow);
   }
 
   /** Ends the session that the connection began in, which the client does not want. */
@@ -173,14 +123,14 @@ export class MultiplexedSession implements SessionPort {
 
   /** Whether the link has done what it can of decoding a long body. If not, it wakes the connection. */
   decodeAhead(body: Body): boolean {
-    return this.home.link.decodeAhead?.(body, this.translator?.read ?? this.records) ?? true;
+    return this.home.link.decodeAhead?.(body, this.recordsRead) ?? true;
   }
 
   receive(next: Frame): void {
     const { kind, call, head } = next;
     this.received++;
     if (this.timer) this.lastActive = performance.now();
-    if (kind === CALL || kind === EVENT) this.takeMessage(next);
+    if (kind === CALL || kind === EVENT) this.inbox.take(next);
     else if (kind === CANCEL) this.cancel(call, head?.code === 'timeout');
     else if (kind === CREDIT) this.dispatcher.find(call)?.items?.grant(head?.credit ?? 0);
     else if (kind === CLOSE) this.hangUp();
@@ -200,7 +150,7 @@ export class MultiplexedSession implements SessionPort {
     if (this.phase !== 'open') return;
     const { dispatcher } = this;
     this.phase = 'hungUp';
-    this.withdraw(({ kind }) => kind === 'call');
+    this.inbox.withdraw(({ kind }) => kind === 'call');
     dispatcher.outbox.isOpen = false;
     dispatcher.abandon(undefined, false);
     dispatcher.wake();
@@ -219,10 +169,8 @@ export class MultiplexedSession implements SessionPort {
 
   next(inFlight: number): Incoming | undefined {
     if (this.home.holds?.(inFlight)) return undefined;
-    if (this.queue.length === 0 || !this.home.hasRoomFor(this, true)) return undefined;
-    const message = this.queue.shift()!;
-    this.throttle.load -= message.weight;
-    this.earn(message.cost);
+    if (this.inbox.isEmpty || !this.home.hasRoomFor(this, true)) return undefined;
+    const message = this.inbox.shift();
     if (message.id !== OPENING || message.kind === 'event')
       this.translator?.admit(message, this.dispatcher.session.table);
     return message;
@@ -277,12 +225,12 @@ export class MultiplexedSession implements SessionPort {
   ending(reason: StopReason, cause: Error | undefined): void {
     const message = cause instanceof UbfError ? printable(cause.message, 1_000) : undefined;
     if (reason !== 'stop') this.farewell ??= { code: reason, message };
-    for (const message of this.withdraw(() => true)) this.turnAway(message.kind, message.id);
+    this.inbox.turnAllAway();
   }
 
   dropUnread(): boolean {
-    const { hasLostEvents } = this;
-    this.hasLostEvents = false;
+    const { hasLostEvents } = this.inbox;
+    this.inbox.hasLostEvents = false;
     return hasLostEvents;
   }
 
@@ -314,116 +262,24 @@ export class MultiplexedSession implements SessionPort {
     this.hasPlace = false;
   }
 
-  private takeMessage(next: Frame): void {
-    const kind = next.kind === CALL ? 'call' : 'event';
-    const cost = costOf(next.body);
-    if (!next.body) throw badFrame(`a ${kind} has no body`);
-    if (kind === 'call' && next.call === OPENING) throw badFrame('a call has the id 0');
-    if (this.credit <= 0) throw badFrame(`the session ${this.id} has no credit left`);
-    this.credit -= cost;
-    if (this.dispatcher.ending || this.phase !== 'open') this.turnAway(kind, next.call);
-    else {
-      const term = this.decode(next);
-      if (term !== undefined) return this.enqueue(kind, term, next, next.call, cost);
-    }
-    this.earn(cost);
-  }
-
-  /** A body that is no message, or is over a limit, ends the session. */
-  private decode({ kind, call, body }: Frame): Term | undefined {
-    try {
-      const records = this.translator?.read ?? this.records;
-      return readWhole(() => this.home.link.decode(body!, records));
-    } catch (thrown) {
-      const error = asError(thrown);
-      const status = error instanceof UbfLimitError ? 413 : 400;
-      const message = printable(error.message, 1_000);
-      if (kind === CALL) this.send(FAIL, call, { code: 'error', message, status, ran: false });
-      this.dispatcher.fail(error);
-      return undefined;
-    }
-  }
-
-  private enqueue(kind: Incoming['kind'], term: Term, from: Frame, id: number, cost = 0): void {
-    const { home, queue } = this;
-    const { budget } = home.host;
-    const { head } = from;
-    const metadata = (head?.metadata && mergeMetadata(head.metadata)) ?? NO_METADATA;
-    const extra = head?.metadata ? METADATA_WEIGHT * JSON.stringify(metadata).length : 0;
-    const message = new Incoming(kind, term, budget, extra + (head?.stream ? STREAM_WEIGHT : 0));
-    message.id = id;
-    message.cost = cost;
-    message.metadata = metadata;
-    message.isPlain = head?.plain === true;
-    if (head?.timeout !== undefined) message.deadline = Date.now() + head.timeout;
-    if (head?.stream && kind === 'call') message.items = this.sinkFor(id);
-    const others = this.throttle.load;
-    const isModest = queue.length === 0 && message.weight <= TRIFLE;
-    const share = Math.floor(budget.limit * (isModest ? MODEST_SHARE : SHARE));
-    queue.push(message);
-    this.throttle.load += message.weight;
-    // Credit bounds what waits for one session, and this what all of a connection's hold.
-    if (others > share) return this.refuse(message, overBudget('one connection', share, others));
-    this.dispatcher.wake();
-    if (queue.last !== message) return;
-    if (message.refusal) this.refuse(message, message.refusal);
-    else if (queue.length > 1 && budget.used > budget.limit)
-      this.refuse(message, overBudget('peers', budget.limit, budget.used));
-  }
-
-  /** An event has no answer, so only the end of its session can tell that it was lost. */
-  private refuse(message: Incoming, refusal: UbfError): void {
-    this.withdraw((each) => each === message);
-    if (message.kind === 'event' || message.id === OPENING) return this.dispatcher.fail(refusal);
-    this.home.host.hub.monitor.report('peer', () => refusal, this.peer);
-    const answer = { code: refusal.code, message: refusal.message, status: 503, ran: false };
-    this.send(FAIL, message.id, answer);
-  }
-
-  private sinkFor(id: number): CreditedSink {
-    const { home } = this;
+  sinkFor(id: number): CreditedSink {
     let call: Call | undefined;
     return new CreditedSink(
       (item) => {
         const term = this.translator?.item((call ??= this.dispatcher.find(id)!), item) ?? item;
-        const body = home.link.encode(term, this.records);
+        const body = this.home.link.encode(term, this.records);
         this.send(ITEM, id, undefined, body);
         return costOf(body);
       },
-      (sink) => home.hasRoomFor(sink, false),
+      (sink) => this.home.hasRoomFor(sink, false),
     );
   }
 
   private cancel(id: number, isTimeout: boolean): void {
     if (id === OPENING) throw badFrame('a call has the id 0');
-    if (this.withdraw((message) => message.id === id && message.kind === 'call').length > 0)
+    if (this.inbox.withdraw((message) => message.id === id && message.kind === 'call').length > 0)
       return this.send(FAIL, id, { code: 'aborted', ran: false });
     this.dispatcher.cancel(id, isTimeout);
-  }
-
-  /** Takes messages out of the queue, unstarted. */
-  private withdraw(which: (message: Incoming) => boolean): Incoming[] {
-    const messages = this.queue.remove(which);
-    for (const { weight, cost } of messages) {
-      this.throttle.load -= weight;
-      this.home.host.budget.used -= weight;
-      this.earn(cost);
-    }
-    return messages;
-  }
-
-  /** The client learns at once that a call will not run, however long the session takes to end. */
-  private turnAway(kind: Incoming['kind'], id: number): void {
-    if (kind === 'event') this.hasLostEvents = true;
-    else if (id !== OPENING && this.farewell)
-      this.send(FAIL, id, { code: 'unavailable', message: this.farewell.message, ran: false });
-  }
-
-  private earn(cost: number): void {
-    if ((this.earned += cost) < WINDOW / 2) return;
-    this.credit += this.earned;
-    this.send(CREDIT, 0, { credit: this.earned });
-    this.earned = 0;
   }
 
   private answerOpening(call: Call, { items: [outcome, value] }: Tuple<[Term, Term]>): void {
@@ -446,7 +302,7 @@ export class MultiplexedSession implements SessionPort {
     else this.send(OPENED, 0, head, welcome);
   }
 
-  private send(kind: number, call: number, head: Head | undefined, body?: Body): void {
+  send(kind: number, call: number, head: Head | undefined, body?: Body): void {
     if (this.phase === 'closed') return;
     if (this.timer) this.lastActive = performance.now();
     const passes = !this.dispatcher.session.definition.serial;
@@ -472,10 +328,6 @@ export class MultiplexedSession implements SessionPort {
       this.dispatcher.finish('disconnected', new UbfError('closed', message));
     });
   }
-}
-
-function overBudget(holder: string, limit: number, used: number): UbfError {
-  return new UbfLimitError(`bytes of memory held for ${holder}`, 'limits.maxMemory', limit, used);
 }
 
 function unexpected(kind: number): UbfError {

@@ -21,12 +21,8 @@ import { Checkpoints, type Checkpointed } from './checkpoints.js';
 import type { SessionKeeper } from './keeper.js';
 import type { ResumableOptions, ResumeInfo } from './options.js';
 import type { StoreEntry } from './store-entry.js';
-import {
-  cloneData,
-  writeSession,
-  type SessionContent,
-  type StoredSession,
-} from './stored-session.js';
+import { cloneData, contentOf, writeSession } from './stored-session.js';
+import type { SessionContent, StoredSession } from './stored-session.js';
 import type { Lock } from './token.js';
 
 /** Under jest and vitest every answer checks the data, so that a deploy is not the first to find a fault. */
@@ -326,7 +322,7 @@ export class ResumableSession implements SessionHome, Attached, Checkpointed, Ho
   }
 
   private useThrottle(throttle: StartThrottle): void {
-    const { load } = this.inner;
+    const { load } = this.inner.inbox;
     this.throttle.load -= load;
     (this.throttle = throttle).load += load;
   }
@@ -334,25 +330,11 @@ export class ResumableSession implements SessionHome, Attached, Checkpointed, Ho
   /** Data that cannot be stored has failed its call, and the content stays as it was. */
   private refresh(): void {
     try {
-      this.content = this.contentNow();
+      this.content = contentOf(this.session, this.keeper.vault);
       this.isContentStale = false;
     } catch (error) {
       if (!this.content) throw error;
     }
-  }
-
-  private contentNow(): SessionContent {
-    const { state, data, groups, positions } = this.session;
-    const reached = { ...this.keeper.vault.openJournal().positions };
-    for (const [sender, number] of Object.entries(positions ?? {}))
-      reached[sender] = Math.max(number, reached[sender] ?? 0);
-    return {
-      state,
-      data: cloneData(data),
-      groups: [...groups],
-      positions: reached,
-      at: Date.now(),
-    };
   }
 
   private async save(status: StoredSession['status']): Promise<boolean> {
@@ -360,7 +342,7 @@ export class ResumableSession implements SessionHome, Attached, Checkpointed, Ho
     const { transport, format, address, port } = this.link.peer;
     const bytes = writeSession({
       ...this.content!,
-      ...this.inner.flow(status === 'moved'),
+      ...this.inner.inbox.flow(status === 'moved'),
       status,
       version: this.origin?.version ?? session.definition.contract.version,
       peer: { transport, format, address, port },
@@ -388,7 +370,7 @@ export class ResumableSession implements SessionHome, Attached, Checkpointed, Ho
       await inner.dispatcher.lifecycle.pause(session, 'moving');
       await this.checkpoints?.stop();
       if (inner.dispatcher.ending) return this.lose('shutdown');
-      this.content = this.contentNow();
+      this.content = contentOf(this.session, this.keeper.vault);
       this.phase = 'storing';
       session.isMoving = true;
       stopTimer(this.expiry);

@@ -8,9 +8,11 @@ import { DEFAULT_MESSAGE_LIMITS, type MessageLimits } from '../../../term/limits
 import type { Term } from '../../../term/term.js';
 import type { Peer } from '../../link.js';
 import type { Body, Frame } from '../../multiplex/frame.js';
-import type { Flow } from '../multiplexed-session.js';
+import type { Flow } from '../inbox.js';
+import type { ServerSession } from '../session.js';
 import type { Positions } from './journal.js';
 import type { Lock } from './token.js';
+import type { Vault } from './vault.js';
 
 const VERSION = 1;
 
@@ -88,6 +90,16 @@ export function cloneData(data: unknown): Uint8Array {
     const message = `${printable(path)} cannot be stored: it is a ${printable(kind)}, which structured cloning does not keep`;
     throw new UbfError('invalid_value', message);
   }
+}
+
+export function contentOf(
+  { state, data, groups, positions }: ServerSession,
+  vault: Vault,
+): SessionContent {
+  const reached = { ...vault.openJournal().positions };
+  for (const [sender, number] of Object.entries(positions ?? {}))
+    reached[sender] = Math.max(number, reached[sender] ?? 0);
+  return { state, data: cloneData(data), groups: [...groups], positions: reached, at: Date.now() };
 }
 
 export function dataOf({ data }: SessionContent): Record<string, unknown> {
