@@ -6,7 +6,7 @@ import type { Label } from '../label.js';
 import type { Dice } from '../random.js';
 import type { Answer } from './answer.js';
 import { fixed } from './edits.js';
-import { isVariable, isWithin, partsOf, type Part } from './parts.js';
+import { isVariable, isWithin, partsOf, touchesSecret, type Part } from './parts.js';
 import type { Echo, Edit, Turn } from './step.js';
 
 /** A value that could be repeated. One from an earlier conversation has no source in this one. */
@@ -72,11 +72,17 @@ export class Echoes {
   }
 
   /** @param boldness - How often a value with no like name will do, where there is no other. */
-  choose({ path, type, label }: Part, memories: Memory[], boldness: number): Edit | undefined {
+  choose(target: Part, memories: Memory[], boldness: number): Edit | undefined {
     const { dice } = this;
+    const { path, type, label } = target;
+    // A password that was sent as a title would be stored, and shown in the report.
+    const wouldSpill = (part: Part): boolean =>
+      touchesSecret(part) && !touchesSecret(target) && String(label.own) !== String(part.label.own);
     const fitting = memories.filter(
       ({ part, source }) =>
-        type.matches(part.term) && !(source?.side === 'self' && isWithin(part.path, path)),
+        type.matches(part.term) &&
+        !wouldSpill(part) &&
+        !(source?.side === 'self' && isWithin(part.path, path)),
     );
     const alike = fitting.filter(({ part }) => shared(label.own, part.label.own) > 0);
     const isByName = alike.length > 0 && dice.chance(BY_NAME);

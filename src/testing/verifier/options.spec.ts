@@ -29,6 +29,20 @@ it('mixes the values of a field with generated ones, unless told not to', async 
   expect([...rooms()]).toEqual(['attic']);
 });
 
+it('repeats a secret only where a secret belongs', async () => {
+  const contract = parseContract(`+NAME("notes"). +VSN("1").
+    +TYPES word() :: ubfstring() "@secret"; card() :: #card{number :: ubfstring()} "@secret"; ok() :: ok;
+      post() :: #post{word :: word(), card :: card(), title :: ubfstring()}.
+    +ANYSTATE post() => ok().`);
+  await using mock = new UbfMock(contract);
+  const values = { word: ['hunter2'], number: ['4242'] };
+  const server = { contract, port: (await mock.listen()).port };
+  await verifyService(server, { seed: 1, runs: 10, values });
+  const titles = mock.calls.map(({ request }: any) => request.title);
+  expect(new Set(titles).size).toBeGreaterThan(1);
+  expect(titles.filter((title) => title === 'hunter2' || title === '4242')).toEqual([]);
+});
+
 it('takes a declared error for a refusal, which fails a run only if coverage is asked for', async () => {
   const { mock, server } = await serve();
   mock.reply('book', () => 'full');

@@ -1,6 +1,7 @@
 import type { CompiledType } from '../../contract/types/compiled-type.js';
 import { shapeMatcher } from '../../contract/types/matcher.js';
 import { fieldAt, type Place } from '../../contract/types/places.js';
+import { holdsSecret } from '../../contract/types/secrecy.js';
 import { isCompound, typesInside, type Shape } from '../../contract/types/shape.js';
 import { isList, isTuple, tupleOf, type Term } from '../../term/term.js';
 import { labelInside, labelOf, type Label } from '../label.js';
@@ -14,6 +15,8 @@ export interface Part {
   readonly shape: Shape;
   readonly field?: Place;
   readonly label: Label;
+  /** Whether it is inside a `@secret`. */
+  readonly isInSecret?: boolean;
 }
 
 /** A reply may be huge, and a few of its parts are enough. */
@@ -25,7 +28,7 @@ export function partsOf(type: CompiledType, term: Term): Part[] {
   const parts = [
     { path: [], term, type, shape: shapeOf(type, term), label: labelOf(type) } as Part,
   ];
-  for (const { path, term: outer, shape, label } of parts) {
+  for (const { path, term: outer, shape, label, isInSecret } of parts) {
     const items = isCompound(shape) ? (itemsIn(outer) ?? []) : [];
     for (const [i, item] of ('item' in shape ? items.slice(0, MOST_ITEMS) : items).entries()) {
       if (parts.length >= MOST_PARTS) return parts;
@@ -37,6 +40,7 @@ export function partsOf(type: CompiledType, term: Term): Part[] {
         shape: shapeOf(inner, item),
         field: shape.kind === 'record' ? fieldAt(shape, i) : undefined,
         label: labelInside(label, shape, i),
+        isInSecret: isInSecret ?? shape.secret,
       });
     }
   }
@@ -50,6 +54,11 @@ function shapeOf({ shapes }: CompiledType, term: Term): Shape {
 /** Whether its type leaves a choice, which a tuple's tag does not. */
 export function isVariable({ type, shape }: Part): boolean {
   return shape.kind !== 'constant' || type.shapes.length > 1;
+}
+
+/** Whether it is a `@secret`, is inside one, or may hold one. */
+export function touchesSecret({ shape, isInSecret }: Part): boolean {
+  return isInSecret ?? holdsSecret(shape);
 }
 
 /** Whether a path leads to the same part as another, or to one inside it. */
