@@ -1,14 +1,19 @@
-import ts from 'typescript';
+import { createRequire } from 'node:module';
+import type TypeScript from 'typescript';
+
+// An import would have jest search all of the compiler's text for its exports.
+const ts: typeof TypeScript = createRequire(import.meta.url)('typescript');
 
 const [USAGE, MESSAGES] = ['test/types/usage.ts', 'test/types/messages.ts'];
 const EXPECTED = '@ts-expect-error -- ';
 
-let program: ts.Program;
+let program: TypeScript.Program;
 
 beforeAll(() => {
   const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);
   const { options } = ts.parseJsonConfigFileContent(config, ts.sys, process.cwd());
   const host = ts.createCompilerHost(options);
+  host.jsDocParsingMode = ts.JSDocParsingMode.ParseNone;
   // Without the directives, the compiler shows the errors that they expect.
   host.readFile = (path) =>
     path.endsWith(MESSAGES)
