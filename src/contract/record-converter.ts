@@ -2,7 +2,7 @@
 // - The server's types say where a record is. A tuple that only looks like one is left as it is.
 // - Among alternatives, the first that fits is taken, as it is when a term becomes a plain value.
 // - A term with nothing to convert comes back as the same object.
-import { UbfCodecError } from '../term/error.js';
+import { UbfCodecError, UbfError } from '../term/error.js';
 import { overLimit, type MessageLimits } from '../term/limits.js';
 import { atom, isAtom, isList, isProplist, isTuple, proplist, spell } from '../term/term.js';
 import { tuple, tupleOf, type Term, type Tuple } from '../term/term.js';
@@ -136,7 +136,10 @@ export class RecordConverter {
         if (item === undefined) return undefined;
         items[to] = item;
       }
-      if (problem !== undefined) throw new UbfCodecError('unencodable', problem);
+      if (problem !== undefined)
+        throw isOutward
+          ? new UbfCodecError('unencodable', problem)
+          : new UbfError('invalid_value', problem);
       if ((this.filled += target.length - moves.length) > this.limits.maxTerms)
         throw overLimit(this.limits, 'maxTerms', this.filled);
       return tupleOf(items);

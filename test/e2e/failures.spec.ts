@@ -126,6 +126,16 @@ describe.each([...MULTIPLEXED, 'classic'] as const)('a declared error over %s', 
   });
 });
 
+it('a declared error that does not fit is a breach, and the log names its field', async () => {
+  const thrown: Record<string, object> = { wrong: { title: 7 }, other: { title: 7, status: 409 } };
+  const { client, logs } = await openLibrary('ubf', {
+    find: ([, how]) => Promise.reject(new RpcException(thrown[how]!)),
+  });
+  expect(await rejectionOf(client.call(['find', 'other']))).toMatchObject({ status: 409 });
+  expect(await rejectionOf(client.call(['find', 'wrong']))).toMatchObject({ status: 500 });
+  expect(JSON.stringify(logs)).toMatch(/at \.title +7 is not a string/);
+});
+
 describe.each(['ubf', 'local'] as const)('giving a call up over %s', (route) => {
   it.each(['timeout', 'abort', 'unsubscribe'])(
     'by %s fires its signal, and logs nothing',

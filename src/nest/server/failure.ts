@@ -1,12 +1,13 @@
 import type { HttpException } from '@nestjs/common';
 import type { RpcException } from '@nestjs/microservices';
 import type { CompiledType } from '../../contract/types/compiled-type.js';
+import { explainValue } from '../../contract/types/misfit.js';
 import { RECORD_KEY } from '../../contract/types/shape.js';
 import type { UbfBreachError } from '../../protocol/breach.js';
 import { INTERNAL_ERROR } from '../../protocol/messages.js';
 import { type Call, type Result } from '../../protocol/server/call.js';
 import type { Fault } from '../../protocol/server/fault.js';
-import { judge, judgeError } from '../../protocol/server/judge.js';
+import { breach, judge, judgeError } from '../../protocol/server/judge.js';
 import { asError, isError } from '../../term/error.js';
 import { asTerm } from '../../term/from-value.js';
 import { isAtom, itemsOf, type Term } from '../../term/term.js';
@@ -60,6 +61,13 @@ export function resultOfError(
     const types = call.rules.map(({ replyType }) => replyType);
     if (verdict.status === 'ok' && isMeantAs(types, payload, verdict.reply))
       return { result: verdict, wasLogged: true };
+    const meant = call.session.definition.contract.errors.find(({ type }) =>
+      resembles(type, payload),
+    );
+    if (meant) {
+      const { term, ...mismatch } = explainValue(meant.type, payload);
+      return { result: breach(call, term, mismatch), wasLogged: false };
+    }
   }
   const message =
     messageOf(payload) ?? (isRpcException(original) ? original.message : INTERNAL_ERROR);
@@ -138,6 +146,22 @@ function isMeantAs(types: readonly CompiledType[], payload: unknown, reply: Term
         keys.every((key) => shape.keys.includes(key)),
     ),
   );
+}
+
+/** Whether a payload that does not fit a type has its tag, or just its fields. */
+function resembles(type: CompiledType, payload: unknown): boolean {
+  if (typeof payload !== 'object' || type.toTerm(payload, 0) !== undefined) return false;
+  const { [RECORD_KEY]: name, ...fields } = payload as Record<string, unknown>;
+  const keys = Object.keys(fields);
+  return type.shapes.some((shape) => {
+    if (shape.kind === 'tuple' && Array.isArray(payload))
+      return shape.items[0]?.shapes.some(
+        (tag) => tag.kind === 'constant' && tag.name === payload[0],
+      );
+    if (shape.kind !== 'record') return false;
+    if (name !== undefined) return name === shape.name;
+    return keys.length === shape.keys.length && keys.every((key) => shape.keys.includes(key));
+  });
 }
 
 function isConstant(types: readonly CompiledType[], reply: Term): boolean {
