@@ -5,7 +5,7 @@ import { ubf } from '../../codec/ubf/ubf.format.js';
 import type { FrameLink, LinkOwner, Peer } from '../../protocol/link.js';
 import { FrameReader } from '../../protocol/multiplex/frame-reader.js';
 import { FrameWriter, type ByteSink } from '../../protocol/multiplex/frame-writer.js';
-import type { Body, Frame } from '../../protocol/multiplex/frame.js';
+import { EVENT, type Body, type Frame } from '../../protocol/multiplex/frame.js';
 import { sendInMessages } from '../../protocol/multiplex/websocket.js';
 import { soon, startRealTimer, stopTimer, type Timer } from '../../protocol/scheduling.js';
 import { asBuffer, joinBytes } from '../../term/bytes.js';
@@ -45,6 +45,8 @@ export class WebLink implements FrameLink, ByteSink {
   private size = 0;
   private poll: Timer | undefined;
   private isClosed = false;
+  /** Whether a frame has come that could change a session's state, as no event can. */
+  private hasNews = false;
 
   constructor(
     private readonly socket: WebSocketLike,
@@ -62,7 +64,8 @@ export class WebLink implements FrameLink, ByteSink {
       this.activity++;
       this.reader.push('length' in data ? data : asBuffer(new Uint8Array(data)));
       this.owner?.wake();
-      heard();
+      if (this.hasNews) heard();
+      this.hasNews = false;
     });
     socket.addEventListener('close', () => this.abort());
   }
@@ -80,7 +83,9 @@ export class WebLink implements FrameLink, ByteSink {
   }
 
   receiveFrame(): Frame | undefined {
-    return this.reader.next();
+    const next = this.reader.next();
+    if (next && next.kind !== EVENT) this.hasNews = true;
+    return next;
   }
 
   sendFrame(frame: Frame, passes: boolean): void {
