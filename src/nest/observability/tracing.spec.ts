@@ -4,6 +4,7 @@ import { inProcess, jsonRpc, UbfClient, UbfModule, UbfTelemetry } from 'nestjs-u
 import { atom, tuple } from 'nestjs-ubf/core';
 import { firstValueFrom } from 'rxjs';
 import { depot, DepotController } from '../../../test/e2e/fixtures/depot.js';
+import { openLibrary } from '../../../test/e2e/fixtures/library-routes.js';
 import { boot, clientOf, eventually, onCleanup, rejectionOf } from '../../../test/support/apps.js';
 import { bootHttp, post } from '../../../test/support/http-apps.js';
 import { sdk } from '../../../test/support/open-telemetry.js';
@@ -152,6 +153,14 @@ describe('tracing', () => {
       attributes['rpc.service'],
     ]);
     expect(names.slice(-2)).toEqual(Array(2).fill(['depot/read', undefined]));
+  });
+
+  it('gives a declared error its status at both ends', async () => {
+    const { spans } = registered();
+    const { client } = await openLibrary('ubf', { borrow: () => ({ title: 'Dune' }) });
+    await rejectionOf(client.call(['borrow', 'Dune']));
+    const ends = spans().filter(({ name }) => name === 'library/borrow');
+    expect(ends.map(({ attributes }) => attributes['rpc.status_code'])).toEqual(['404', '404']);
   });
 
   it('ends the span of a call that is given up, without an error', async () => {

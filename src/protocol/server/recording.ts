@@ -42,7 +42,8 @@ export function recordCall(
 }
 
 function statusCodeOf(call: Call, result: Result): number {
-  if (result.status === 'ok') return 200;
+  if (result.status === 'ok')
+    return call.session.definition.contract.errorOfTerm(result.reply)?.status ?? 200;
   if (result.status === 'abandoned') return 499;
   return faultOf(call, result, { exposeFaultyReplies: false }).status;
 }
