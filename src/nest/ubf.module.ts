@@ -21,11 +21,12 @@ import type { SessionStore } from '../protocol/server/resume/session-store.js';
 import type { TransactionLog } from '../protocol/server/transaction.js';
 import { array, checkOptions, flag, must } from '../term/options.js';
 import { UbfGroups, UbfSessions } from './groups.js';
+import { destroyFirst } from './internals/modules.js';
+import { runEarly, terminusHooks } from './internals/terminus.js';
 import { problemLog } from './problem-log.js';
 import { APP_PARTS, forEachServer, type LinkedServer } from './server/app-link.js';
 import { checkServices, type ServiceOptions } from './server/server-options.js';
 import { watchSigterm } from './server/sigterm.js';
-import { runEarly, terminusHooks } from './server/terminus.js';
 
 /** Options for {@link UbfModule}. */
 export interface UbfModuleOptions {
@@ -143,9 +144,9 @@ export class UbfModule implements OnModuleInit, OnModuleDestroy, OnApplicationSh
         return { hub, services: checkServices(options.services ?? []) };
       };
     });
-    // Nest destroys modules in order of distance from the root, and only then closes its servers.
-    // Going first is the one way to drain calls while the providers that they use are still alive.
-    for (const module of modules.values()) if (module.metatype === UbfModule) module.distance = -1;
+    // Nest closes its servers only once the modules are destroyed. Going first is the one way to
+    // drain calls while the providers that they use are still alive.
+    destroyFirst(modules, UbfModule);
   }
 
   static forRoot(options: UbfModuleOptions = {}): DynamicModule {

@@ -5,7 +5,7 @@ import type { Contract } from '../../contract/contract.js';
 import { UbfError } from '../../term/error.js';
 import { UbfContractInterceptor } from '../server/contract.interceptor.js';
 import { BINDINGS, UBF_TRANSPORT, type Binding, type BoundMethod } from '../server/bound-method.js';
-import { isShared } from '../server/shared-methods.js';
+import { isShared } from '../internals/shared-methods.js';
 
 /** A service, by its contract or by its name. */
 export type ServiceRef = string | Pick<Contract, 'name' | 'states'>;

@@ -6,6 +6,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { HttpAnswer } from '../../transport/http/answers.js';
 import { HttpExchange } from '../../transport/http/http-exchange.js';
 import type { JsonRpcListener, Received } from '../../transport/http/json-rpc-listener.js';
+import { beforeNotFoundHandler } from '../internals/http-app.js';
 import { moveToPath } from './endpoint-url.js';
 
 type Middleware = (
@@ -82,12 +83,7 @@ function addLayers(adapter: HttpServer, listeners: readonly JsonRpcListener[]): 
       : listener.serve(new HttpExchange(request, response, request));
     answering.then((answered) => send(response, answered)).catch(next);
   };
-  // Nest has no hook between adding the app's routes and adding its 404 handler.
-  const setNotFoundHandler = adapter.setNotFoundHandler!.bind(adapter);
-  adapter.setNotFoundHandler = (...args): unknown => {
-    express.use(answer);
-    return setNotFoundHandler(...args);
-  };
+  beforeNotFoundHandler(adapter, () => express.use(answer));
 }
 
 function withoutEndSlash(path: string): string {

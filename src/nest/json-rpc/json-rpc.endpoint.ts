@@ -16,6 +16,7 @@ import {
 import type { Term } from '../../term/term.js';
 import { JsonRpcListener } from '../../transport/http/json-rpc-listener.js';
 import type { ServerTransport } from '../../transport/transport.js';
+import { isInitialized } from '../internals/http-app.js';
 import { mountOnExpress } from './express-mount.js';
 import { mountOnFastify } from './fastify-mount.js';
 
@@ -71,8 +72,7 @@ export function jsonRpcEndpoint<Request = IncomingMessage>(
     new UbfError('invalid_setup', `jsonRpcEndpoint: ${problem}`);
   if (typeof app?.getHttpAdapter !== 'function')
     throw fault('its first argument must be an HTTP app, from NestFactory.create()');
-  // By then Nest has put its 404 handler in place, and no later route is reached.
-  if ((app as { isInitialized?: boolean }).isInitialized)
+  if (isInitialized(app))
     throw fault('call it before app.init() and app.listen(); the server may start after them');
 
   const adapter = app.getHttpAdapter();

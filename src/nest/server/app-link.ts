@@ -1,5 +1,6 @@
 import type { ModulesContainer } from '@nestjs/core';
 import type { Hub } from '../../protocol/server/hub.js';
+import { forEachStrategy } from '../internals/modules.js';
 import type { BoundMethod } from './bound-method.js';
 import type { ServiceOptions } from './server-options.js';
 
@@ -26,7 +27,7 @@ export function forEachServer(
   modules: ModulesContainer,
   visit: (server: LinkedServer) => void,
 ): void {
-  modules.getRpcTargetRegistry<object>().subscribe((target) => {
+  forEachStrategy(modules, (target) => {
     if (APP_PARTS in target) visit(target as LinkedServer);
   });
 }

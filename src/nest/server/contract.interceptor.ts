@@ -8,7 +8,7 @@ import { RpcException } from '@nestjs/microservices';
 import { Observable, of, throwError } from 'rxjs';
 import { BINDINGS } from './bound-method.js';
 import { exchangeOf } from './exchange.js';
-import { isShared } from './shared-methods.js';
+import { isShared } from '../internals/shared-methods.js';
 
 /**
  * Guards a UBF handler. `@UbfHandler` attaches it, so it need not be registered.

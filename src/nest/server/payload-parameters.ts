@@ -2,18 +2,8 @@
 import type { CompiledRule } from '../../contract/rules.js';
 import { RECORD_KEY } from '../../contract/types/shape.js';
 import { didYouMean } from '../../term/near-miss.js';
+import { payloadParameters } from '../internals/parameters.js';
 import type { BoundMethod } from './bound-method.js';
-
-// Nest's own key and numbers for @Payload() and @Ctx(), which it does not export.
-export const PARAMETERS = '__routeArguments__';
-export const PAYLOAD = 3;
-export const CONTEXT = 6;
-
-interface Parameter {
-  readonly index: number;
-  readonly data?: unknown;
-  readonly pipes?: readonly unknown[];
-}
 
 /** Says which of a method's `@Payload` parameters cannot get what they ask for from these rules. */
 export function payloadWarnings(
@@ -31,9 +21,7 @@ export function payloadWarnings(
   const request = `${rules[0]!.request}()`;
   const isTuple = alternatives.every(({ shape }) => shape.kind === 'tuple');
   const types = (Reflect.getMetadata('design:paramtypes', prototype, key) ?? []) as unknown[];
-  const all = (Reflect.getMetadata(PARAMETERS, prototype.constructor, key) ?? {}) as object;
-  return Object.entries<Parameter>({ ...all }).flatMap(([slot, { index, data, pipes }]) => {
-    if (!slot.startsWith(`${PAYLOAD}:`)) return [];
+  return payloadParameters(prototype, key).flatMap(({ index, data, pipes }) => {
     const hint = isTuple ? ` It is a tuple: @Payload('1') picks the item after the first.` : '';
     if (typeof data === 'string' && data !== '') {
       if (keys.includes(data)) return [];

@@ -14,14 +14,10 @@ import {
 } from '@nestjs/core';
 import type { Observable } from 'rxjs';
 import { UbfError } from '../../term/error.js';
+import { controllersOf } from '../internals/modules.js';
+import { unpipedArguments } from '../internals/parameters.js';
 import { APP_PARTS, forEachServer } from './app-link.js';
 import { BINDINGS, type BoundMethod } from './bound-method.js';
-import { CONTEXT, PARAMETERS, PAYLOAD } from './payload-parameters.js';
-
-const PARAMETER_SOURCE = {
-  exchangeKeyForValue: (type: number, _key: unknown, [payload, context]: unknown[]): unknown =>
-    type === PAYLOAD ? payload : type === CONTEXT ? context : null,
-};
 
 /**
  * Lets a server call stop hooks outside Nest's pipeline, where a guard or a pipe could keep
@@ -62,14 +58,8 @@ export class StopHookCaller implements NestInterceptor {
       strict: false,
     });
     const hook = Reflect.get(instance, method.key) as (...args: unknown[]) => unknown;
-    // `contexts.create` always applies pipes, so only its account of the parameters is used.
-    const parameters = this.contexts
-      .getMetadata(instance, method.key as string, PARAMETERS, PARAMETER_SOURCE, 'rpc')
-      .getParamsMetadata('', contextId);
-    const args: unknown[] = parameters.length > 0 ? [] : [payload, context];
-    for (const { index, extractValue } of parameters)
-      args[index] = await (extractValue as (...given: unknown[]) => unknown)(payload, context);
-    return hook.apply(instance, args);
+    const target = { instance, key: method.key, contextId };
+    return hook.apply(instance, await unpipedArguments(this.contexts, target, payload, context));
   }
 
   /** The controller that has this method, which it may have inherited. */
@@ -80,11 +70,7 @@ export class StopHookCaller implements NestInterceptor {
         typeof candidate === 'function' && Reflect.getOwnMetadata(BINDINGS, candidate) === method
       );
     };
-    const controller =
-      this.controllers.get(method) ??
-      [...this.modules.values()]
-        .flatMap(({ controllers }) => [...controllers.keys()] as Type<object>[])
-        .find(hasMethod);
+    const controller = this.controllers.get(method) ?? controllersOf(this.modules).find(hasMethod);
     if (!controller)
       throw new UbfError('invalid_setup', `${method.label}: no controller has this stop hook`);
     this.controllers.set(method, controller);

@@ -18,9 +18,9 @@ import { traceByDefault } from '../observability/telemetry.js';
 import { problemLog } from '../problem-log.js';
 import { APP_PARTS, type AppParts } from './app-link.js';
 import { UBF_TRANSPORT, type BoundMethod } from './bound-method.js';
-import { watchDefaultFilter } from './default-filter.js';
+import { watchDefaultFilter } from '../internals/default-filter.js';
 import { Exchange } from './exchange.js';
-import { skippedGuardsWarning, watchGlobalGuards } from './global-guards.js';
+import { skippedGuardsWarning, watchGlobalGuards } from '../internals/global-guards.js';
 import {
   checkServerOptions,
   checkServices,

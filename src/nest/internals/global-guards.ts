@@ -2,7 +2,7 @@
 // NestMicroservice knows, so this listens in on the step in which it builds them.
 import type { ApplicationConfig } from '@nestjs/core';
 import { NestMicroservice } from '@nestjs/microservices';
-import { UBF_TRANSPORT } from './bound-method.js';
+import { UBF_TRANSPORT } from '../server/bound-method.js';
 import { revealSharedMethods, type Explored } from './shared-methods.js';
 
 /** The private parts of a `NestMicroservice` that are read here. */

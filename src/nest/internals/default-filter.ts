@@ -1,7 +1,7 @@
 // Nest's default filter turns an `HttpException` into "Internal server error", and a guard throws
 // before any interceptor could see it. No filter can be put last either, so this listens in on that one.
 import { BaseRpcExceptionFilter } from '@nestjs/microservices';
-import { exchangeOf } from './exchange.js';
+import { exchangeOf } from '../server/exchange.js';
 
 let isWatching = false;
 

@@ -1,7 +1,7 @@
 // Nest keeps one pattern for each method. Where another transport's decorator has set it, a
 // UbfServer is shown the method under ours. A stand-in method would need no private part of Nest,
 // but guards would see the wrong handler, and every other explorer would find the method twice.
-import { BINDINGS, UBF_TRANSPORT, type BoundMethod } from './bound-method.js';
+import { BINDINGS, UBF_TRANSPORT, type BoundMethod } from '../server/bound-method.js';
 
 /** The private parts of a `NestMicroservice` that are used here. Each has an explorer of its own. */
 export interface Explored {
