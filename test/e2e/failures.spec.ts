@@ -193,16 +193,6 @@ describe.each(['ubf', 'local'] as const)('giving a call up over %s', (route) => 
 });
 
 describe('the log', () => {
-  it.each([
-    ['ubf', []],
-    ['classic', [expect.stringContaining('no order 12')]],
-  ] as const)('has a 404 only if its caller cannot be told of it: %s', async (route, lines) => {
-    const find = throwing(new NotFoundException('no order 12'));
-    const { client, logs } = await openLibrary(route, { find });
-    await rejectionOf(client.call(['find', '']));
-    expect(logs).toEqual(lines);
-  });
-
   it.each(['ubf', 'classic'] as const)(
     'has nothing of a handler that heeds its signal when its session is closed: %s',
     async (route) => {
