@@ -45,7 +45,9 @@ export class SessionHandle implements UbfClientSession {
   stream(request: unknown, options?: CallOptions): AsyncGenerator<never, void, undefined> {
     const items = this.#session.caller.stream(request, options);
     // Whoever holds a stream that has yet to begin has not forgotten its session.
-    return Object.defineProperty(items as AsyncGenerator<never, void>, HANDLE, { value: this });
+    return Object.defineProperty(items as AsyncGenerator<never, void, undefined>, HANDLE, {
+      value: this,
+    });
   }
 
   send(pattern: string, request: unknown, options?: CallOptions): Observable<never> {

@@ -104,9 +104,9 @@ export async function judgeStream(call: Call, stream: AsyncIterable<unknown>): P
   try {
     for (;;) {
       for (let wait; !call.abortReason && (wait = items?.wait());) await wait;
-      if (call.abortReason) throw call.abortReason;
+      throwIfAborted(call);
       const step = await iterator.next();
-      if (call.abortReason) throw call.abortReason;
+      throwIfAborted(call);
       if (step.done) break;
       const item = list.addValue(step.value);
       if (item === undefined) return misfit(call, list, step.value);
@@ -125,6 +125,10 @@ export async function judgeStream(call: Call, stream: AsyncIterable<unknown>): P
     gathered.release();
     await close();
   }
+}
+
+function throwIfAborted({ abortReason }: Call): void {
+  if (abortReason) throw abortReason;
 }
 
 /** The iterator of a Node or a web stream would close only after an item that may never come. */
