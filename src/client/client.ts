@@ -142,15 +142,16 @@ export class Client implements Outlet {
       const whole = metadata === destination.metadata ? destination : { ...destination, metadata };
       return this.connections.open(whole, listener, slot ?? 0, only);
     };
-    const ask = async (): Promise<Destination['metadata']> =>
-      metadataOf(this.settings, destination.metadata);
-    // A function that needs a caller may throw without one. Each message asks it again.
-    if (slot !== undefined && typeof this.settings.metadata === 'function')
-      return this.inOwnContext(ask).then(open, () => open(destination.metadata));
-    const given = metadataOf(this.settings, destination.metadata);
-    return given instanceof Promise
-      ? inTime(given, this.settings.connectTimeout).then(open)
-      : open(given);
+    const { settings } = this;
+    const ask = (): ReturnType<typeof metadataOf> => {
+      const given = metadataOf(settings, destination.metadata);
+      return given instanceof Promise ? inTime(given, settings.connectTimeout) : given;
+    };
+    // A function that needs a caller may fail without one. Each message asks it again.
+    if (slot !== undefined && typeof settings.metadata === 'function')
+      return this.inOwnContext(async () => ask()).then(open, () => open(destination.metadata));
+    const given = ask();
+    return given instanceof Promise ? given.then(open) : open(given);
   }
 }
 

@@ -115,16 +115,17 @@ describe('metadata', () => {
     });
   });
 
-  it('that never comes for an opening fails it in time, and blocks no later call', async () => {
-    const answers = [{}, new Promise(() => {})];
-    const metadata = () => (answers.shift() ?? { who: 'ann' }) as never;
+  it('that never comes holds up an opening no longer than connectTimeout', async () => {
+    const never = new Promise(() => {});
+    const answers = [{ who: 'ann' }, never, never];
+    const metadata = () => answers.shift() as never;
     jest.useFakeTimers({ doNotFake: ['nextTick'] });
     onCleanup(() => jest.useRealTimers());
     const { client } = await openLibrary('local', echo, { client: { metadata } });
-    const first = rejectionOf(client.call(['find', '']));
+    const [call, opening] = [client.call(['find', '']), rejectionOf(client.openSession())];
     jest.advanceTimersByTime(10_000);
-    expect(await first).toMatchObject({ code: 'timeout', mayHaveRun: false });
-    expect(await heard(client.call(['find', '']))).toEqual({ who: 'ann' });
+    expect(await opening).toMatchObject({ code: 'timeout', mayHaveRun: false });
+    expect(await heard(call)).toEqual({ who: 'ann' });
   });
 
   it('is empty for a classic peer', async () => {
