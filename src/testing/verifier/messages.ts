@@ -3,7 +3,7 @@
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import type { CompiledType } from '../../contract/types/compiled-type.js';
 import { isCompound } from '../../contract/types/shape.js';
-import { binary, integer, isInteger } from '../../term/term.js';
+import { binary, integer, isInteger, type Term } from '../../term/term.js';
 import type { Dice } from '../random.js';
 import { readableScalar } from '../readable-scalars.js';
 import { TermSource } from '../term-source.js';
@@ -24,6 +24,8 @@ const ECHO_SCALAR = 0.6;
 const ECHO_COMPOUND = 0.1;
 /** How often a new message has everyday values, which get past validation, in place of random ones. */
 const EVERYDAY = 0.25;
+/** How often a text in a new message is an awkward one, while some are untried. */
+const AWKWARD = 0.5;
 /** How often a value of the user's in a new message gives way to another. */
 const MIX = 0.15;
 
@@ -32,6 +34,8 @@ const AWKWARD_TEXTS = [
   ...['', ' ', ' a ', 'A', '0', '-1', '1.5', 'null', 'constructor', '__proto__', 'toString'],
   ...['(', '[', '*', '\\', '%', "'", '"', 'a,b', 'a\nb', 'ß', '🙂', 'a'.repeat(300)],
 ];
+/** A text that is as long as its type allows is awkward too, up to this length. */
+const LONGEST_TEXT = 10_000;
 
 type Named = Required<Pick<Step, 'kind' | 'name' | 'type'>>;
 
@@ -40,7 +44,7 @@ export class Messages {
   /** The same types as `terms`, without the user's values. */
   private readonly free: TermSource;
   /** By request and part, the awkward texts that it has yet to have. */
-  private readonly untried = new Map<string, string[]>();
+  private readonly untried = new Map<string, Term[]>();
 
   constructor(
     contract: CompiledContract,
@@ -88,7 +92,9 @@ export class Messages {
       const edit =
         (dice.chance(isScalar ? ECHO_SCALAR : ECHO_COMPOUND)
           ? this.echoes.choose(part, memories, isScalar ? 0.5 : 0)
-          : undefined) ?? (isEveryday ? this.everyday(part) : undefined);
+          : undefined) ??
+        (isEveryday ? this.everyday(part) : undefined) ??
+        (dice.chance(AWKWARD) ? this.awkward(step, part) : undefined);
       if (edit) edits.push(edit);
     }
     const mixed =
@@ -137,11 +143,18 @@ export class Messages {
   private awkward({ name }: Step, { path, type, shape, label }: Part): Edit | undefined {
     if (shape.kind !== 'string' && shape.kind !== 'binary') return undefined;
     const key = `${name} ${label.own.join()}`;
-    const left = this.untried.get(key) ?? [...AWKWARD_TEXTS];
-    this.untried.set(key, left);
-    const [text] = left.length > 0 ? left.splice(this.dice.between(0, left.length - 1), 1) : [];
-    const term = text !== undefined && shape.kind === 'binary' ? binary(text) : text;
-    return term !== undefined && type.matches(term) ? fixed(path, term) : undefined;
+    if (!this.untried.has(key)) {
+      const { max } = shape.length ?? shape;
+      const texts = [...AWKWARD_TEXTS, ...(max <= LONGEST_TEXT ? ['a'.repeat(max)] : [])];
+      const terms = texts.map((text) => (shape.kind === 'binary' ? binary(text) : text));
+      this.untried.set(
+        key,
+        terms.filter((term) => type.matches(term)),
+      );
+    }
+    const left = this.untried.get(key)!;
+    const [term] = left.length > 0 ? left.splice(this.dice.between(0, left.length - 1), 1) : [];
+    return term === undefined ? undefined : fixed(path, term);
   }
 
   private everyday({ path, shape, label }: Part): Edit | undefined {

@@ -29,6 +29,16 @@ it('mixes the values of a field with generated ones, unless told not to', async 
   expect([...rooms()]).toEqual(['attic']);
 });
 
+it('soon tries a blank text, and one as long as its type allows', async () => {
+  const contract = parseContract(`+NAME("notes"). +VSN("1").
+    +TYPES title() :: ubfstring() "@length 1..500"; post() :: {post, title()}; ok() :: ok.
+    +ANYSTATE post() => ok().`);
+  await using mock = new UbfMock(contract);
+  await verifyService({ contract, port: (await mock.listen()).port }, { seed: 1, runs: 15 });
+  const titles = mock.calls.map(({ request }: any) => request[1]);
+  expect(titles).toEqual(expect.arrayContaining([' ', 'a'.repeat(500)]));
+});
+
 it('repeats a secret only where a secret belongs', async () => {
   const contract = parseContract(`+NAME("notes"). +VSN("1").
     +TYPES word() :: ubfstring() "@secret"; card() :: #card{number :: ubfstring()} "@secret"; ok() :: ok;
