@@ -13,3 +13,4 @@ for (const project of ['tsconfig.build.json', 'tsconfig.cjs.json']) {
 writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
 chmodSync('dist/esm/cli/main.js', 0o755);
 await import('./build-browser.js');
+await import('./build-console.js');

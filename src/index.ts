@@ -3,6 +3,7 @@
  *
  * @packageDocumentation
  */
+export { mountConsole, type ConsoleOptions } from './console/mount.js';
 export { UbfContractError } from './contract/fault.js';
 export type { MetadataSource } from './client/caller.js';
 export type { BalanceOptions, ReconnectOptions } from './client/settings.js';

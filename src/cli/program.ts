@@ -3,6 +3,7 @@ import { Command, CommanderError } from 'commander';
 import type { CliCommand } from './command.js';
 import { call } from './commands/call.js';
 import { check } from './commands/check.js';
+import { liveConsole } from './commands/console.js';
 import { convert } from './commands/convert.js';
 import { diff } from './commands/diff.js';
 import { doc } from './commands/doc.js';
@@ -25,6 +26,7 @@ export const COMMANDS: readonly CliCommand[] = [
   diff,
   call,
   shell,
+  liveConsole,
   mock,
   verify,
   convert,

@@ -1,1 +1,3 @@
 export { GENERATED_MARK, generateModule } from './module.js';
+export { exportNames } from './names.js';
+export { stringLiteral, valueLiteral } from './typescript.js';

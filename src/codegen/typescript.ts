@@ -1,6 +1,7 @@
 // The little of TypeScript's syntax that a generated module needs. All of a contract's text passes
 // through this file on its way into code, and stays text.
 import { printable } from '../term/format.js';
+import { asBuffer, isBinary } from '../term/term.js';
 
 export interface Property {
   readonly key: string;
@@ -175,6 +176,22 @@ function escape(character: string): string {
 
 export function stringLiteral(text: string): string {
   return `'${text.replace(/['\\]/g, '\\$&').replace(UNSEEN, escape)}'`;
+}
+
+/** An expression for a plain value. */
+export function valueLiteral(value: unknown): string {
+  if (typeof value === 'string') return stringLiteral(value);
+  if (typeof value === 'bigint') return `${value}n`;
+  if (typeof value !== 'object' || value === null) return Object.is(value, -0) ? '-0' : String(value);
+  if (Array.isArray(value)) return `[${value.map(valueLiteral).join(', ')}]`;
+  if (value instanceof Date) return `new Date('${value.toISOString()}')`;
+  if (value instanceof Map) return `new Map(${valueLiteral([...value])})`;
+  if (isBinary(value)) return `Buffer.from('${asBuffer(value).toString('base64')}', 'base64')`;
+  // Unless it is computed, `__proto__` sets the prototype.
+  const members = Object.entries(value).map(
+    ([key, each]) => `${key === '__proto__' ? `['${key}']` : memberName(key)}: ${valueLiteral(each)}`,
+  );
+  return `{ ${members.join(', ')} }`;
 }
 
 export function templateLiteral(text: string): string {

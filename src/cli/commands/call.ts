@@ -13,7 +13,7 @@ import {
 } from '../remote/dialogue-options.js';
 import { wrongUse } from '../output/exit.js';
 import { Transcript } from '../output/transcript.js';
-import { readTyped } from '../input/typed-term.js';
+import { readTyped } from '../../term/typed-term.js';
 
 interface CallOptions extends DialogueOptions {
   readonly follow?: boolean;

@@ -2,8 +2,10 @@ import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
 import { Option } from 'commander';
 import { FORMATS, type FormatName } from '../../codec/formats.js';
+import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { printable } from '../../term/format.js';
 import { checkOptions } from '../../term/options.js';
+import type { MockServer } from '../../testing/mock/index.js';
 import { WEBSOCKET_CHECKS } from '../../transport/websocket/websocket-listener.js';
 import { WebSocketServer } from '../../transport/websocket/websocket-server.js';
 import type { CliCommand } from '../command.js';
@@ -13,6 +15,7 @@ import {
   type ContractSourceOptions,
 } from '../contracts/contract-source.js';
 import { Exit, wrongUse } from '../output/exit.js';
+import type { Terminal } from '../output/terminal.js';
 import {
   addGenerationOptions,
   valuesFor,
@@ -71,17 +74,9 @@ export const mock: CliCommand<MockOptions> = {
   },
 
   async run([argument], options, terminal) {
-    const { port, host, format, seed, state, events } = options;
+    const { port, host, format, events } = options;
     const contract = await readContract(argument!, options, terminal);
-    if (
-      contract.rules.length === 0 &&
-      Object.keys(contract.clientEvents).length === 0 &&
-      contract.serverEvent.shapes.length === 0
-    )
-      throw wrongUse(`${printable(contract.name)} has only types, so there is nothing to mock`);
-    const { MockServer } = await import('../../testing/mock/index.js');
-    const server = new MockServer(contract, { seed, state, values: valuesFor(contract, options) });
-    server.reportTo((problem) => terminal.warn(problem.message));
+    const server = await mockOf(contract, options, terminal);
     let ticker: NodeJS.Timeout | undefined;
     try {
       const bound = await (options.websocket
@@ -111,6 +106,24 @@ export const mock: CliCommand<MockOptions> = {
     }
   },
 };
+
+export async function mockOf(
+  contract: CompiledContract,
+  options: GenerationOptions & { readonly state?: string },
+  terminal: Terminal,
+): Promise<MockServer> {
+  const { seed, state } = options;
+    if (
+      contract.rules.length === 0 &&
+      Object.keys(contract.clientEvents).length === 0 &&
+      contract.serverEvent.shapes.length === 0
+    )
+      throw wrongUse(`${printable(contract.name)} has only types, so there is nothing to mock`);
+    const { MockServer } = await import('../../testing/mock/index.js');
+    const server = new MockServer(contract, { seed, state, values: valuesFor(contract, options) });
+    server.reportTo((problem) => terminal.warn(problem.message));
+  return server;
+}
 
 /** A front end's development server is on this machine, on a port of its own. */
 const LOCAL_ORIGIN = /^https?:\/\/(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/;

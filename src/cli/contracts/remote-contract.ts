@@ -2,8 +2,8 @@ import type { CompiledContract } from '../../contract/compiled-contract.js';
 import type { ClientSession } from '../../protocol/client/session.js';
 import { metaCommands } from '../../protocol/client/meta-commands.js';
 import { META } from '../../protocol/meta-contract.js';
-import { UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
+import { checkService } from '../../transport/dialogue.js';
 import { addressLabel, connectTo, routeTo } from '../remote/address.js';
 import { wrongUse } from '../output/exit.js';
 
@@ -28,15 +28,6 @@ export async function remoteContract(address: string): Promise<CompiledContract>
     clearTimeout(timer);
     await connection.close();
   }
-}
-
-/** An Erlang server that begins in one service stays in it, whichever is asked for. */
-export function checkService(wanted: string | undefined, found: CompiledContract): void {
-  if (wanted === undefined || wanted === found.name) return;
-  throw new UbfError(
-    'refused',
-    `the server stays in the service "${printable(found.name)}", and starts no session with "${printable(wanted)}"`,
-  );
 }
 
 async function listing(connection: ClientSession): Promise<string> {

@@ -6,7 +6,7 @@ import { formatTerm, printable } from '../../term/format.js';
 import { didYouMean } from '../../term/near-miss.js';
 import type { Term } from '../../term/term.js';
 import { wrongUse } from '../output/exit.js';
-import { readTyped } from './typed-term.js';
+import { readTyped } from '../../term/typed-term.js';
 
 /** What {@link addGenerationOptions} adds to a command's options. */
 export interface GenerationOptions {

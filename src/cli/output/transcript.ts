@@ -2,10 +2,10 @@ import { printAtom } from '../../contract/syntax/print.js';
 import { UbfBreachError, type Breach } from '../../protocol/breach.js';
 import { formatTerm, printable } from '../../term/format.js';
 import { asBuffer, isBinary, type Term } from '../../term/term.js';
-import type { Entry } from '../remote/dialogue.js';
+import type { Entry } from '../../transport/dialogue.js';
 import { Exit } from './exit.js';
 import type { Terminal } from './terminal.js';
-import { forPeople } from '../input/typed-term.js';
+import { forPeople, shown } from '../../term/typed-term.js';
 
 /** `typed` leaves out what the person has just typed. */
 export type TranscriptStyle = 'text' | 'typed' | 'json';
@@ -55,10 +55,6 @@ export class Transcript {
       }
     }
   }
-}
-
-export function shown(term: Term): string {
-  return formatTerm(forPeople(term), Infinity);
 }
 
 export function shownState(state: string): string {

@@ -9,11 +9,12 @@ import { printable } from '../../term/format.js';
 import { didYouMean } from '../../term/near-miss.js';
 import type { Term } from '../../term/term.js';
 import { connect, type Route } from '../../transport/connect.js';
+import type { Way } from '../../transport/dialogue.js';
 import { SocketDialer, type DialOptions } from '../../transport/socket/socket-dialer.js';
 import type { SocketAddress } from '../../transport/socket/socket-options.js';
 import { wrongUse } from '../output/exit.js';
 import { HelloProbe } from './hello-probe.js';
-import { readTyped } from '../input/typed-term.js';
+import { readTyped } from '../../term/typed-term.js';
 
 /** What an address such as `ubf://127.0.0.1:2000/irc?tls` says. */
 export interface Address {
@@ -65,6 +66,17 @@ export function routeTo(
     limits: DEFAULT_LIMITS,
     pipelining: false,
     connectTimeout,
+  };
+}
+
+/** The same, for a session that a person holds. */
+export function wayTo(address: string): Way {
+  const { dial, service } = parseAddress(address);
+  return {
+    service,
+    isNative: FORMATS[dial.format as FormatName].native,
+    simpleReplies: dial.simpleReplies,
+    connect: (destination, listener) => connectTo(routeTo(address, destination), listener),
   };
 }
 

@@ -4,13 +4,13 @@ import { InvalidArgumentError, type Command } from 'commander';
 import { mergeMetadata, type Metadata } from '../../protocol/metadata.js';
 import { startTimer } from '../../protocol/scheduling.js';
 import { asError } from '../../term/error.js';
-import { parseAddress } from './address.js';
+import { wayTo } from './address.js';
 import {
   addContractOptions,
   readContract,
   type ContractSourceOptions,
 } from '../contracts/contract-source.js';
-import { Dialogue, type DialogueSettings } from './dialogue.js';
+import { Dialogue, type DialogueSettings } from '../../transport/dialogue.js';
 import type { Terminal } from '../output/terminal.js';
 
 export interface DialogueOptions extends ContractSourceOptions {
@@ -54,18 +54,23 @@ function milliseconds(least: number): (text: string) => number {
   };
 }
 
+/** What `--contract` and `--no-contract` ask for. */
+export async function chosenContract(options: DialogueOptions, terminal: Terminal): Promise<DialogueSettings['contract']> {
+  const { contract: file } = options;
+  if (typeof file === 'string') return readContract(file, options, terminal);
+  return file === false ? undefined : 'remote';
+}
+
 export async function openDialogue(
   address: string,
   options: DialogueOptions,
   terminal: Terminal,
   record: DialogueSettings['record'],
 ): Promise<Dialogue> {
-  parseAddress(address);
-  const { contract: file, timeout, metadata } = options;
-  const fallback = file === false ? undefined : 'remote';
-  const contract =
-    typeof file === 'string' ? await readContract(file, options, terminal) : fallback;
-  return Dialogue.open(address, {
+  const way = wayTo(address);
+  const { timeout, metadata } = options;
+  const contract = await chosenContract(options, terminal);
+  return Dialogue.open(way, {
     contract,
     timeout,
     metadata,

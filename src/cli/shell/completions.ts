@@ -4,7 +4,7 @@ import type { CompiledType } from '../../contract/types/compiled-type.js';
 import { exampleOf } from '../../contract/types/example.js';
 import { eventMessage } from '../../protocol/messages.js';
 import type { Term } from '../../term/term.js';
-import { shown } from '../output/transcript.js';
+import { shown } from '../../term/typed-term.js';
 
 /** A longer example is no help on a command line. */
 const LONGEST = 500;

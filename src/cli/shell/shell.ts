@@ -6,13 +6,13 @@ import { didYouMean } from '../../term/near-miss.js';
 import type { Term } from '../../term/term.js';
 import { completing, legalMessages } from './completions.js';
 import { awaitEvents, openDialogue, type DialogueOptions } from '../remote/dialogue-options.js';
-import type { Dialogue } from '../remote/dialogue.js';
+import type { Dialogue } from '../../transport/dialogue.js';
 import { Exit, report, worst } from '../output/exit.js';
 import { PipedLines, TypedLines, type LineSource, type Typist } from './line-source.js';
 import { printableLines, type Terminal } from '../output/terminal.js';
 import { TextReader } from '../input/text.format.js';
 import { shownState, Transcript } from '../output/transcript.js';
-import { forWire } from '../input/typed-term.js';
+import { forWire } from '../../term/typed-term.js';
 
 const HELP = `Type a request as a contract would write it, such as {join, "nest"}. One a line; it may span several.
 {event_in, EVENT} sends an event. Most servers also answer help, info and services.

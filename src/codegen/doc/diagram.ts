@@ -11,7 +11,7 @@ const PADDING = 14;
 const DOT = 14;
 const MOST_LOOPS = 8;
 const MOST_LABELS = 4;
-/** A wide diagram shrinks to this share of its size, and then scrolls. */
+/** A wide diagram shrinks to this share of its size, and then scrolls. On a phone it is shown whole. */
 const SMALLEST_SCALE = 0.65;
 /** The width that the page has for it. */
 const ROOM = 860;
@@ -57,7 +57,8 @@ interface Dagre {
 
 /**
  * The state diagram as SVG, or nothing if it is too large. Calls that stay in a state are listed
- * inside its box, since a busy state would drown in loops.
+ * inside its box, since a busy state would drown in loops. `data-state` and `data-move` hold places in
+ * `states`, by which the console lights them.
  */
 export async function renderDiagram({
   states,
@@ -69,16 +70,25 @@ export async function renderDiagram({
     transitions.find(({ from, to }) => from === state && to === state)?.labels ?? [];
   const sizes = states.map((state) => boxSize(state, abridged(loopsOf(state), MOST_LOOPS)));
 
-  // Left to right reads best, while it fits.
-  const across = states.length <= 6 ? await layOut(states, sizes, moves, 'LR') : undefined;
-  const layout = across && across.width <= ROOM ? across : await layOut(states, sizes, moves, 'TB');
-  const { width, height, entry, entryPath, boxes, arrows } = layout;
-  return markup`<svg viewBox="0 0 ${width} ${height}" style="max-width:${width}px;min-width:${width * SMALLEST_SCALE}px" role="group" aria-label="State diagram">
-<defs><marker id="arrow" viewBox="0 0 10 10" refX="9" refY="5" markerWidth="9" markerHeight="9" markerUnits="userSpaceOnUse" orient="auto"><path d="M0 1 10 5 0 9z"/></marker></defs>
+  const draw = ({ width, height, entry, entryPath, boxes, arrows }: Layout, id: string, kind: string): Markup => {
+    const isLarge = width * SMALLEST_SCALE > ROOM;
+    const arrow = (points: readonly Point[], move: Content): Markup =>
+      markup`<path class="arrow" data-move="${move}" marker-end="url(#${id})" d="${curve(points)}"/>\n`;
+    return markup`<svg class="${isLarge ? 'large' : kind}" viewBox="0 0 ${width} ${height}" width="${isLarge ? width * SMALLEST_SCALE : width}" role="group" aria-label="State diagram">
+<defs><marker id="${id}" viewBox="0 0 10 10" refX="9" refY="5" markerWidth="9" markerHeight="9" markerUnits="userSpaceOnUse" orient="auto"><path d="M0 1 10 5 0 9z"/></marker></defs>
 <circle class="entry" cx="${entry.x}" cy="${entry.y}" r="${DOT / 2}"/>
-${[entryPath, ...arrows.map(({ points }) => points)].map((points) => markup`<path class="arrow" d="${curve(points)}"/>\n`)}
+${arrow(entryPath, 'entry')}
+${moves.map(({ from, to }, i) => arrow(arrows[i]!.points, [states.indexOf(from), ' ', states.indexOf(to)]))}
 ${moves.map((move, i) => drawLabel(move, arrows[i]!))}
-${states.map((state, i) => drawState(state, loopsOf(state), boxes[i]!))}</svg>`;
+${states.map((state, i) => drawState(state, i, loopsOf(state), boxes[i]!))}</svg>`;
+  };
+
+  // Left to right reads best, while it fits. The style sheet shows the one that there is room for.
+  const down = await layOut(states, sizes, moves, 'TB');
+  const across = states.length <= 6 ? await layOut(states, sizes, moves, 'LR') : undefined;
+  return across && across.width <= ROOM
+    ? markup`${draw(across, 'arrow-across', 'across')}${draw(down, 'arrow-down', 'down')}`
+    : draw(down, 'arrow-down', 'only');
 }
 
 async function layOut(
@@ -134,14 +144,14 @@ function widest(lines: readonly string[]): number {
   return Math.max(0, ...lines.map(columns));
 }
 
-function drawState(state: string, loops: readonly string[], { x, y, width, height }: Box): Markup {
+function drawState(state: string, index: number, loops: readonly string[], { x, y, width, height }: Box): Markup {
   const [left, top] = [x - width / 2, y - height / 2];
   const isStop = state === STOP;
   const body = loops.length > 0 && [
     markup`<path d="M${left} ${top + HEAD_HEIGHT}h${width}"/>`,
     drawLines(abridged(loops, MOST_LOOPS), left + PADDING, top + HEAD_HEIGHT + PADDING / 2),
   ];
-  return markup`<a href="#${idOf('state', state)}" class="state${isStop && ' stop'}"><title>${[state, ...loops].join('\n')}</title><rect x="${left}" y="${top}" width="${width}" height="${height}" rx="${isStop ? height / 2 : 9}"/><text class="name" x="${x}" y="${top + HEAD_HEIGHT / 2}">${shortened(state)}</text>${body}</a>\n`;
+  return markup`<a href="#${idOf('state', state)}" class="state${isStop && ' stop'}" data-state="${index}"><title>${[state, ...loops].join('\n')}</title><rect x="${left}" y="${top}" width="${width}" height="${height}" rx="${isStop ? height / 2 : 9}"/><text class="name" x="${x}" y="${top + HEAD_HEIGHT / 2}">${shortened(state)}</text>${body}</a>\n`;
 }
 
 function drawLabel({ labels }: Transition, { x, y, width, height }: Box): Markup {

@@ -14,8 +14,12 @@ import {
 } from '../../contract/syntax/tree.js';
 import { exampleOf } from '../../contract/types/example.js';
 import { formatTerm } from '../../term/format.js';
+import { exportNames, Identifiers } from '../names.js';
+import { layOut } from '../typescript.js';
+import { ValueTypes } from '../value-types.js';
 import { LARGEST_DIAGRAM, renderDiagram } from './diagram.js';
 import { idOf, joined, Markup, markup, type Content } from './markup.js';
+import { proseOf } from './prose.js';
 import { stateGraphOf, type StateGraph } from './state-graph.js';
 import { STYLE } from './style.js';
 import { typeMarkup } from './type-markup.js';
@@ -38,6 +42,8 @@ class Page {
   private readonly definitions: ReadonlyMap<string, TypeDefinition>;
   /** For each type, links to the states and types that mention it. */
   private readonly users = new Map<string, Content[]>();
+  private readonly identifiers: Identifiers;
+  private readonly valueTypes: ValueTypes;
 
   constructor(
     private readonly contract: CompiledContract,
@@ -47,6 +53,8 @@ class Page {
     this.states = contract.isStateless ? [] : graph.states;
     const used = allRules(tree).length > 0 ? usedTypes(tree) : undefined;
     this.ownTypes = tree.types.filter(({ name }) => used?.has(name) ?? true);
+    this.identifiers = new Identifiers(this.ownTypes.map(({ name }) => name));
+    this.valueTypes = new ValueTypes(contract.scope, exportNames(contract.name).type, this.identifiers);
 
     const mention = (types: readonly TypeExpr[], user: Content): void => {
       for (const name of namesIn(types)) {
@@ -211,7 +219,7 @@ ${this.calls(rules.filter(({ state }) => state === undefined))}${this.events(tre
       definition &&
       !BUILTINS[dialect].has(definition.name) &&
       scope.compile(definition.type).toString().length <= LONGEST_GLIMPSE;
-    return markup`<code class="name">${typeMarkup(type, dialect)}</code>${isShown && markup` <code class="shape">${typeMarkup(definition.type, dialect)}</code>`}${noteOf(definition)}`;
+    return markup`<code class="name">${typeMarkup(type, dialect)}</code>${isShown && markup` <code class="shape">${typeMarkup(definition.type, dialect)}</code>`}${this.note(definition)}`;
   }
 
   private type(definition: TypeDefinition): Markup {
@@ -220,8 +228,26 @@ ${this.calls(rules.filter(({ state }) => state === undefined))}${this.events(tre
     const example = exampleOf(this.contract.type(name));
     const users = this.users.get(name);
     return markup`<section class="card type" id="${idOf('type', name)}"><h3>${typeLink(name)}</h3><div>
-<pre><code>${typeMarkup(type, dialect, '')}</code></pre>${noteOf(definition)}
-<dl><dt>Example</dt><dd>${example === undefined ? 'No message can hold this type.' : markup`<code class="example">${formatTerm(example, LONGEST_EXAMPLE)}</code>`}</dd>${users && markup`<dt>Used in</dt><dd class="users">${joined(users, ' ')}</dd>`}</dl></div></section>\n`;
+<pre><code>${typeMarkup(type, dialect, '')}</code></pre>${this.note(definition)}
+<dl>${this.typescript(name)}<dt>Example</dt><dd>${example === undefined ? 'No message can hold this type.' : markup`<code class="example">${formatTerm(example, LONGEST_EXAMPLE)}</code>`}</dd>${users && markup`<dt>Used in</dt><dd class="users">${joined(users, ' ')}</dd>`}</dl></div></section>\n`;
+  }
+
+  /** A type's plain value as `ubf gen` declares it, with any further type that it is the first to need. */
+  private typescript(name: string): Content {
+    const { identifiers, valueTypes } = this;
+    const own = identifiers.of(name);
+    if (own === undefined) return undefined;
+    let known = valueTypes.auxiliaries.size;
+    const lines = layOut('', `type ${own} = `, valueTypes.definition(name), ';');
+    // A Map's iterator also visits what is added on the way.
+    for (const { identifier, write } of valueTypes.auxiliaries.values())
+      if (known-- <= 0) lines.push(...layOut('', `type ${identifier} = `, write(), ';'));
+    return markup`<dt>TypeScript</dt><dd><pre><code class="typescript">${lines.join('\n')}</code></pre></dd>`;
+  }
+
+  private note(definition: TypeDefinition | undefined): Content {
+    const prose = definition && proseOf(this.contract, definition);
+    return prose ? markup`<p class="note">${prose}</p>` : undefined;
   }
 }
 
@@ -234,10 +260,6 @@ function figure(diagram: Markup | undefined): Markup {
 function namesIn(types: readonly TypeExpr[]): Set<string> {
   const parts = types.flatMap((type) => [...walk(type)]);
   return new Set(parts.flatMap((part) => (part.kind === 'reference' ? part.name : [])));
-}
-
-function noteOf(definition: TypeDefinition | undefined): Content {
-  return definition?.note ? markup`<p class="note">${definition.note}</p>` : undefined;
 }
 
 function stateLink(name: string): Markup {

@@ -1,5 +1,5 @@
-/** The page's whole style sheet. The diagram's font sizes are those that diagram.ts measures by. */
-export const STYLE = `
+/** The colours and the diagram, which the console shares. The diagram's font sizes are those that diagram.ts measures by. */
+export const BASE_STYLE = `
 :root {
   color-scheme: light dark;
   --page: #f6f7f9; --card: #fff; --tint: #f3f5f8; --line: #dfe3ea; --ink: #1b2130; --soft: #5d6779;
@@ -17,6 +17,32 @@ body {
   margin: 0; background: var(--page); color: var(--ink); overflow-wrap: anywhere;
   font: 15px/1.55 system-ui, -apple-system, "Segoe UI", Roboto, sans-serif;
 }
+
+.canvas { padding: 24px; overflow-x: auto; container-type: inline-size; }
+svg { display: block; max-width: 100%; margin: auto; font: 12px var(--mono); }
+svg a:hover { text-decoration: none; }
+svg text { fill: var(--soft); dominant-baseline: central; }
+svg .entry, svg marker path { fill: var(--soft); }
+svg .arrow { fill: none; stroke: var(--soft); stroke-width: 1.2; }
+svg .label rect { fill: var(--card); }
+svg .label text { fill: var(--ink); text-anchor: middle; }
+svg .state rect { fill: var(--wash); stroke: var(--link); stroke-width: 1.2; }
+svg .state:hover rect { stroke-width: 2.4; }
+svg .state path { stroke: var(--link); opacity: .35; }
+svg .state .name { fill: var(--ink); font-size: 14px; font-weight: 600; text-anchor: middle; }
+svg .stop rect { fill: var(--tint); stroke: var(--soft); }
+svg.down { display: none; }
+@media screen and (min-width: 641px) {
+  svg.large { max-width: none; }
+}
+@container (max-width: 560px) {
+  svg.across { display: none; }
+  svg.down { display: block; }
+}
+`;
+
+/** The page's whole style sheet. */
+export const STYLE = `${BASE_STYLE}
 a { color: var(--link); text-decoration: none; }
 a:hover { text-decoration: underline; }
 p, h1, h3, h4, ul, pre, dl, dd, figure { margin: 0; padding: 0; }
@@ -65,24 +91,12 @@ code.shape { display: block; color: var(--soft); font-size: 12px; }
 .type h3 { font-size: 14px; }
 .type h3 a { color: inherit; }
 .type .note { color: inherit; }
-dl { display: grid; grid-template-columns: 76px minmax(0, 1fr); gap: 3px 8px; align-items: baseline; margin-top: 8px; }
+dl { display: grid; grid-template-columns: 92px minmax(0, 1fr); gap: 3px 8px; align-items: baseline; margin-top: 8px; }
 .users { line-height: 25px; }
+.typescript { color: var(--soft); }
 .example { padding: 2px 6px; border-radius: 5px; background: var(--tint); }
 
-.canvas { padding: 24px; overflow-x: auto; }
 figcaption { padding: 9px 20px; border-top: 1px solid var(--line); }
-svg { display: block; width: 100%; margin: auto; font: 12px var(--mono); }
-svg a:hover { text-decoration: none; }
-svg text { fill: var(--soft); dominant-baseline: central; }
-svg .entry, svg marker path { fill: var(--soft); }
-svg .arrow { fill: none; stroke: var(--soft); stroke-width: 1.2; marker-end: url(#arrow); }
-svg .label rect { fill: var(--card); }
-svg .label text { fill: var(--ink); text-anchor: middle; }
-svg .state rect { fill: var(--wash); stroke: var(--link); stroke-width: 1.2; }
-svg .state:hover rect { stroke-width: 2.4; }
-svg .state path { stroke: var(--link); opacity: .35; }
-svg .state .name { fill: var(--ink); font-size: 14px; font-weight: 600; text-anchor: middle; }
-svg .stop rect { fill: var(--tint); stroke: var(--soft); }
 
 @media screen and (min-width: 1000px) {
   body { padding-left: 240px; }
@@ -98,6 +112,5 @@ svg .stop rect { fill: var(--tint); stroke: var(--soft); }
 @media print {
   nav { display: none; }
   .type, tr { break-inside: avoid; }
-  svg { min-width: 0 !important; }
 }
 `;

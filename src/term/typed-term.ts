@@ -1,9 +1,10 @@
 // On the wire an atom is bytes, and a contract's 'café' stands for its UTF-8. People type and read
 // the word, so terms are spelled one way at the terminal and another on the wire.
-import { parseTerm } from '../../term/notation.js';
-import { respell } from '../../term/respell.js';
-import type { Term } from '../../term/term.js';
-import { nameFromWire, wireName } from '../../term/text.js';
+import { formatTerm } from './format.js';
+import { parseTerm } from './notation.js';
+import { respell } from './respell.js';
+import type { Term } from './term.js';
+import { nameFromWire, wireName } from './text.js';
 
 /** The term to send for what a person typed. */
 export function readTyped(text: string): Term {
@@ -18,4 +19,9 @@ export function forWire(term: Term): Term {
 /** A term from the wire, with its atoms as a contract has them. */
 export function forPeople(term: Term): Term {
   return respell(term, nameFromWire);
+}
+
+/** A term from the wire, as a person would type it. */
+export function shown(term: Term, maxLength = Infinity): string {
+  return formatTerm(forPeople(term), maxLength);
 }

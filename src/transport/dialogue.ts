@@ -1,22 +1,21 @@
-import { FORMATS, type FormatName } from '../../codec/formats.js';
-import type { CompiledContract } from '../../contract/compiled-contract.js';
-import type { StateTable } from '../../contract/rules.js';
-import { withoutSecrets } from '../../contract/secrets.js';
-import { UbfBreachError } from '../../protocol/breach.js';
-import type { ClientSession } from '../../protocol/client/session.js';
-import { UbfDeclaredError } from '../../protocol/client/declared-error.js';
-import { fetchContract } from '../../protocol/client/meta-commands.js';
-import { Pending, type PendingKind } from '../../protocol/client/pending.js';
-import { ContractChecker } from '../../protocol/client/contract-checker.js';
-import { ListReply } from '../../protocol/list-reply.js';
-import type { Metadata } from '../../protocol/metadata.js';
-import { eventIn } from '../../protocol/messages.js';
-import { META, metaCommandOf } from '../../protocol/meta-contract.js';
-import { termsEqual } from '../../term/equal.js';
-import { asError, UbfError } from '../../term/error.js';
-import { atom, isAtom, isList, itemsOf, type Term } from '../../term/term.js';
-import { connectTo, parseAddress, routeTo } from './address.js';
-import { checkService } from '../contracts/remote-contract.js';
+import type { CompiledContract } from '../contract/compiled-contract.js';
+import type { StateTable } from '../contract/rules.js';
+import { withoutSecrets } from '../contract/secrets.js';
+import { UbfBreachError } from '../protocol/breach.js';
+import type { Destination, SessionListener } from '../protocol/client/connection.js';
+import type { ClientSession } from '../protocol/client/session.js';
+import { UbfDeclaredError } from '../protocol/client/declared-error.js';
+import { fetchContract } from '../protocol/client/meta-commands.js';
+import { Pending, type PendingKind } from '../protocol/client/pending.js';
+import { ContractChecker } from '../protocol/client/contract-checker.js';
+import { ListReply } from '../protocol/list-reply.js';
+import type { Metadata } from '../protocol/metadata.js';
+import { eventIn } from '../protocol/messages.js';
+import { META, metaCommandOf } from '../protocol/meta-contract.js';
+import { termsEqual } from '../term/equal.js';
+import { asError, UbfError } from '../term/error.js';
+import { printable } from '../term/format.js';
+import { atom, isAtom, isList, itemsOf, type Term } from '../term/term.js';
 
 /** A message's plain value. Without a contract there is none. */
 export type Plain = { readonly value: unknown } | undefined;
@@ -40,7 +39,21 @@ export type Entry =
       readonly event: Term;
       readonly plain: Plain;
     }
-  | { readonly type: 'breach'; readonly breach: UbfBreachError };
+  | { readonly type: 'breach'; readonly breach: UbfBreachError;
+/** Whether it is the outcome of what was said, and not an event from the server. */
+readonly answers: boolean };
+
+/** How to reach a service, and what is known of its server beforehand. */
+export interface Way {
+  readonly service?: string;
+  /** It speaks plain Thrift, and so has no meta commands. */
+  readonly isNative?: boolean;
+  readonly simpleReplies?: boolean;
+  connect(
+    destination: Pick<Destination, 'contract' | 'metadata'>,
+    listener: SessionListener,
+  ): Promise<ClientSession>;
+}
 
 export interface DialogueSettings {
   /** `'remote'` asks the server, and does without if it will not tell. */
@@ -72,9 +85,9 @@ export class Dialogue {
 
   private constructor(private readonly settings: DialogueSettings) {}
 
-  static async open(address: string, settings: DialogueSettings): Promise<Dialogue> {
+  static async open(way: Way, settings: DialogueSettings): Promise<Dialogue> {
     const dialogue = new Dialogue(settings);
-    await dialogue.enter(address);
+    await dialogue.enter(way);
     return dialogue;
   }
 
@@ -120,15 +133,14 @@ export class Dialogue {
     return this.connection.close();
   }
 
-  private async enter(address: string): Promise<void> {
+  private async enter(way: Way): Promise<void> {
     const { contract: wanted, metadata } = this.settings;
-    const { dial, service } = parseAddress(address);
-    const isNative = FORMATS[dial.format as FormatName].native === true;
-    this.hasStates = !isNative && !dial.simpleReplies;
+    const { service, isNative, simpleReplies } = way;
+    this.hasStates = !isNative && !simpleReplies;
     this.contract = wanted === 'remote' ? undefined : wanted;
-    const connection = await connectTo(routeTo(address, { contract: this.contract, metadata }), {
+    const connection = await way.connect({ contract: this.contract, metadata }, {
       event: (value) => this.hear(value),
-      dropped: (error) => this.recordFailure(error),
+      dropped: (error) => this.recordFailure(error, false),
       closed: () => this.onDone(),
     });
     this.connection = connection;
@@ -253,7 +265,7 @@ export class Dialogue {
   ): Promise<void> {
     return new Promise((resolve, reject) => {
       const fail = (error: Error): void => {
-        this.recordFailure(error);
+        this.recordFailure(error, true);
         reject(error);
       };
       const succeed = (reply: unknown): void => {
@@ -285,8 +297,8 @@ export class Dialogue {
     this.connection.submit(pending);
   }
 
-  private recordFailure(error: Error): void {
-    if (error instanceof UbfBreachError) this.record({ type: 'breach', breach: error });
+  private recordFailure(error: Error, answers: boolean): void {
+    if (error instanceof UbfBreachError) this.record({ type: 'breach', breach: error, answers });
   }
 
   private record(entry: Entry): void {
@@ -296,6 +308,15 @@ export class Dialogue {
         this.contract?.scope.hasSecrets ? discreet(entry, this.contract) : entry,
       );
   }
+}
+
+/** An Erlang server that begins in one service stays in it, whichever is asked for. */
+export function checkService(wanted: string | undefined, found: CompiledContract): void {
+  if (wanted === undefined || wanted === found.name) return;
+  throw new UbfError(
+    'refused',
+    `the server stays in the service "${printable(found.name)}", and starts no session with "${printable(wanted)}"`,
+  );
 }
 
 /** An entry without its secrets. A plain value that would give one away is left out. */

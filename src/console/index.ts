@@ -1,0 +1,2 @@
+// The console without Nest, for the command line.
+export { ConsoleServer } from './console-server.js';
