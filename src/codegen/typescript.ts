@@ -182,14 +182,16 @@ export function stringLiteral(text: string): string {
 export function valueLiteral(value: unknown): string {
   if (typeof value === 'string') return stringLiteral(value);
   if (typeof value === 'bigint') return `${value}n`;
-  if (typeof value !== 'object' || value === null) return Object.is(value, -0) ? '-0' : String(value);
+  if (typeof value !== 'object' || value === null)
+    return Object.is(value, -0) ? '-0' : String(value);
   if (Array.isArray(value)) return `[${value.map(valueLiteral).join(', ')}]`;
   if (value instanceof Date) return `new Date('${value.toISOString()}')`;
   if (value instanceof Map) return `new Map(${valueLiteral([...value])})`;
   if (isBinary(value)) return `Buffer.from('${asBuffer(value).toString('base64')}', 'base64')`;
   // Unless it is computed, `__proto__` sets the prototype.
   const members = Object.entries(value).map(
-    ([key, each]) => `${key === '__proto__' ? `['${key}']` : memberName(key)}: ${valueLiteral(each)}`,
+    ([key, each]) =>
+      `${key === '__proto__' ? `['${key}']` : memberName(key)}: ${valueLiteral(each)}`,
   );
   return `{ ${members.join(', ')} }`;
 }

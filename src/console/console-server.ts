@@ -69,7 +69,8 @@ export class ConsoleServer {
       void response.writeHead(status, { ...HEADERS, ...headers }).end(text);
     const refusal = this.refusalOf(request);
     if (refusal !== undefined) return answer(403, refusal);
-    if (request.method !== 'POST') return answer(200, HTML, { 'content-type': 'text/html; charset=utf-8' });
+    if (request.method !== 'POST')
+      return answer(200, HTML, { 'content-type': 'text/html; charset=utf-8' });
     try {
       const command = JSON.parse(typeof body === 'string' ? body : await read(request)) as Command;
       if (command.do === 'watch') this.watch(response);
@@ -89,11 +90,16 @@ export class ConsoleServer {
     const { host = '', origin, 'x-ubf-console': given } = headers;
     const isListed = (name: string): boolean => hosts.some((each) => each.toLowerCase() === name);
     const name = host.replace(/:\d+$/, '').toLowerCase();
-    if (!LOOPBACK.includes(name) && !isListed(name)) return 'The console does not answer under this host name.';
+    if (!LOOPBACK.includes(name) && !isListed(name))
+      return 'The console does not answer under this host name.';
     if (method === 'GET' || method === 'HEAD') return undefined;
     // Behind a proxy the Host may be the proxy's way to us, and the Origin the listed name.
     const site = origin?.replace(/^https?:\/\//, '');
-    if (method !== 'POST' || typeof given !== 'string' || (site !== undefined && site !== host && !isListed(site)))
+    if (
+      method !== 'POST' ||
+      typeof given !== 'string' ||
+      (site !== undefined && site !== host && !isListed(site))
+    )
       return "Only the console's own page may use it.";
     if (token !== undefined && !timingSafeEqual(hashOf(given), hashOf(token)))
       return 'Open the whole address that `ubf console` printed, with the part after #.';
@@ -101,7 +107,8 @@ export class ConsoleServer {
   }
 
   private watch(stream: ServerResponse): void {
-    if (this.pages.size >= MOST_PAGES) throw refused(`the console is open in ${MOST_PAGES} pages already`);
+    if (this.pages.size >= MOST_PAGES)
+      throw refused(`the console is open in ${MOST_PAGES} pages already`);
     if (stream.destroyed) return;
     const id = randomUUID();
     this.pages.set(id, { stream, sessions: new Map(), test: new JestTest(), opened: 0 });
@@ -127,8 +134,10 @@ export class ConsoleServer {
       return test.source;
     }
     if (command.do === 'open') {
-      if (sessions.size >= MOST_SESSIONS) throw refused(`a page holds ${MOST_SESSIONS} sessions: close one first`);
-      const metadata = Object.keys(command.metadata).length > 0 ? mergeMetadata(command.metadata) : undefined;
+      if (sessions.size >= MOST_SESSIONS)
+        throw refused(`a page holds ${MOST_SESSIONS} sessions: close one first`);
+      const metadata =
+        Object.keys(command.metadata).length > 0 ? mergeMetadata(command.metadata) : undefined;
       const id = ++page.opened;
       const session = new ConsoleSession(id, metadata, test, (update) => send(stream, update));
       sessions.set(id, session);

@@ -36,24 +36,31 @@ export class JestTest {
     if (!contract || !this.states.has(session)) return;
     const who = `session${session}`;
     const leaveOut = (term: Term): void =>
-      this.write(`// Left out, since it holds a secret or is no message of this state: ${shown(term, 200)}`);
+      this.write(
+        `// Left out, since it holds a secret or is no message of this state: ${shown(term, 200)}`,
+      );
     if (entry.type === 'event') {
       const { from, event, plain } = entry;
       const own = Object.values(contract.clientEvents).find(({ type }) => type.matches(event));
       if (from === 'server' && plain)
         this.write(`await expect(${who}).toReceiveEvent(${valueLiteral(plain.value)});`);
       else if (from === 'client' && own)
-        this.write(`${who}.emit(${stringLiteral(own.event)}, ${valueLiteral(own.type.toValue(event))});`);
+        this.write(
+          `${who}.emit(${stringLiteral(own.event)}, ${valueLiteral(own.type.toValue(event))});`,
+        );
       else leaveOut(event);
     }
     if (asked === undefined || (entry.type !== 'reply' && entry.type !== 'breach')) return;
 
     const table = state === undefined ? undefined : contract.tables.get(state);
-    const rule = table?.match(asked)[0] ?? contract.rules.find(({ requestType }) => requestType.matches(asked));
+    const rule =
+      table?.match(asked)[0] ??
+      contract.rules.find(({ requestType }) => requestType.matches(asked));
     if (!rule) return leaveOut(asked);
     const value = rule.requestType.toValue(asked);
     const isAmbiguous = contract.rules.some(
-      ({ request, requestType }) => request !== rule.request && requestType.toTerm(value, 0) !== undefined,
+      ({ request, requestType }) =>
+        request !== rule.request && requestType.toTerm(value, 0) !== undefined,
     );
     this.usesRxjs ||= isAmbiguous;
     const call = isAmbiguous
@@ -64,7 +71,8 @@ export class JestTest {
 
     const { reply, plain } = entry;
     const status = rule.outcomes.find(({ type }) => type.matches(reply))?.status;
-    if (status !== undefined) this.write(`await expect(${call}).rejects.toMatchObject({ status: ${status} });`);
+    if (status !== undefined)
+      this.write(`await expect(${call}).rejects.toMatchObject({ status: ${status} });`);
     else if (plain) this.write(`expect(await ${call}).toEqual(${valueLiteral(plain.value)});`);
     else this.write(`await ${call};`);
     if (entry.state !== undefined && entry.state !== state)

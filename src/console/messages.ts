@@ -11,7 +11,12 @@ export type Command =
 
 export type Update =
   | { readonly type: 'ready'; readonly page: string; readonly label: string }
-  | { readonly type: 'contract'; readonly session: number; readonly view: View; readonly state?: string }
+  | {
+      readonly type: 'contract';
+      readonly session: number;
+      readonly view: View;
+      readonly state?: string;
+    }
   | { readonly type: 'moment'; readonly session: number; readonly moment: Moment };
 
 /** A line of a session's timeline. */

@@ -35,8 +35,16 @@ type Wrapped<Raw> = Raw & { raw?: Raw; body?: unknown; hijack?(): void };
  * mountConsole(app, { contract: irc, transport: inProcess(server) });
  * ```
  */
-export function mountConsole(app: Pick<INestApplication, 'getHttpAdapter'>, options: ConsoleOptions): void {
-  const { contract, transport, path = '/console', hosts } = checkOptions('mountConsole', options, {
+export function mountConsole(
+  app: Pick<INestApplication, 'getHttpAdapter'>,
+  options: ConsoleOptions,
+): void {
+  const {
+    contract,
+    transport,
+    path = '/console',
+    hosts,
+  } = checkOptions('mountConsole', options, {
     contract: must('a contract', isContract),
     transport: must(
       'a transport, such as inProcess(server)',
@@ -45,22 +53,38 @@ export function mountConsole(app: Pick<INestApplication, 'getHttpAdapter'>, opti
     path: WEBSOCKET_CHECKS.path,
     hosts: must(
       "an array of host names such as 'staging.example', with no port",
-      (value) => Array.isArray(value) && value.every((host) => /^([\w.-]+|\[[\da-f:]+\])$/i.test(host as string)),
+      (value) =>
+        Array.isArray(value) &&
+        value.every((host) => /^([\w.-]+|\[[\da-f:]+\])$/i.test(host as string)),
     ),
   });
-  const fault = (problem: string): UbfError => new UbfError('invalid_setup', `mountConsole: ${problem}`);
+  const fault = (problem: string): UbfError =>
+    new UbfError('invalid_setup', `mountConsole: ${problem}`);
   if (!contract || !transport) throw fault("it needs a 'contract' and a 'transport'");
   if (typeof app?.getHttpAdapter !== 'function')
     throw fault('its first argument must be an HTTP app, from NestFactory.create()');
-  if ((app as { isInitialized?: boolean }).isInitialized) throw fault('call it before app.init() and app.listen()');
+  if ((app as { isInitialized?: boolean }).isInitialized)
+    throw fault('call it before app.init() and app.listen()');
 
-  const route = { transports: [transport], limits: DEFAULT_LIMITS, pipelining: false, connectTimeout: 10_000 };
-  const way: Way = { connect: (destination, listener) => connect({ ...route, destination }, listener) };
+  const route = {
+    transports: [transport],
+    limits: DEFAULT_LIMITS,
+    pipelining: false,
+    connectTimeout: 10_000,
+  };
+  const way: Way = {
+    connect: (destination, listener) => connect({ ...route, destination }, listener),
+  };
   const subject = { label: transport.label, way, contract: compiled(contract), timeout: 30_000 };
   let server: Promise<ConsoleServer> | undefined;
-  const handle = async (request: Wrapped<IncomingMessage>, response: Wrapped<ServerResponse>): Promise<void> => {
+  const handle = async (
+    request: Wrapped<IncomingMessage>,
+    response: Wrapped<ServerResponse>,
+  ): Promise<void> => {
     // Loaded only now, so that an app that never shows it pays nothing.
-    server ??= import('./console-server.js').then(({ ConsoleServer }) => new ConsoleServer(subject, { hosts }));
+    server ??= import('./console-server.js').then(
+      ({ ConsoleServer }) => new ConsoleServer(subject, { hosts }),
+    );
     const loaded = await server;
     response.hijack?.();
     await loaded.serve(request.raw ?? request, response.raw ?? response, request.body);

@@ -57,7 +57,11 @@ export async function viewOf(contract: CompiledContract): Promise<View> {
   };
 }
 
-function choiceOf(shape: Shape, type: CompiledType, placeOf: (type: CompiledType) => number): Choice {
+function choiceOf(
+  shape: Shape,
+  type: CompiledType,
+  placeOf: (type: CompiledType) => number,
+): Choice {
   const label = labelOf(shape);
   if (constantOf(shape) !== undefined) return { kind: 'constant', label };
   const isSmall = leastShapeSize(shape) <= LARGEST_FORM;
@@ -71,7 +75,10 @@ function choiceOf(shape: Shape, type: CompiledType, placeOf: (type: CompiledType
     const most = max === Infinity ? undefined : max;
     return { kind: 'list', label, item: placeOf(item), min, max: most, brackets: BRACKETS[kind] };
   }
-  const kind = shape.kind === 'any' || 'items' in shape || 'item' in shape || shape.kind === 'constant' ? 'term' : shape.kind;
+  const kind =
+    shape.kind === 'any' || 'items' in shape || 'item' in shape || shape.kind === 'constant'
+      ? 'term'
+      : shape.kind;
   const example = shape.secret ? undefined : exampleOf(type);
   const fits = example !== undefined && shapeMatcher(shape)(example);
   const text = !fits ? '' : kind === 'term' ? shown(example) : unquoted(example);

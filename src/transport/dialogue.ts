@@ -39,9 +39,12 @@ export type Entry =
       readonly event: Term;
       readonly plain: Plain;
     }
-  | { readonly type: 'breach'; readonly breach: UbfBreachError;
-/** Whether it is the outcome of what was said, and not an event from the server. */
-readonly answers: boolean };
+  | {
+      readonly type: 'breach';
+      readonly breach: UbfBreachError;
+      /** Whether it is the outcome of what was said, and not an event from the server. */
+      readonly answers: boolean;
+    };
 
 /** How to reach a service, and what is known of its server beforehand. */
 export interface Way {
@@ -138,11 +141,14 @@ export class Dialogue {
     const { service, isNative, simpleReplies } = way;
     this.hasStates = !isNative && !simpleReplies;
     this.contract = wanted === 'remote' ? undefined : wanted;
-    const connection = await way.connect({ contract: this.contract, metadata }, {
-      event: (value) => this.hear(value),
-      dropped: (error) => this.recordFailure(error, false),
-      closed: () => this.onDone(),
-    });
+    const connection = await way.connect(
+      { contract: this.contract, metadata },
+      {
+        event: (value) => this.hear(value),
+        dropped: (error) => this.recordFailure(error, false),
+        closed: () => this.onDone(),
+      },
+    );
     this.connection = connection;
     if (metadata && !connection.wire.isMultiplexed)
       this.settings.warn('the server speaks only classic UBF, so the metadata is not sent.');

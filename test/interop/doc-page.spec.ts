@@ -34,12 +34,12 @@ async function open(source: string, options: BrowserContextOptions = {}) {
 describe('the page of ubf doc, in Chromium', () => {
   it('leads from the diagram to a state, and from its rule to a type with its note and example', async () => {
     const { page, complaints } = await open(IRC);
-    await page.locator('svg a', { hasText: 'active' }).click();
+    await page.locator('svg:visible a', { hasText: 'active' }).click();
     const state = page.locator(':target');
     expect(await state.locator('tbody tr').count()).toBe(5);
     await state.getByRole('link', { name: 'changeNick()' }).click();
     expect(await page.locator(':target').innerText()).toMatch(
-      /\{nick, nick\(\)\}\s+Gives false if the nick is taken\.\s+EXAMPLE\s+\{nick, "nick"\}/,
+      /\{nick, nick\(\)\}\s+Gives false if the nick is taken\.\s+TYPESCRIPT\s+type ChangeNick = \['nick', Nick\];\s+EXAMPLE\s+\{nick, "nick"\}/,
     );
     expect(complaints).toEqual([]);
   });
@@ -60,28 +60,30 @@ describe('the page of ubf doc, in Chromium', () => {
     ['long names', HOSTILE, 2],
   ])('draws %s with every text in its box, and no box on another', async (_, source, states) => {
     const { page } = await open(source);
-    expect(await page.locator('svg .state').count()).toBe(states);
-    const faults = await page.locator('svg .state, svg .label').evaluateAll((groups: any[]) => {
-      const boxes = groups.map((group) => group.querySelector('rect')!.getBoundingClientRect());
-      return groups.flatMap((group, i) => {
-        const box = boxes[i]!;
-        const spills = [...group.querySelectorAll('text')]
-          .map((text) => text.getBoundingClientRect())
-          .some(
-            (text) => text.left < box.left || text.right > box.right || text.bottom > box.bottom,
-          );
-        const collides = boxes
-          .slice(0, i)
-          .some(
-            (other) =>
-              other.left < box.right &&
-              box.left < other.right &&
-              other.top < box.bottom &&
-              box.top < other.bottom,
-          );
-        return spills || collides ? [group.textContent] : [];
+    expect(await page.locator('svg:visible .state').count()).toBe(states);
+    const faults = await page
+      .locator('svg:visible :is(.state, .label)')
+      .evaluateAll((groups: any[]) => {
+        const boxes = groups.map((group) => group.querySelector('rect')!.getBoundingClientRect());
+        return groups.flatMap((group, i) => {
+          const box = boxes[i]!;
+          const spills = [...group.querySelectorAll('text')]
+            .map((text) => text.getBoundingClientRect())
+            .some(
+              (text) => text.left < box.left || text.right > box.right || text.bottom > box.bottom,
+            );
+          const collides = boxes
+            .slice(0, i)
+            .some(
+              (other) =>
+                other.left < box.right &&
+                box.left < other.right &&
+                other.top < box.bottom &&
+                box.top < other.bottom,
+            );
+          return spills || collides ? [group.textContent] : [];
+        });
       });
-    });
     expect(faults).toEqual([]);
   });
 
@@ -91,6 +93,16 @@ describe('the page of ubf doc, in Chromium', () => {
       expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBeLessThanOrEqual(
         width,
       );
+    }
+  });
+
+  it('shows the whole diagram at 390 pixels, and a small one at its full size', async () => {
+    for (const source of [IRC, largeContract(40)]) {
+      const { page } = await open(source, { viewport: { width: 390, height: 800 } });
+      const svg = page.locator('svg:visible');
+      const { x, width } = (await svg.boundingBox())!;
+      expect(x + width).toBeLessThan(390);
+      if (source === IRC) expect(width).toBeCloseTo(Number(await svg.getAttribute('width')), 0);
     }
   });
 

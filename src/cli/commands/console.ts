@@ -6,7 +6,11 @@ import type { ConsoleServer } from '../../console/index.js';
 import { printable } from '../../term/format.js';
 import type { CliCommand } from '../command.js';
 import { addContractOptions, readContract } from '../contracts/contract-source.js';
-import { addGenerationOptions, whole, type GenerationOptions } from '../input/generation-options.js';
+import {
+  addGenerationOptions,
+  whole,
+  type GenerationOptions,
+} from '../input/generation-options.js';
 import { Exit, wrongUse } from '../output/exit.js';
 import type { Terminal } from '../output/terminal.js';
 import { addressLabel, isAddress, wayTo } from '../remote/address.js';
@@ -46,13 +50,16 @@ export const liveConsole: CliCommand<ConsoleOptions> = {
     const token = randomBytes(18).toString('base64url');
     if (isAddress(argument!)) {
       if ((events ?? seed ?? value) !== undefined)
-        throw wrongUse('--events, --seed and --value are for a mock, and this is the address of a server');
+        throw wrongUse(
+          '--events, --seed and --value are for a mock, and this is the address of a server',
+        );
       const way = wayTo(argument!);
       const contract = await chosenContract(options, terminal);
       const subject = { label: printable(addressLabel(argument!)), way, contract, timeout };
       return serve(new ConsoleServer(subject, { token }), port, token, terminal);
     }
-    if (options.contract !== undefined) throw wrongUse('--contract and --no-contract are for the address of a server');
+    if (options.contract !== undefined)
+      throw wrongUse('--contract and --no-contract are for the address of a server');
     const contract = await readContract(argument!, options, terminal);
     const mock = await mockOf(contract, options, terminal);
     const ticker = events && setInterval(() => mock.emitGenerated(), events);
@@ -67,7 +74,12 @@ export const liveConsole: CliCommand<ConsoleOptions> = {
   },
 };
 
-async function serve(pages: ConsoleServer, port: number, token: string, terminal: Terminal): Promise<Exit> {
+async function serve(
+  pages: ConsoleServer,
+  port: number,
+  token: string,
+  terminal: Terminal,
+): Promise<Exit> {
   const server = createServer((request, response) => void pages.serve(request, response));
   await once(server.listen(port, '127.0.0.1'), 'listening').catch((error: Error) => {
     throw wrongUse(`cannot serve the page: ${error.message}. Choose another --port.`);

@@ -113,15 +113,15 @@ export async function mockOf(
   terminal: Terminal,
 ): Promise<MockServer> {
   const { seed, state } = options;
-    if (
-      contract.rules.length === 0 &&
-      Object.keys(contract.clientEvents).length === 0 &&
-      contract.serverEvent.shapes.length === 0
-    )
-      throw wrongUse(`${printable(contract.name)} has only types, so there is nothing to mock`);
-    const { MockServer } = await import('../../testing/mock/index.js');
-    const server = new MockServer(contract, { seed, state, values: valuesFor(contract, options) });
-    server.reportTo((problem) => terminal.warn(problem.message));
+  if (
+    contract.rules.length === 0 &&
+    Object.keys(contract.clientEvents).length === 0 &&
+    contract.serverEvent.shapes.length === 0
+  )
+    throw wrongUse(`${printable(contract.name)} has only types, so there is nothing to mock`);
+  const { MockServer } = await import('../../testing/mock/index.js');
+  const server = new MockServer(contract, { seed, state, values: valuesFor(contract, options) });
+  server.reportTo((problem) => terminal.warn(problem.message));
   return server;
 }
 

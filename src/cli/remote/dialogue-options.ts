@@ -55,7 +55,10 @@ function milliseconds(least: number): (text: string) => number {
 }
 
 /** What `--contract` and `--no-contract` ask for. */
-export async function chosenContract(options: DialogueOptions, terminal: Terminal): Promise<DialogueSettings['contract']> {
+export async function chosenContract(
+  options: DialogueOptions,
+  terminal: Terminal,
+): Promise<DialogueSettings['contract']> {
   const { contract: file } = options;
   if (typeof file === 'string') return readContract(file, options, terminal);
   return file === false ? undefined : 'remote';

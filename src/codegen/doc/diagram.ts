@@ -70,7 +70,11 @@ export async function renderDiagram({
     transitions.find(({ from, to }) => from === state && to === state)?.labels ?? [];
   const sizes = states.map((state) => boxSize(state, abridged(loopsOf(state), MOST_LOOPS)));
 
-  const draw = ({ width, height, entry, entryPath, boxes, arrows }: Layout, id: string, kind: string): Markup => {
+  const draw = (
+    { width, height, entry, entryPath, boxes, arrows }: Layout,
+    id: string,
+    kind: string,
+  ): Markup => {
     const isLarge = width * SMALLEST_SCALE > ROOM;
     const arrow = (points: readonly Point[], move: Content): Markup =>
       markup`<path class="arrow" data-move="${move}" marker-end="url(#${id})" d="${curve(points)}"/>\n`;
@@ -144,7 +148,12 @@ function widest(lines: readonly string[]): number {
   return Math.max(0, ...lines.map(columns));
 }
 
-function drawState(state: string, index: number, loops: readonly string[], { x, y, width, height }: Box): Markup {
+function drawState(
+  state: string,
+  index: number,
+  loops: readonly string[],
+  { x, y, width, height }: Box,
+): Markup {
   const [left, top] = [x - width / 2, y - height / 2];
   const isStop = state === STOP;
   const body = loops.length > 0 && [

@@ -54,7 +54,11 @@ class Page {
     const used = allRules(tree).length > 0 ? usedTypes(tree) : undefined;
     this.ownTypes = tree.types.filter(({ name }) => used?.has(name) ?? true);
     this.identifiers = new Identifiers(this.ownTypes.map(({ name }) => name));
-    this.valueTypes = new ValueTypes(contract.scope, exportNames(contract.name).type, this.identifiers);
+    this.valueTypes = new ValueTypes(
+      contract.scope,
+      exportNames(contract.name).type,
+      this.identifiers,
+    );
 
     const mention = (types: readonly TypeExpr[], user: Content): void => {
       for (const name of namesIn(types)) {

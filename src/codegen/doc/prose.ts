@@ -5,7 +5,10 @@ import type { TypeDefinition } from '../../contract/syntax/tree.js';
 const DEFINITION = /^[\w']+\(\)\s*(::|=)/;
 
 /** What a contract says of a type: its note, or else the `%` comment right above its definition. */
-export function proseOf({ origin }: CompiledContract, definition: TypeDefinition): string | undefined {
+export function proseOf(
+  { origin }: CompiledContract,
+  definition: TypeDefinition,
+): string | undefined {
   const offset = origin?.source.offsetOf(definition);
   if (definition.note || offset === undefined) return definition.note;
   const { text } = origin!.source;

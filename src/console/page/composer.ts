@@ -5,7 +5,11 @@ import { fieldOf } from './form.js';
 /** The messages that are legal now, the form of the chosen one, and the raw input. */
 export class Composer {
   readonly node: HTMLElement;
-  private readonly requests = element('div', { className: 'row requests', role: 'group', ariaLabel: 'Legal now' });
+  private readonly requests = element('div', {
+    className: 'row requests',
+    role: 'group',
+    ariaLabel: 'Legal now',
+  });
   private readonly slot = element('div');
   private readonly alert = element('p', { role: 'alert' });
   private readonly raw = element('input', {
@@ -32,7 +36,9 @@ export class Composer {
 
   /** Where the state is not known, anything may be legal. */
   show(state: string | undefined): void {
-    const legal = this.view.messages.filter(({ states }) => state === undefined || states.includes(state));
+    const legal = this.view.messages.filter(
+      ({ states }) => state === undefined || states.includes(state),
+    );
     const hadFocus = this.node.contains(document.activeElement);
     this.buttons.clear();
     for (const message of legal) {
@@ -40,10 +46,14 @@ export class Composer {
         this.choose(message);
         this.slot.querySelector<HTMLElement>('input, select, button')!.focus();
       };
-      this.buttons.set(message, button(message.isEvent ? `${message.name} (event)` : message.name, choose));
+      this.buttons.set(
+        message,
+        button(message.isEvent ? `${message.name} (event)` : message.name, choose),
+      );
     }
     this.requests.replaceChildren(...this.buttons.values());
-    if (legal.length === 0) this.requests.append(element('small', {}, 'No request is known for this state.'));
+    if (legal.length === 0)
+      this.requests.append(element('small', {}, 'No request is known for this state.'));
     this.choose(legal.find((message) => message === this.chosen) ?? legal[0]);
     if (hadFocus && !this.node.contains(document.activeElement)) this.focus();
   }

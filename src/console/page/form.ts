@@ -40,7 +40,8 @@ export function fieldOf(types: readonly FormType[], place: number, name?: string
   const node = element(
     'div',
     { className: 'field', role: 'group', ariaLabel: label },
-    name !== undefined && element('span', { className: 'caption' }, name, ' ', element('small', {}, hint)),
+    name !== undefined &&
+      element('span', { className: 'caption' }, name, ' ', element('small', {}, hint)),
     choices.length > 1 && select,
     chosen.node,
   );
@@ -51,7 +52,9 @@ function controlsOf(types: readonly FormType[], choice: Choice, label: string): 
   if (choice.kind === 'constant') return { text: () => choice.label };
   if (choice.kind === 'list') return listOf(types, choice, label);
   if (choice.kind === 'tuple') {
-    const items = choice.items.map(({ key, type }) => fieldOf(types, type, key ?? types[type]!.name));
+    const items = choice.items.map(({ key, type }) =>
+      fieldOf(types, type, key ?? types[type]!.name),
+    );
     const nodes = items.flatMap(({ node }) => node ?? []);
     return {
       node: nodes.length > 0 ? element('div', { className: 'fields' }, ...nodes) : undefined,
@@ -73,7 +76,10 @@ function controlsOf(types: readonly FormType[], choice: Choice, label: string): 
     const { value } = input;
     if (kind === 'float') return value.includes('.') ? value : `${value}.0`;
     if (pattern) return value;
-    return formatTerm(kind === 'atom' ? atom(value) : kind === 'binary' ? binary(value) : value, Infinity);
+    return formatTerm(
+      kind === 'atom' ? atom(value) : kind === 'binary' ? binary(value) : value,
+      Infinity,
+    );
   };
   return { node: input, text };
 }
@@ -90,19 +96,25 @@ function listOf(
   };
   const add = (): HTMLElement => {
     const field = fieldOf(types, item, types[item]!.name);
-    const remove = button('Remove', () => {
-      items.delete(remove);
-      row.remove();
-      limit();
-      more.focus();
-    }, 'quiet');
+    const remove = button(
+      'Remove',
+      () => {
+        items.delete(remove);
+        row.remove();
+        limit();
+        more.focus();
+      },
+      'quiet',
+    );
     const row = element('div', { className: 'item' }, field.node ?? field.text(), remove);
     items.set(remove, field);
     more.before(row);
     limit();
     return row;
   };
-  const more = button('Add', () => add().querySelector<HTMLElement>('input, select, button')!.focus());
+  const more = button('Add', () =>
+    add().querySelector<HTMLElement>('input, select, button')!.focus(),
+  );
   more.ariaLabel = `Add to ${label}`;
   const node = element('div', { className: 'fields' }, more);
   while (items.size < min) add();

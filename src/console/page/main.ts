@@ -61,7 +61,12 @@ function showDialog(title: string, note: string, content: Node, ...actions: Node
     element('h2', {}, title),
     element('p', { className: 'note' }, note),
     content,
-    element('div', { className: 'row' }, ...actions, button('Done', () => dialog.close(), 'primary')),
+    element(
+      'div',
+      { className: 'row' },
+      ...actions,
+      button('Done', () => dialog.close(), 'primary'),
+    ),
   );
   document.body.append(dialog);
   dialog.showModal();
@@ -92,16 +97,19 @@ async function watch(): Promise<never> {
   const { body } = await post({ do: 'watch' });
   const reader = body!.pipeThrough(new TextDecoderStream()).getReader();
   let rest = '';
-  for (let chunk; (chunk = (await reader.read().catch(() => undefined))?.value) !== undefined; ) {
+  for (let chunk; (chunk = (await reader.read().catch(() => undefined))?.value) !== undefined;) {
     const lines = (rest + chunk).split('\n');
     rest = lines.pop()!;
     for (const line of lines) take(JSON.parse(line) as Update);
   }
   for (const panel of panels.values()) panel.end();
-  throw new Error('The connection to the console has ended, and the sessions with it. Reload to begin again.');
+  throw new Error(
+    'The connection to the console has ended, and the sessions with it. Reload to begin again.',
+  );
 }
 
-const metadataNote = 'One NAME: VALUE a line. New sessions send it as they begin, and with each message. This tab keeps it.';
+const metadataNote =
+  'One NAME: VALUE a line. New sessions send it as they begin, and with each message. This tab keeps it.';
 document.body.append(
   element(
     'header',

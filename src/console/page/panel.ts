@@ -18,7 +18,12 @@ export class Panel {
   private readonly pill = element('span', { className: 'pill', role: 'status' });
   private readonly parts = element('div', { className: 'parts' });
   private readonly moments = element('ol', { tabIndex: 0, ariaLabel: 'Timeline' });
-  private readonly log = element('div', { className: 'log', role: 'log' }, element('h3', {}, 'Timeline'), this.moments);
+  private readonly log = element(
+    'div',
+    { className: 'log', role: 'log' },
+    element('h3', {}, 'Timeline'),
+    this.moments,
+  );
   private map: StateMap | undefined;
   private composer: Composer | undefined;
   private state: string | undefined;
@@ -30,7 +35,12 @@ export class Panel {
     close: () => void,
   ) {
     const name = `Session ${id}`;
-    const head = [element('h2', {}, name), this.service, this.pill, button('Close', close, 'quiet')];
+    const head = [
+      element('h2', {}, name),
+      this.service,
+      this.pill,
+      button('Close', close, 'quiet'),
+    ];
     this.node = element(
       'section',
       { className: 'session', ariaLabel: name },
@@ -51,7 +61,10 @@ export class Panel {
   add({ kind, text, at, took, state }: Moment): void {
     const { moments } = this;
     const hasMoved = state !== undefined && state !== this.state;
-    const remarks = [hasMoved && ` & ${state}`, took !== undefined && ` · ${took.toFixed(took < 10 ? 1 : 0)} ms`];
+    const remarks = [
+      hasMoved && ` & ${state}`,
+      took !== undefined && ` · ${took.toFixed(took < 10 ? 1 : 0)} ms`,
+    ];
     this.followEnd();
     moments.append(
       element(

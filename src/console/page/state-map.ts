@@ -19,7 +19,8 @@ export class StateMap {
     for (const link of canvas.querySelectorAll('a')) link.removeAttribute('href');
     for (const svg of canvas.querySelectorAll('svg')) {
       const id = (svg.querySelector('marker')!.id += `-${session}`);
-      for (const arrow of svg.querySelectorAll('.arrow')) arrow.setAttribute('marker-end', `url(#${id})`);
+      for (const arrow of svg.querySelectorAll('.arrow'))
+        arrow.setAttribute('marker-end', `url(#${id})`);
     }
     this.node = element('div', { className: 'map', hidden: !view.diagram }, canvas, this.caption);
   }
@@ -31,7 +32,8 @@ export class StateMap {
       this.node.querySelectorAll(selector).forEach((each) => each.classList.add(...names));
     for (const each of this.node.querySelectorAll('.current')) each.classList.remove('current');
     mark(`[data-state="${states.indexOf(state)}"]`, 'current', 'visited');
-    if (from !== undefined) mark(`[data-move="${states.indexOf(from)} ${states.indexOf(state)}"]`, 'taken');
+    if (from !== undefined)
+      mark(`[data-move="${states.indexOf(from)} ${states.indexOf(state)}"]`, 'taken');
     else if (state === states[0]) mark('[data-move="entry"]', 'taken');
     this.path.push(state);
     if (this.path.length > LONGEST_PATH) this.path = ['…', ...this.path.slice(1 - LONGEST_PATH)];

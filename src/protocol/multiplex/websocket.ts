@@ -14,7 +14,7 @@ export function sendInMessages(bytes: Uint8Array, to: { send(message: Uint8Array
 
 /** The address as a WebSocket takes it. In a page, it may be relative. Throws if it is no URL. */
 export function webSocketUrl(url: string | URL): URL {
-  const resolved = new URL(url, (globalThis as { location?: URL }).location?.href);
+  const resolved = new URL(url, (globalThis as { location?: { href: string } }).location?.href);
   resolved.protocol = resolved.protocol.replace('http', 'ws');
   resolved.hash = '';
   return resolved;
