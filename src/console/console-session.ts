@@ -89,7 +89,7 @@ export class ConsoleSession {
       this.tell('call', shown(request, LONGEST_TEXT));
       this.call = { request, state, began: performance.now() };
     }
-    await dialogue.say(message);
+    await this.test.during(() => dialogue.say(message));
     // `startSession` leads into another service.
     if (dialogue.contract !== this.contract) await this.showContract();
   }

@@ -12,6 +12,8 @@ export class JestTest {
   private contract: CompiledContract | undefined;
   private body = '';
   private usesRxjs = false;
+  private calls = 0;
+  private held = '';
   private readonly states = new Map<number, string | undefined>();
 
   /** Metadata is mostly credentials, so the test takes it from the environment. */
@@ -24,6 +26,16 @@ export class JestTest {
     );
     const options = members.length > 0 ? `{ metadata: { ${members.join(', ')} } }` : '';
     this.write(`const session${session} = await app.client.openSession(${options});`);
+  }
+
+  /** One session may hear an event before another hears the reply to the call that raised it. */
+  async during(call: () => Promise<unknown>): Promise<void> {
+    this.calls++;
+    await call().finally(() => {
+      if (--this.calls > 0) return;
+      this.body += this.held;
+      this.held = '';
+    });
   }
 
   closed(session: number): void {
@@ -43,7 +55,10 @@ export class JestTest {
       const { from, event, plain } = entry;
       const own = Object.values(contract.clientEvents).find(({ type }) => type.matches(event));
       if (from === 'server' && plain)
-        this.write(`await expect(${who}).toReceiveEvent(${valueLiteral(plain.value)});`);
+        this.write(
+          `await expect(${who}).toReceiveEvent(${valueLiteral(plain.value)});`,
+          this.calls > 0,
+        );
       else if (from === 'client' && own)
         this.write(
           `${who}.emit(${stringLiteral(own.event)}, ${valueLiteral(own.type.toValue(event))});`,
@@ -95,7 +110,8 @@ ${this.body}${this.body.length > LONGEST ? '  // The rest was too long to keep.\
 `;
   }
 
-  private write(line: string): void {
-    if (this.body.length <= LONGEST) this.body += `  ${line}\n`;
+  private write(line: string, isHeld = false): void {
+    if (this.body.length + this.held.length > LONGEST) return;
+    this[isHeld ? 'held' : 'body'] += `  ${line}\n`;
   }
 }

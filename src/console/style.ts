@@ -40,7 +40,8 @@ h2 { font-size: 15px; }
 .pill { padding: 0 9px; border-radius: 10px; background: var(--wash); color: var(--link); font: 600 12px/20px var(--mono); }
 .pill:empty { display: none; }
 .map, .compose, .log { min-width: 0; padding: 12px 14px; border-top: 1px solid var(--line); }
-.canvas { max-height: 420px; padding: 0; overflow: auto; }
+.canvas { max-height: 520px; padding: 0; overflow: auto; }
+svg.down { max-height: 400px; }
 svg .state rect { fill: var(--card); stroke: var(--soft); }
 svg .state:hover rect { stroke-width: 1.2; }
 svg .state.visited rect { fill: var(--wash); stroke: var(--link); }
@@ -59,8 +60,8 @@ svg marker path { fill: context-stroke; }
 .caption { font: 600 12px/1.5 var(--mono); }
 .caption small { font-size: 12px; }
 .field .fields { padding-left: 10px; border-left: 2px solid var(--line); }
-.item { display: grid; grid-template-columns: minmax(0, 1fr) auto; align-items: start; }
-.item > button { min-height: 24px; padding-block: 0; }
+.item { position: relative; }
+.item > button { position: absolute; top: -3px; right: 0; min-height: 24px; padding: 0 4px; }
 
 .log ol { max-height: 340px; margin-top: 6px; overflow-y: auto; list-style: none; font: 12px/1.6 var(--mono); }
 .log li { display: grid; grid-template-columns: 12ch 6ch minmax(0, 1fr); gap: 0 10px; padding: 2px 0; white-space: pre-wrap; }
@@ -71,12 +72,15 @@ svg marker path { fill: context-stroke; }
 .is-reply b, .is-item b { color: var(--atom); }
 .is-event b { color: var(--literal); }
 .is-breach, .is-error { color: var(--bad); }
+.is-breach span { grid-column: 1 / 4; padding-left: 10px; border-left: 2px solid; }
 @container session (min-width: 860px) {
-  .parts { display: grid; grid-template: auto 1fr / 1fr 1fr; }
-  .log { grid-area: 1 / 2 / 3; border-left: 1px solid var(--line); }
+  .parts { display: grid; grid-template-columns: 1fr 1fr; }
+  .map, .compose[hidden] + .log { grid-column: 1 / 3; }
+  .compose { border-right: 1px solid var(--line); }
   .log ol { max-height: 75vh; }
 }
 @media (max-width: 640px) {
+  h1 { flex-basis: 100%; }
   main { padding: 10px; }
   button, input, select { min-height: 38px; }
   input, select, textarea { font-size: 16px; }

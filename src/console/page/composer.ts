@@ -14,7 +14,7 @@ export class Composer {
   private readonly alert = element('p', { role: 'alert' });
   private readonly raw = element('input', {
     ariaLabel: 'Raw message',
-    placeholder: 'Or any term, as in {join, "nest"}',
+    placeholder: 'Or type any term',
     required: true,
     autocapitalize: 'off',
     spellcheck: false,

@@ -35,8 +35,18 @@ export class StateMap {
     if (from !== undefined)
       mark(`[data-move="${states.indexOf(from)} ${states.indexOf(state)}"]`, 'taken');
     else if (state === states[0]) mark('[data-move="entry"]', 'taken');
+    this.centre();
     this.path.push(state);
     if (this.path.length > LONGEST_PATH) this.path = ['…', ...this.path.slice(1 - LONGEST_PATH)];
     this.caption.textContent = this.path.join(' → ');
+  }
+
+  /** A large diagram scrolls within its own box. `scrollIntoView` would move the page too. */
+  private centre(): void {
+    const canvas = this.node.firstElementChild!;
+    const box = canvas.querySelector('.current')?.getBoundingClientRect();
+    if (!box) return;
+    const { x, y, width, height } = canvas.getBoundingClientRect();
+    canvas.scrollBy(box.x - x - (width - box.width) / 2, box.y - y - (height - box.height) / 2);
   }
 }
