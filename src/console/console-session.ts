@@ -4,9 +4,9 @@ import { eventIn } from '../protocol/messages.js';
 import { META } from '../protocol/meta-contract.js';
 import type { Metadata } from '../protocol/metadata.js';
 import { asError, UbfError } from '../term/error.js';
-import { printable } from '../term/format.js';
+import { formatTerm, printable } from '../term/format.js';
 import type { Term } from '../term/term.js';
-import { shown } from '../term/typed-term.js';
+import { forPeople } from '../term/typed-term.js';
 import { Dialogue, type DialogueSettings, type Entry, type Way } from '../transport/dialogue.js';
 import type { JestTest } from './jest-test.js';
 import type { Moment, Update } from './messages.js';
@@ -20,6 +20,8 @@ export interface Subject extends Pick<DialogueSettings, 'contract' | 'timeout'> 
 
 const LONGEST_TEXT = 10_000;
 const MOST_WAITING = 16;
+
+const text = (term: Term): string => formatTerm(forPeople(term), LONGEST_TEXT);
 
 /** A session that a page holds. It sends one message at a time, so each answer follows its call. */
 export class ConsoleSession {
@@ -86,7 +88,7 @@ export class ConsoleSession {
     const { contract, state } = dialogue;
     if (eventIn('client', message) === undefined) {
       const request = withoutSecrets(contract, 'client', message);
-      this.tell('call', shown(request, LONGEST_TEXT));
+      this.tell('call', text(request));
       this.call = { request, state, began: performance.now() };
     }
     await this.test.during(() => dialogue.say(message));
@@ -111,7 +113,6 @@ export class ConsoleSession {
     const isAnswer = entry.type === 'reply' || (entry.type === 'breach' && entry.answers);
     const took = call && isAnswer ? performance.now() - call.began : undefined;
     this.test.record(this.id, entry, isAnswer ? call?.request : undefined, call?.state);
-    const text = (term: Term): string => shown(term, LONGEST_TEXT);
     switch (entry.type) {
       case 'welcome':
         return this.tell('note', `Welcomed with ${text(entry.welcome)}`);

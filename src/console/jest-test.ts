@@ -1,7 +1,8 @@
 import { exportNames, stringLiteral, valueLiteral } from '../codegen/index.js';
 import type { CompiledContract } from '../contract/compiled-contract.js';
+import { formatTerm } from '../term/format.js';
 import type { Term } from '../term/term.js';
-import { shown } from '../term/typed-term.js';
+import { forPeople } from '../term/typed-term.js';
 import type { Dialogue, Entry } from '../transport/dialogue.js';
 
 /** In characters. Past this the test ends, since a page may be left open for days. */
@@ -49,7 +50,7 @@ export class JestTest {
     const who = `session${session}`;
     const leaveOut = (term: Term): void =>
       this.write(
-        `// Left out, since it holds a secret or is no message of this state: ${shown(term, 200)}`,
+        `// Left out, since it holds a secret or is no message of this state: ${formatTerm(forPeople(term))}`,
       );
     if (entry.type === 'event') {
       const { from, event, plain } = entry;

@@ -22,6 +22,6 @@ export function forPeople(term: Term): Term {
 }
 
 /** A term from the wire, as a person would type it. */
-export function shown(term: Term, maxLength = Infinity): string {
-  return formatTerm(forPeople(term), maxLength);
+export function shown(term: Term): string {
+  return formatTerm(forPeople(term), Infinity);
 }
