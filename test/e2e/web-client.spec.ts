@@ -85,6 +85,18 @@ describe('connect', () => {
     expect((await Promise.all(waiting)).map(({ done }) => done)).toEqual([true, true]);
   });
 
+  it("keeps the early events from a loop that is left at once, as by React's strict mode", async () => {
+    const { session } = await start();
+    for (const number of [1, 2, 3]) await session.emit('ring', ['ring', number]);
+    await session.call('enter');
+    const controller = new AbortController();
+    const first = session.events({ signal: controller.signal }).next();
+    controller.abort();
+    const rest = all(session.events());
+    await session.close();
+    expect([(await first).value, ...(await rest)]).toEqual([1, 2, 3].map((n) => ['rang', n]));
+  });
+
   it('comes back with a new session, which onSession sets up', async () => {
     const { session, network, seen, sessions } = await start({
       onSession: (own) => own.call('enter'),

@@ -1,4 +1,5 @@
 import { Fifo } from '../../protocol/fifo.js';
+import { soon } from '../../protocol/scheduling.js';
 import { UbfLimitError } from '../../term/error.js';
 
 /** A loop that falls this many events behind is ended, so that memory stays bounded. */
@@ -32,7 +33,11 @@ export class EventFeed {
   /** It reads from now on, and not only from its first `next()`. */
   read(signal?: AbortSignal): EventLoop {
     const leave = (): void => void loop.return();
-    const loop = new EventLoop(this.early ?? new Fifo(), () => {
+    let { early } = this;
+    soon(() => (early = undefined));
+    const loop = new EventLoop(early ?? new Fifo(), (unread) => {
+      // React's strict mode leaves a loop as soon as it has begun, and then begins the real one.
+      if (early && unread === early) this.early = early;
       this.loops.delete(loop);
       signal?.removeEventListener('abort', leave);
     });
@@ -52,8 +57,9 @@ class EventLoop implements AsyncIterableIterator<unknown, undefined> {
   private ending: { error?: Error } | undefined;
 
   constructor(
-    private readonly unread: Fifo<unknown>,
-    private readonly onEnd: () => void,
+    private unread: Fifo<unknown>,
+    /** Is given the events that will never be read, if the loop is left. */
+    private readonly onEnd: (unread?: Fifo<unknown>) => void,
   ) {}
 
   [Symbol.asyncIterator](): this {
@@ -69,7 +75,8 @@ class EventLoop implements AsyncIterableIterator<unknown, undefined> {
   }
 
   return(): Promise<Step> {
-    this.unread.takeAll();
+    this.onEnd(this.unread);
+    this.unread = new Fifo();
     this.end();
     return this.next();
   }
