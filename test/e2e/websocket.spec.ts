@@ -132,6 +132,16 @@ describe('a WebSocket endpoint', () => {
     await eventually(() => expect(logs.join()).toContain(problem));
   });
 
+  it('hangs up on a message whose fragments are spread among other bytes', async () => {
+    const { url, logs } = await serve();
+    const socket = await open(url);
+    for (let i = 0; i < 4_000; i++) {
+      socket.send(Buffer.alloc(1), { fin: false });
+      socket.pong(Buffer.alloc(125));
+    }
+    await eventually(() => expect(logs.join()).toContain('bytes came without ending one'));
+  });
+
   it('times a frame that stalls between messages', async () => {
     const { url, logs } = await serve({ server: { limits: { messageStallTimeout: 20 } } });
     const socket = await open(url);
@@ -184,7 +194,9 @@ describe('a WebSocket endpoint', () => {
   it('says what is wrong with its options', () => {
     const server = createServer();
     const app = { getHttpServer: () => server };
-    expect(() => webSocketEndpoint(app, { origins: ['*'] })).toThrow('no path or wildcard');
+    // No browser spells an origin so.
+    for (const origin of ['*', 'https://app.example:443', 'https://café.example'])
+      expect(() => webSocketEndpoint(app, { origins: [origin] })).toThrow('no path or wildcard');
     expect(() => webSocketEndpoint({} as never)).toThrow('must be an HTTP app');
     webSocketEndpoint(app);
     expect(() => webSocketEndpoint(app, { path: 'ubf/' })).toThrow('at /ubf already');

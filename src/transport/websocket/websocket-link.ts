@@ -15,6 +15,12 @@ export const WS_OPTIONS = {
   autoPong: false,
 } as const;
 
+/**
+ * `ws` keeps a fragment as a view of the chunk that it came in, so a short message can hold on to
+ * far more than its length. This leaves room for the longest, in many fragments.
+ */
+const MOST_BETWEEN_MESSAGES = 2 * MAX_WEBSOCKET_MESSAGE;
+
 const NORMAL_CLOSURE = 1000;
 const ignore = (): void => undefined;
 const NO_OWNER: LinkOwner = { busy: false, wake: ignore, closed: ignore };
@@ -43,10 +49,12 @@ export function webSocketLink(
 ): FrameLink {
   const refuse = (problem: string): void =>
     link.abort(new UbfError('protocol_violation', `a bad WebSocket message: ${problem}`));
+  let sinceMessage = 0;
   const envelope: Envelope = {
     carrier,
     on: (_, read) =>
       webSocket.on('message', (bytes: Buffer, isBinary) => {
+        sinceMessage = 0;
         if (!isBinary) refuse('it is text, and must be binary');
         else if (bytes.length > 0) read(bytes);
       }),
@@ -57,6 +65,12 @@ export function webSocketLink(
     seal: () => webSocket.close(NORMAL_CLOSURE),
   };
   const link = new SocketLink(socket, settings, envelope);
+  // Ahead of `ws`, so that a chunk which ends a message is not counted, however large it is.
+  socket.prependListener('data', ({ length }: Buffer) => {
+    if (sinceMessage > MOST_BETWEEN_MESSAGES)
+      refuse(`${sinceMessage} bytes came without ending one`);
+    sinceMessage += length;
+  });
   webSocket.on('error', (error) => refuse(error.message));
   webSocket.on('ping', (data) => void (socket.writableNeedDrain || webSocket.pong(data)));
   link.reader.beginFrames(settings.limits);

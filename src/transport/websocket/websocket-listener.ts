@@ -33,7 +33,7 @@ export const WEBSOCKET_CHECKS = {
   ),
   origins: either(
     must(
-      "an array of origins such as 'https://app.example', with no path or wildcard",
+      "an array of origins as a browser sends them, such as 'https://app.example', with no path or wildcard",
       (value) => Array.isArray(value) && value.every(isOrigin),
     ),
     callback,
@@ -129,5 +129,8 @@ export class WebSocketListener implements ServerTransport {
 }
 
 function isOrigin(value: unknown): boolean {
-  return typeof value === 'string' && /^[a-z][a-z\d+.-]*:\/\/[^\s/*?#@A-Z]+$/.test(value);
+  if (typeof value !== 'string' || !/^[a-z][a-z\d+.-]*:\/\/[^\s/*?#@A-Z]+$/.test(value))
+    return false;
+  // A default port or a name outside ASCII would never match. Apps' own schemes have no such form.
+  return !/^https?:/.test(value) || (URL.canParse(value) && new URL(value).origin === value);
 }
