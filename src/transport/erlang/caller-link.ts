@@ -124,8 +124,11 @@ export class CallerLink implements Link {
           '{event_in, _} is reserved: an event is sent as a cast',
         );
       } catch (thrown) {
-        if (from) return (this.lastStandIn = standIn(asError(thrown)));
-        connection.complain(`sent a cast that was dropped: ${asError(thrown).message}`);
+        const error = asError(thrown);
+        // The breach says why in a string, which the log leaves out.
+        const what = from ? 'a call that was refused' : 'a cast that was dropped';
+        connection.complain(`sent ${what}: ${error.message}`);
+        if (from) return (this.lastStandIn = standIn(error));
       }
     }
     return undefined;

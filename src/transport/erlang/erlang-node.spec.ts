@@ -164,7 +164,7 @@ describe('a node that has connected', () => {
   });
 
   it('gets a breach for what UBF cannot carry, even where any term would do, and goes on', async () => {
-    const { port } = await serveDesk({ limits: { maxMessageBytes: 1_000, maxDepth: 5 } });
+    const { port, logs } = await serveDesk({ limits: { maxMessageBytes: 1_000, maxDepth: 5 } });
     const peer = await FakeNode.join(port);
     const faults = [
       [[peer.pid(1)], 'a pid has no meaning'],
@@ -182,6 +182,7 @@ describe('a node that has connected', () => {
       ]);
     }
     expect(await replyOf(peer)).toBe(5);
+    for (const [, problem] of faults) expect(logs.join()).toContain(problem);
   });
 
   it("has a process's call aborted when it exits, but not its casts", async () => {
