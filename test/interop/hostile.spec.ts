@@ -34,6 +34,7 @@ let stopCalling: () => Promise<void>;
 /** Each test has a new server, since the log takes only so many lines from one. */
 async function serve(door?: object) {
   server = await startLab({ formats: [...FORMATS], options: { hello: false }, door });
+  await server.client.connect();
   let calling = true;
   const calls = (async () => {
     for (let i = 0; calling; i++) {
@@ -329,6 +330,8 @@ interface Transport {
   door?: object;
   open(): Promise<Socket>;
   carry(request: Buffer): Buffer;
+  /** What marks an answer, if the server sends other things first. */
+  mark?: string;
 }
 
 const tls = await identity('lab');
@@ -417,6 +420,8 @@ const TRANSPORTS: Transport[] = [
   },
   {
     name: 'Erlang distribution',
+    // It monitors each caller.
+    mark: 'BrokeContract',
     format: 'ebf',
     door: { erlang: { node: 'lab@localhost', cookie: COOKIE, registeredName: 'lab' } },
     async open() {
@@ -454,9 +459,11 @@ const TRANSPORTS: Transport[] = [
 ];
 
 /** Sends the bytes, and gives the start of the answer: nothing, if the connection closes instead. */
-function ask(socket: Socket, bytes: Buffer) {
+function ask(socket: Socket, bytes: Buffer, mark = '') {
   socket.write(bytes);
-  const answered = new Promise<Buffer>((resolve) => socket.once('data', resolve).resume());
+  const answered = new Promise<Buffer>((resolve) =>
+    socket.on('data', (chunk: Buffer) => chunk.includes(mark) && resolve(chunk)).resume(),
+  );
   return Promise.race([answered, closed(socket).then(() => Buffer.alloc(0))]);
 }
 
@@ -467,7 +474,7 @@ const allStopped = () =>
     expect(started! - stopped!).toBe(1);
   });
 
-describe.each(TRANSPORTS)('over $name', ({ format, door, open, carry }) => {
+describe.each(TRANSPORTS)('over $name', ({ format, door, open, carry, mark }) => {
   beforeEach(() => serve(door));
 
   /** Opens connections, one after another, and gives each the request. */
@@ -532,7 +539,7 @@ describe.each(TRANSPORTS)('over $name', ({ format, door, open, carry }) => {
     const request = echoOfMany(format, [], 100_000, hold);
     let over = 0;
     const { sockets } = await crowd(16, request, (socket, bytes) =>
-      ask(socket, bytes).then(() => over++),
+      ask(socket, bytes, mark).then(() => over++),
     );
     await eventually(async () => expect(over + (await server.stats()).held!).toBe(16));
     expect(over).toBeGreaterThan(8);
