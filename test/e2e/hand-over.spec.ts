@@ -27,12 +27,14 @@ async function cluster(common: TallySetup = {}) {
       close: () => void listeners.delete(deliver),
     };
     let failure: 'down' | 'dead' | undefined;
+    const refused: unknown[] = [];
     const sessionStore = new Proxy(store, {
       get:
         (target: any, name) =>
         (...args: any[]) => {
           if (name === 'connect')
             return target.connect((notice: string) => failure || args[0](notice));
+          if (failure) refused.push(name);
           return failure && name !== 'close'
             ? Promise.reject(new Error('it is down'))
             : target[name](...args);
@@ -42,7 +44,7 @@ async function cluster(common: TallySetup = {}) {
     const app = await boot(service.metadata, { drainTimeout: 2_000 });
     network.target = app.port;
     const shout = (number: number) => app.app.get(UbfGroups).to('all').emit(['heard', number]);
-    return { ...service, ...app, shout, loseStore: (how?: 'down') => (failure = how) };
+    return { ...service, ...app, shout, refused, loseStore: (how?: 'down') => (failure = how) };
   }
   const client = clientOf({
     contract: tally,
@@ -204,6 +206,20 @@ describe('a deploy', () => {
     expect(await session.call(['bump', 1])).toEqual(['total', 1]);
   });
 
+  it('waits for a store that is down for a moment', async () => {
+    const { start, client } = await cluster();
+    const old = await start();
+    const session = await client.openSession();
+    await session.call(['bump', 6]);
+    await start();
+    old.loseStore('down');
+    const closed = old.app.close();
+    await eventually(() => expect(old.refused).toContain('save'));
+    old.loseStore();
+    await closed;
+    expect(await session.call(['bump', 1])).toEqual(['total', 7]);
+  });
+
   it('with the store down fails no live call, and then ends the session where it is', async () => {
     const { start, client } = await cluster();
     const old = await start();
@@ -254,6 +270,19 @@ describe('with checkpoints', () => {
     expect(await session.call('done')).toEqual(['total', 6]);
     await eventually(() => expect(second.news).toEqual(['resume checkpoint', 'stop stop stop 6']));
     expect(first.news.filter((line) => line.startsWith('stop'))).toEqual([]);
+  });
+
+  it('a session that ends while the store is down for a moment is not left in it', async () => {
+    const { start, client, store } = await cluster({ resumable: { checkpoints: true } });
+    const { loseStore, refused, news } = await start();
+    const session = await client.openSession();
+    await session.call(['bump', 1]);
+    loseStore('down');
+    void session.close();
+    await eventually(() => expect(refused).toContain('delete'));
+    loseStore();
+    await eventually(() => expect(news).toEqual(['stop disconnected open 1']));
+    expect(await store.expired('tally', Infinity, 1)).toEqual([]);
   });
 
   it('a reply waits for the store', async () => {

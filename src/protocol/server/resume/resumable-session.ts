@@ -24,6 +24,7 @@ import type { StoreEntry } from './store-entry.js';
 import { cloneData, contentOf, writeSession } from './stored-session.js';
 import type { SessionContent, StoredSession } from './stored-session.js';
 import type { Lock } from './token.js';
+import { insist } from './vault.js';
 
 /** Under jest and vitest every answer checks the data, so that a deploy is not the first to find a fault. */
 const isUnderTest = (): boolean => process.env.NODE_ENV === 'test';
@@ -224,12 +225,14 @@ export class ResumableSession implements SessionHome, Attached, Checkpointed, Ho
     const wasAttached = !this.isPaused;
     await this.checkpoints?.stop();
     if (this.isElsewhere) return false;
-    const isOurs = await this.entry
-      .delete(() => wasAttached)
-      .catch((error: unknown) => {
+    // A checkpoint that stayed would expire, and have its stop hook run again.
+    const patience = this.checkpoints ? this.host.drainTimeout : 0;
+    const isOurs = await insist(patience, () => this.entry.delete(() => wasAttached)).catch(
+      (error: unknown) => {
         this.keeper.vault.failed('delete a session', error);
         return true;
-      });
+      },
+    );
     if (isOurs) this.release(Infinity);
     else this.abandon();
     return isOurs;
@@ -375,7 +378,7 @@ export class ResumableSession implements SessionHome, Attached, Checkpointed, Ho
       session.isMoving = true;
       stopTimer(this.expiry);
       keeper.paused.delete(this);
-      const isSaved = await this.save('moved');
+      const isSaved = await insist(this.host.drainTimeout, () => this.save('moved'));
       if (isSaved) keeper.changed('moved', session);
       this.abandon();
     } catch (cause) {

@@ -1,5 +1,5 @@
-import { asError } from '../../../term/error.js';
-import { waitAtMost } from '../../scheduling.js';
+import { asError, UbfError } from '../../../term/error.js';
+import { startRealTimer, waitAtMost } from '../../scheduling.js';
 import type { Monitor } from '../monitor.js';
 import { Journal } from './journal.js';
 import { MemorySessionStore } from './memory-session-store.js';
@@ -10,6 +10,9 @@ import type { Claim } from './token.js';
 const ANSWER_TIME = 1_000;
 /** How long a resume waits for that instance to store the session, before its client is told to try again. */
 const MOVE_TIME = 3_000;
+/** How long a change that must be made now is tried, so that a store may restart meanwhile. */
+const PATIENCE = 5_000;
+const RETRY_DELAY = 250;
 
 /** What instances tell each other: a client wants this session; its owner will store it; it has. */
 type Notice =
@@ -21,6 +24,22 @@ export interface VaultUser {
   release(claim: Claim): boolean;
   /** Ends the sessions of its services that are in the store and expire by this time. */
   sweep(now: number, reason: 'disconnected' | 'shutdown'): Promise<void>;
+}
+
+/** Tries a change to the store until it is made, or has been tried for `limit` milliseconds. */
+export async function insist<Result>(
+  limit: number,
+  change: () => Promise<Result>,
+): Promise<Result> {
+  for (const deadline = performance.now() + Math.min(limit, PATIENCE); ;) {
+    try {
+      return await change();
+    } catch (error) {
+      const isHopeless = error instanceof UbfError && error.code === 'limit_exceeded';
+      if (isHopeless || performance.now() + RETRY_DELAY > deadline) throw error;
+    }
+    await new Promise<void>((resolve) => startRealTimer(RETRY_DELAY, resolve));
+  }
 }
 
 /** An app's session store, with what its instances do through it. */
