@@ -1,6 +1,7 @@
-// npm run bench [-- ID… --json --smoke --worst PATTERN]. docs/performance.md has the method.
+// npm run bench [-- ID… --json --smoke --move --worst PATTERN]. docs/performance.md has the method.
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
+import { reportHandOver } from './hand-over.js';
 import { reportChecks, reportCodecs, reportGrowth } from './parts.js';
 import { race } from './race.js';
 import { PEER_NAMES, SCENARIOS, type Round } from './scenarios.js';
@@ -8,7 +9,12 @@ import { median, printTable, shown } from './statistics.js';
 import { reportWorstCases } from './worst-cases.js';
 
 const { values: flags, positionals: ids } = parseArgs({
-  options: { json: { type: 'boolean' }, smoke: { type: 'boolean' }, worst: { type: 'string' } },
+  options: {
+    json: { type: 'boolean' },
+    smoke: { type: 'boolean' },
+    move: { type: 'boolean' },
+    worst: { type: 'string' },
+  },
   allowPositionals: true,
 });
 const unknown = ids.find((id) => !SCENARIOS.some((scenario) => scenario.id === id));
@@ -21,6 +27,12 @@ if (unknown !== undefined) {
 
 if (flags.worst !== undefined) {
   await reportWorstCases(flags.smoke ? 0.001 : 1, new RegExp(flags.worst));
+  process.exit(0);
+}
+
+const sessionsToMove = flags.smoke ? 100 : 10_000;
+if (flags.move) {
+  await reportHandOver(sessionsToMove);
   process.exit(0);
 }
 
@@ -72,5 +84,6 @@ if (isFull) {
   await reportCodecs(milliseconds);
   await reportChecks(results.find(({ id }) => id === 'small-64')!.ours, milliseconds);
   await reportGrowth(milliseconds, flags.smoke ? 0.01 : 1);
+  await reportHandOver(sessionsToMove);
   await reportWorstCases(flags.smoke ? 0.001 : 1);
 }

@@ -1,5 +1,5 @@
 // A contestant's server, in a process of its own. It tells its parent the port.
-import { Controller, Module, UseInterceptors } from '@nestjs/common';
+import { Controller, Module, UseInterceptors, type INestMicroservice } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import {
   Ctx,
@@ -10,6 +10,7 @@ import {
   type MicroserviceOptions,
 } from '@nestjs/microservices';
 import { UbfContext, UbfGroups, UbfHandler, UbfModule, UbfServer } from 'nestjs-ubf';
+import { RedisSessionStore } from 'nestjs-ubf';
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -173,15 +174,28 @@ class GrpcController {
 async function serve(
   metadata: Parameters<typeof Module>[0],
   options: MicroserviceOptions,
-): Promise<void> {
+): Promise<INestMicroservice> {
   @Module(metadata)
   class AppModule {}
-  await (
-    await NestFactory.createMicroservice<MicroserviceOptions>(AppModule, {
-      ...options,
-      logger: ['error', 'warn'],
-    })
-  ).listen();
+  const app = await NestFactory.createMicroservice<MicroserviceOptions>(AppModule, {
+    ...options,
+    logger: ['error', 'warn'],
+  });
+  await app.listen();
+  return app;
+}
+
+/** Keeps carts in the Redis at this socket. Its parent's first message shuts it down. */
+async function serveMovable(port: number, path: string): Promise<void> {
+  const module = UbfModule.forRoot({
+    services: [{ contract: orders, resumable: true }],
+    sessionStore: new RedisSessionStore({ connection: { path } }),
+  });
+  const app = await serve(
+    { imports: [module], controllers: [UbfController] },
+    { strategy: new UbfServer({ port, maxSessions: 20_000 }) },
+  );
+  process.once('message', () => void app.close().then(() => process.send!('closed')));
 }
 
 /** The floor for the fan-out: no protocol, and a buffer that is ready to write. */
@@ -207,6 +221,7 @@ await once(probe.close(), 'close');
 if (process.argv[3] === 'http') await serveHttp(port, contestant !== 'http');
 else if (process.argv[3]?.startsWith('ws-'))
   await serveWebSocket(port, contestant === 'socketio' ? undefined : UbfAppModule);
+else if (contestant === 'movable') await serveMovable(port, process.argv[3]!);
 else if (contestant === 'bare') await serveBare(port);
 else if (contestant === 'tcp')
   await serve(
@@ -227,8 +242,9 @@ else {
 }
 
 process.on('disconnect', () => process.exit());
-process.on('message', () => {
-  gc!();
-  process.send!(process.memoryUsage().heapUsed);
-});
+if (contestant !== 'movable')
+  process.on('message', () => {
+    gc!();
+    process.send!(process.memoryUsage().heapUsed);
+  });
 process.send!(port);
