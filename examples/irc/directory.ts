@@ -1,10 +1,15 @@
 import type { UbfGroups } from 'nestjs-ubf';
 
+/** How long a member's session waits for its client, in milliseconds. */
+export const ABSENCE = 60_000;
+
 /** What all the members of the chat share: who has which nick, and which groups there are. */
 export abstract class Directory {
-  /** Takes a nick, and gives false if someone has it. */
-  abstract claim(nick: string): boolean | Promise<boolean>;
-  abstract release(nick: string): void | Promise<void>;
+  /** Takes a nick for the session with this id, and gives false if it is in use. */
+  abstract claim(nick: string, holder: string): boolean | Promise<boolean>;
+  abstract release(nick: string, holder: string): void | Promise<void>;
+  /** Lets go of a nick whose session is leaving this instance, and will claim it on another. */
+  reserve?(nick: string, holder: string): void | Promise<void>;
   abstract groups(): string[] | Promise<string[]>;
   /** Hears that a session has joined or left a group. */
   membersChanged?(group: string): Promise<void>;
@@ -12,20 +17,25 @@ export abstract class Directory {
 
 /** The directory of a chat that is one process. */
 export class MemoryDirectory extends Directory {
-  protected readonly nicks = new Set<string>();
+  /** Each nick's holder. */
+  protected readonly nicks = new Map<string, string>();
 
   constructor(protected readonly ubfGroups: UbfGroups) {
     super();
   }
 
-  claim(nick: string): boolean | Promise<boolean> {
+  claim(nick: string, holder: string): boolean | Promise<boolean> {
     if (this.nicks.has(nick)) return false;
-    this.nicks.add(nick);
+    this.nicks.set(nick, holder);
     return true;
   }
 
-  release(nick: string): void | Promise<void> {
-    this.nicks.delete(nick);
+  release(nick: string, holder: string): void | Promise<void> {
+    if (this.nicks.get(nick) === holder) this.nicks.delete(nick);
+  }
+
+  override reserve(nick: string, holder: string): void | Promise<void> {
+    return this.release(nick, holder);
   }
 
   groups(): string[] | Promise<string[]> {

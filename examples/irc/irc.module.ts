@@ -1,10 +1,10 @@
 import { Module } from '@nestjs/common';
-import { RedisGroupAdapter, UbfGroups, UbfModule } from 'nestjs-ubf';
-import { Directory, MemoryDirectory } from './directory.js';
+import { RedisGroupAdapter, RedisSessionStore, UbfGroups, UbfModule } from 'nestjs-ubf';
+import { ABSENCE, Directory, MemoryDirectory } from './directory.js';
 import { irc } from './irc.contract.js';
 import { IrcController } from './irc.controller.js';
 
-/** With this set, all the instances on that Redis are one chat. */
+/** With this set, all the instances on that Redis are one chat, and its members outlive a restart. */
 const url = process.env.REDIS_URL;
 
 async function createDirectory(groups: UbfGroups): Promise<Directory> {
@@ -22,9 +22,11 @@ async function createDirectory(groups: UbfGroups): Promise<Directory> {
           contract: irc,
           info: 'A small chat service',
           description: 'Log on, join a group, and say something to its members.',
+          resumable: { timeout: ABSENCE },
         },
       ],
       groupAdapter: url ? new RedisGroupAdapter({ url }) : undefined,
+      sessionStore: url ? new RedisSessionStore({ url }) : undefined,
     }),
   ],
   controllers: [IrcController],

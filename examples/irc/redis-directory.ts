@@ -2,22 +2,29 @@ import { Logger, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/c
 import { Redis } from 'ioredis';
 import type { UbfGroups } from 'nestjs-ubf';
 import { randomUUID } from 'node:crypto';
-import { MemoryDirectory } from './directory.js';
+import { ABSENCE, MemoryDirectory } from './directory.js';
 
 /** What an instance has written expires this long after it last wrote, in milliseconds. */
 const LEASE = 6_000;
 
 /** A script is atomic, so two instances cannot both find a nick free. */
 const CLAIM = `
+  local reservedFor = redis.call('GET', 'irc:reserved:' .. ARGV[2])
+  if reservedFor and reservedFor ~= ARGV[3] then return 0 end
   for _, id in ipairs(redis.call('ZRANGE', 'irc:instances', 0, -1)) do
     if id ~= ARGV[1] and redis.call('SISMEMBER', 'irc:nicks:' .. id, ARGV[2]) == 1 then return 0 end
   end
   redis.call('SADD', 'irc:nicks:' .. ARGV[1], ARGV[2])
   redis.call('PEXPIRE', 'irc:nicks:' .. ARGV[1], ${LEASE})
+  redis.call('DEL', 'irc:reserved:' .. ARGV[2])
   return 1`;
+
+/** A session that ends between instances gives up its reservation, and no one else's. */
+const UNRESERVE = `if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end`;
 
 /** A name need not be UTF-8. As JSON it keeps its bytes. */
 const stored = (name: string): string => JSON.stringify(name);
+const reservation = (nick: string): string => `irc:reserved:${stored(nick)}`;
 
 /**
  * The directory of a chat on several instances. Each knows its own members, and keeps a copy in
@@ -55,16 +62,26 @@ export class RedisDirectory extends MemoryDirectory implements OnModuleInit, OnA
     this.redis.disconnect();
   }
 
-  override async claim(nick: string): Promise<boolean> {
-    if (!(await super.claim(nick))) return false;
-    const isTaken = (await this.attempt(this.redis.eval(CLAIM, 0, this.id, stored(nick)))) === 0;
-    if (isTaken) await this.release(nick);
+  override async claim(nick: string, holder: string): Promise<boolean> {
+    if (!(await super.claim(nick, holder))) return false;
+    const claim = this.redis.eval(CLAIM, 0, this.id, stored(nick), holder);
+    const isTaken = (await this.attempt(claim)) === 0;
+    if (isTaken) await this.release(nick, holder);
     return !isTaken;
   }
 
-  override async release(nick: string): Promise<void> {
-    await super.release(nick);
+  override async release(nick: string, holder: string): Promise<void> {
+    if (this.nicks.get(nick) !== holder) {
+      await this.attempt(this.redis.eval(UNRESERVE, 1, reservation(nick), holder));
+      return;
+    }
+    this.nicks.delete(nick);
     await this.attempt(this.redis.srem(this.nicksKey, stored(nick)));
+  }
+
+  override async reserve(nick: string, holder: string): Promise<void> {
+    await this.attempt(this.redis.set(reservation(nick), holder, 'PX', ABSENCE + LEASE));
+    await this.release(nick, holder);
   }
 
   override async groups(): Promise<string[]> {
@@ -90,7 +107,7 @@ export class RedisDirectory extends MemoryDirectory implements OnModuleInit, OnA
       batch.del(key);
       if (names.length > 0) batch.sadd(key, names.map(stored)).pexpire(key, LEASE);
     };
-    replace(this.nicksKey, [...this.nicks]);
+    replace(this.nicksKey, [...this.nicks.keys()]);
     replace(this.groupsKey, this.ubfGroups.names());
     await this.attempt(batch.exec());
   }

@@ -8,16 +8,20 @@ import { kill, printed, RedisServer } from '../support/redis-server.js';
 const MAIN = fileURLToPath(new URL('../../build/examples/irc/main.js', import.meta.url));
 const PATIENCE = 90_000;
 
-async function instance(redis: RedisServer) {
-  const env = { ...process.env, UBF_PORT: '0', UBF_FORMAT: 'ubf', REDIS_URL: redis.url };
+async function instance(redis: RedisServer, at = 0) {
+  const env = { ...process.env, UBF_PORT: `${at}`, UBF_FORMAT: 'ubf', REDIS_URL: redis.url };
   const child = spawn(process.execPath, [MAIN], { env });
   onCleanup(() => kill(child));
   const [, port] = await printed(child, /ubf:\/\/127\.0\.0\.1:(\d+)\//);
   return { child, port: Number(port) };
 }
 
-async function member({ port }: { port: number }, nick: string, ...groups: string[]) {
-  const session = await clientOf({ contract: irc, port }).openSession();
+async function member(
+  { port, multiplex }: { port: number; multiplex?: boolean },
+  nick: string,
+  ...groups: string[]
+) {
+  const session = await clientOf({ contract: irc, port, multiplex }).openSession();
   const heard: Irc['serverEvent'][] = [];
   session.events().subscribe({ next: (event) => heard.push(event), error: () => {} });
   await session.call('logon');
@@ -60,7 +64,8 @@ describe('the chat example on two instances', () => {
       await eventually(async () => expect(await ann.groupList()).toEqual(['nest']));
       expect(await ann.call(['nick', 'rob'])).toBe(true);
 
-      const cat = await member(two, 'cat');
+      // A classic session ends with its instance.
+      const cat = await member({ ...two, multiplex: false }, 'cat');
       for (let round = 0; round < 20; round++) {
         const won = await Promise.all([ann, cat].map((each) => each.call(['nick', `n${round}`])));
         expect(won.sort()).toEqual([false, true]);
@@ -74,6 +79,36 @@ describe('the chat example on two instances', () => {
       await kill(two.child, 'SIGTERM');
       await ann.hears(['leaves', 'cat', 'last']);
       expect(await ann.call(['nick', 'cat'])).toBe(true);
+    },
+    PATIENCE,
+  );
+
+  it(
+    "keeps a member's nick and groups through a restart, and tells it what it missed",
+    async () => {
+      const { redis, one, two } = await chat();
+      const ann = await member(one, 'ann', 'nest', 'ones');
+      const bob = await member(two, 'bob', 'nest');
+      await ann.hears(['joins', 'bob', 'nest']);
+      await kill(one.child, 'SIGTERM');
+      expect(await bob.call(['nick', 'ann'])).toBe(false);
+      await bob.call(['msg', 'nest', 'meanwhile']);
+      const said = ann.call(['msg', 'nest', 'back']);
+
+      await instance(redis, one.port);
+      expect(await said).toBe(true);
+      expect(await bob.call(['nick', 'ann'])).toBe(false);
+      expect(await bob.groupList()).toEqual(['nest', 'ones']);
+      await ann.hears(['msg', 'ann', 'nest', 'back']);
+      await ann.close();
+      await bob.hears(['leaves', 'ann', 'nest']);
+      const told = [
+        ['joins', 'bob', 'nest'],
+        ['msg', 'bob', 'nest', 'meanwhile'],
+        ['msg', 'ann', 'nest', 'back'],
+      ];
+      expect([ann.heard.slice(2), bob.heard.slice(0, -1)]).toEqual([told, told]);
+      expect(await bob.call(['nick', 'ann'])).toBe(true);
     },
     PATIENCE,
   );

@@ -1,11 +1,12 @@
 import { jest } from '@jest/globals';
 import type { Socket } from 'node:net';
-import type { UbfClient, UbfClientOptions } from 'nestjs-ubf';
+import { UbfGroups, UbfModule, type UbfClient, type UbfClientOptions } from 'nestjs-ubf';
 import { firstValueFrom } from 'rxjs';
 import { shop } from '../e2e/fixtures/shop.contract.js';
 import { shopWith, TEA } from '../e2e/fixtures/shop.js';
+import { Directory, MemoryDirectory } from '../../examples/irc/directory.js';
 import { irc } from '../../examples/irc/irc.contract.js';
-import { IrcModule } from '../../examples/irc/irc.module.js';
+import { IrcController } from '../../examples/irc/irc.controller.js';
 import { boot, clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
 import { rawServer } from '../support/raw-peer.js';
 import { bootLab, HELLO, labClient, range } from './lab.js';
@@ -112,7 +113,13 @@ describe('a client that loses its connection', () => {
 
 describe('a stateful session that was lost', () => {
   async function chatter(options: UbfClientOptions<any> = {}) {
-    const { port } = await boot({ imports: [IrcModule] });
+    // The chat, but not resumable.
+    const useFactory = (groups: UbfGroups) => new MemoryDirectory(groups);
+    const { port } = await boot({
+      imports: [UbfModule.forRoot()],
+      controllers: [IrcController],
+      providers: [{ provide: Directory, useFactory, inject: [UbfGroups] }],
+    });
     return clientOf<any>({ contract: irc, port, reconnect: quick, ...options });
   }
 
