@@ -3,6 +3,7 @@ import { withoutSecrets } from '../contract/secrets.js';
 import { eventIn } from '../protocol/messages.js';
 import { META } from '../protocol/meta-contract.js';
 import type { Metadata } from '../protocol/metadata.js';
+import { termsEqual } from '../term/equal.js';
 import { asError, UbfError } from '../term/error.js';
 import { formatTerm, printable } from '../term/format.js';
 import type { Term } from '../term/term.js';
@@ -31,6 +32,8 @@ export class ConsoleSession {
   private queue: Promise<void> = Promise.resolve();
   private waiting = 0;
   private call: { request: Term; state: string | undefined; began: number } | undefined;
+  /** Whether what is being said is shown otherwise than it is sent. */
+  private isMasked = false;
   private isClosed = false;
   /** What comes while the session opens, and is told once the page has a place for it. */
   private early: (() => void)[] | undefined = [];
@@ -86,8 +89,10 @@ export class ConsoleSession {
 
   private async send(dialogue: Dialogue, message: Term): Promise<void> {
     const { contract, state } = dialogue;
-    if (eventIn('client', message) === undefined) {
-      const request = withoutSecrets(contract, 'client', message);
+    const event = eventIn('client', message);
+    const request = withoutSecrets(contract, 'client', event ?? message);
+    this.isMasked = !termsEqual(request, event ?? message);
+    if (event === undefined) {
       this.tell('call', text(request));
       this.call = { request, state, began: performance.now() };
     }
@@ -112,7 +117,13 @@ export class ConsoleSession {
     // An event may break the contract while a call is under way.
     const isAnswer = entry.type === 'reply' || (entry.type === 'breach' && entry.answers);
     const took = call && isAnswer ? performance.now() - call.began : undefined;
-    this.test.record(this.id, entry, isAnswer ? call?.request : undefined, call?.state);
+    this.test.record(
+      this.id,
+      entry,
+      isAnswer ? call?.request : undefined,
+      call?.state,
+      this.isMasked,
+    );
     switch (entry.type) {
       case 'welcome':
         return this.tell('note', `Welcomed with ${text(entry.welcome)}`);

@@ -43,8 +43,17 @@ export class JestTest {
     if (this.states.delete(session)) this.write(`await session${session}.close();`);
   }
 
-  /** `asked` is the call under way, without its secrets, and `state` the one it was made in. */
-  record(session: number, entry: Entry, asked: Term | undefined, state: Dialogue['state']): void {
+  /**
+   * `asked` is the call under way, without its secrets, and `state` the one it was made in.
+   * `isMasked`: what the client said has lost a part, though the rest may still fit its type.
+   */
+  record(
+    session: number,
+    entry: Entry,
+    asked: Term | undefined,
+    state: Dialogue['state'],
+    isMasked: boolean,
+  ): void {
     const { contract } = this;
     if (!contract || !this.states.has(session)) return;
     const who = `session${session}`;
@@ -60,7 +69,7 @@ export class JestTest {
           `await expect(${who}).toReceiveEvent(${valueLiteral(plain.value)});`,
           this.calls > 0,
         );
-      else if (from === 'client' && own)
+      else if (from === 'client' && own && !isMasked)
         this.write(
           `${who}.emit(${stringLiteral(own.event)}, ${valueLiteral(own.type.toValue(event))});`,
         );
@@ -72,7 +81,7 @@ export class JestTest {
     const rule =
       table?.match(asked)[0] ??
       contract.rules.find(({ requestType }) => requestType.matches(asked));
-    if (!rule) return leaveOut(asked);
+    if (!rule || isMasked) return leaveOut(asked);
     const value = rule.requestType.toValue(asked);
     const isAmbiguous = contract.rules.some(
       ({ request, requestType }) =>

@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline';
 import { irc } from '../../examples/irc/irc.contract.js';
 import { IrcModule } from '../../examples/irc/irc.module.js';
 import { boot, eventually, onCleanup } from '../support/apps.js';
-import { startCli, ubf } from '../support/cli.js';
+import { scratch, startCli, ubf } from '../support/cli.js';
 import { bootHttp } from '../support/http-apps.js';
 
 function ask(url: string, headers: Record<string, string>, command?: object) {
@@ -81,6 +81,25 @@ describe('ubf console', () => {
     expect(await bob.post({ do: 'say', text: '{join' })).toMatch(/^400 .*expected/);
     ann.stream.destroy();
     await eventually(() => expect(bob.timeline().at(-1)).toMatch(/^event \{leaves/));
+  });
+
+  it('exports no mask as if it were the secret', async () => {
+    const file = scratch({
+      'vault.con': `+NAME("vault"). +VSN("1"). +TYPES word() :: atom() "@secret"; ok() :: ok;
+        tell() :: {tell, word()}; unlock() :: {unlock, word()}.
+        +STATE shut unlock() => ok() & shut; ok() => ok() & stop; EVENT <= tell().`,
+    })('vault.con');
+    const page = await visit(await command(file));
+    await page.post({ do: 'open' });
+    for (const text of ['{event_in, {tell, sesame}}', '{unlock, sesame}', 'ok'])
+      await page.post({ do: 'say', text });
+    await eventually(() => expect(page.timeline().at(-1)).toMatch(/^end /));
+    const test = await page.post({ do: 'export' });
+    expect(test.match(/Left out|sesame|\.(call|emit)\(.*?\)/g)).toEqual([
+      'Left out',
+      'Left out',
+      ".call('ok')",
+    ]);
   });
 
   it.each([
