@@ -4,6 +4,7 @@ import type { Browser, Locator } from 'playwright-core';
 import { onCleanup } from '../support/apps.js';
 import { launchChromium } from '../support/chromium.js';
 import { scratch } from '../support/cli.js';
+import { faultyNetwork } from '../support/faulty-network.js';
 import { startProcess } from './peers/process.js';
 
 /** Records, lists, alternatives, a recursive type and a secret, through three states. */
@@ -186,4 +187,44 @@ describe('the console', () => {
     ]);
     expect(await jest.finished).toMatch(/Tests:.*1 passed/);
   }, 120_000);
+});
+
+describe("the example's chat page", () => {
+  it('loses nothing while one of two pages is offline', async () => {
+    const port = await example();
+    const network = await faultyNetwork(port);
+    const member = async (port: number) => {
+      const page = await visit(`http://127.0.0.1:${port}/`);
+      await page.getByText('has joined').first().waitFor();
+      const say = async (text: string) => {
+        await page.getByLabel('Message').fill(text);
+        await page.keyboard.press('Enter');
+      };
+      return Object.assign(page, { say });
+    };
+    const [ann, bob] = [await member(port), await member(network.port)];
+    await ann.say('one');
+    await bob.getByText('one').waitFor();
+
+    network.isDown = true;
+    network.cut();
+    await bob.getByText('reconnecting').waitFor();
+    for (const text of ['two', MARKUP]) await ann.say(text);
+    await ann.getByText(MARKUP).waitFor();
+    await bob.say('four');
+    network.isDown = false;
+
+    for (const page of [ann, bob]) {
+      await page.getByText('four').waitFor();
+      const lines = await page.locator('main p:not(.notice)').allTextContents();
+      expect(lines.map((line) => line.replace(/^\S+ /, ''))).toEqual([
+        'one',
+        'two',
+        MARKUP,
+        'four',
+      ]);
+    }
+    expect(await ann.getByText('has left').count()).toBe(0);
+    expect(ann.complaints).toEqual([]);
+  }, 60_000);
 });
