@@ -143,6 +143,50 @@ describe('sessions on Redis', () => {
   );
 
   it(
+    'with checkpoints, hear each group event once through kill -9, whether idle, busy or held',
+    async () => {
+      const { instances, addresses, lines } = await cluster({ checkpoints: true });
+      const client = clientOf({ contract: tally, addresses });
+      const crier = clientOf({ contract: tally, port: instances[1].port });
+      let [isOn, shouts] = [true, 0];
+      onCleanup(() => void (isOn = false));
+      const members = await Promise.all(
+        upTo(30).map(async () => {
+          const session = await client.openSession();
+          const events = recordEvents(session);
+          await session.call('join');
+          return { session, events };
+        }),
+      );
+      const bumping = members.slice(2).map(async ({ session }) => {
+        let [answered, inDoubt] = [0, 0];
+        do {
+          const reply: any = await session.call(['bump', 7]).catch((error: unknown) => error);
+          if (reply.code === 'connection_lost' && reply.mayHaveRun) inDoubt++;
+          else expect(reply).toEqual(['total', 7 * ++answered]);
+        } while (isOn);
+        expect(inDoubt).toBeLessThanOrEqual(1);
+      });
+      const shout = async (count: number) => {
+        for (const _ of upTo(count)) await crier.call(['shout', ++shouts]);
+      };
+      await shout(5);
+      const held = rejectionOf(members[0]!.session.call('hold'));
+      await eventually(() => expect(lines(/^holding/)).toHaveLength(1));
+      await shout(10);
+      await Promise.all([kill(instances[0].child), shout(10), held]);
+      await shout(5);
+      isOn = false;
+      await Promise.all(bumping);
+      for (const { events } of members)
+        await eventually(() =>
+          expect(events.flatMap(([kind, n]: any) => (kind === 'heard' ? n : []))).toEqual(upTo(30)),
+        );
+    },
+    PATIENCE,
+  );
+
+  it(
     'go on while Redis is down, move once it is back, and are told if it forgot them',
     async () => {
       const { redis, start, instances, addresses } = await cluster();
