@@ -28,7 +28,8 @@ interface Page {
 }
 
 const LOOPBACK = ['localhost', '127.0.0.1', '[::1]'];
-const MOST_PAGES = 16;
+/** Each holds one of the six connections that a browser makes to a host. With none left, all would hang. */
+const MOST_PAGES = 5;
 const MOST_SESSIONS = 8;
 const LONGEST_COMMAND = 1024 * 1024;
 /** In bytes. A page that falls further behind is cut off. */
@@ -108,7 +109,7 @@ export class ConsoleServer {
 
   private watch(stream: ServerResponse): void {
     if (this.pages.size >= MOST_PAGES)
-      throw refused(`the console is open in ${MOST_PAGES} pages already`);
+      throw refused(`the console is open in ${MOST_PAGES} pages already: close one, and reload`);
     if (stream.destroyed) return;
     const id = randomUUID();
     this.pages.set(id, { stream, sessions: new Map(), test: new JestTest(), opened: 0 });

@@ -83,6 +83,13 @@ describe('ubf console', () => {
     await eventually(() => expect(bob.timeline().at(-1)).toMatch(/^event \{leaves/));
   });
 
+  it("refuses the page that would take a browser's last connection", async () => {
+    const url = await command('contracts/irc.con');
+    for (let i = 0; i < 4; i++) await visit(url);
+    const { post } = await visit(url);
+    expect(await post({ do: 'watch' })).toMatch(/^400 .*open in 5 pages/);
+  });
+
   it('exports no mask as if it were the secret', async () => {
     const file = scratch({
       'vault.con': `+NAME("vault"). +VSN("1"). +TYPES word() :: atom() "@secret"; ok() :: ok;
