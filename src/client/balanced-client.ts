@@ -1,6 +1,7 @@
 // Spreads a stateless service's calls over its instances. Its invariants:
 // - The client's own default sessions go wherever they can, and take the calls while no other is open.
-// - Every other live address has as many again, which stay there, and are opened in the background.
+// - Every other live address has as many again, which are opened in the background, and stay there
+//   unless they are resumed elsewhere.
 // - A call goes to an open session if there is one, so it never waits for an address to answer.
 import type { AsyncContext } from '../protocol/async-context.js';
 import { connectionLost, type Pending } from '../protocol/client/pending.js';
@@ -56,7 +57,9 @@ export class BalancedClient extends Client {
     let best: number | undefined;
     for (let step = 1; step <= pool.length; step++) {
       const i = (this.turn + step) % pool.length;
-      if (pool[i]!.isUsable() && (best === undefined || pool[i]!.load < pool[best]!.load)) best = i;
+      const member = pool[i]!;
+      if (!member.isUsable() || member.isPaused) continue;
+      if (best === undefined || member.load < pool[best]!.load) best = i;
     }
     pool[(this.turn = best ?? 0)]!.submit(pending);
   }

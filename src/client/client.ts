@@ -116,9 +116,11 @@ export class Client implements Outlet {
     // A resume shows the guards fresh metadata, which is asked for as the session's opener.
     const asOpener = typeof settings.metadata === 'function' ? captureContext() : this.inOwnContext;
     const onPause = (resumption: Resumption): void => {
-      const contract = destination.contract === 'remote' ? undefined : destination.contract;
+      // A 'remote' contract is ours by now, and the next instance's records may be laid out otherwise.
+      const { contract } = resumption.wire.session.checker;
       const again = { ...destination, contract, args: undefined, resume: resumption };
-      const open = async (): Promise<ClientSession> => this.dial(again, UNHEARD, slot, only);
+      // Not `only` at its address, which may be the one that has gone.
+      const open = async (): Promise<ClientSession> => this.dial(again, UNHEARD, slot);
       void asOpener(() => resume(resumption, settings.reconnect, open));
     };
     const session = new Session(
