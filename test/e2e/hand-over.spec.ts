@@ -188,6 +188,39 @@ describe('a deploy', () => {
     await eventually(() => expect(session.state).toBe('parked'));
   });
 
+  it('does not count sessions that are being taken up as paused', async () => {
+    const { start, client } = await cluster({ resumable: { maxPaused: 1 } });
+    const old = await start();
+    const sessions = await Promise.all([1, 2, 3].map(() => client.openSession()));
+    const all = gate();
+    let asked = 0;
+    await start({ resume: () => (++asked === 3 && all.open(), all.opened) });
+    await old.app.close();
+    expect(await Promise.all(sessions.map((session) => session.call(['bump', 1])))).toEqual(
+      Array(3).fill(['total', 1]),
+    );
+  });
+
+  it("counts the time in the store against a waiting call's timeout", async () => {
+    const [started, finish] = [gate(), gate()];
+    const { start, client, network } = await cluster();
+    const old = await start({ hold: () => (started.open(), finish.opened) });
+    await client.connect();
+    const held = client.call('hold');
+    const late = rejectionOf(client.call(['bump', 2], { timeout: 300 }));
+    await started.opened;
+    network.isDown = true;
+    network.cut();
+    await eventually(() => expect(old.news).toContain('pause disconnected'));
+    const closed = old.app.close();
+    finish.open();
+    await Promise.all([closed, late]);
+    const { runs } = await start();
+    network.isDown = false;
+    await Promise.all([held, client.call(['bump', 1])]);
+    expect(runs).toEqual([1]);
+  });
+
   it('fails a stream clearly, and the session goes on', async () => {
     const { start, client } = await cluster();
     const old = await start();

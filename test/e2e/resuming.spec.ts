@@ -120,6 +120,43 @@ describe('a resumable session', () => {
     expect([session.ended, changes]).toEqual([true, ['paused', 'lost']]);
   });
 
+  it('does not run a call that was given up on before it could be sent again', async () => {
+    const { client, network, runs } = await counter();
+    await client.call(['bump', 1]);
+    network.isDown = true;
+    const controller = new AbortController();
+    const calls = [
+      client.call(['bump', 2], { timeout: 100 }),
+      client.call(['bump', 3], { signal: controller.signal }),
+    ].map(rejectionOf);
+    network.cut();
+    await calls[0];
+    controller.abort();
+    network.isDown = false;
+    expect(await client.call(['bump', 4])).toEqual(['total', 5]);
+    expect(runs).toEqual([1, 4]);
+  });
+
+  it('runs its resume hook only when its pause hook is over', async () => {
+    const order: string[] = [];
+    const pause = () => new Promise(setImmediate).then(() => order.push('pause'));
+    const { client, network } = await counter({ pause, resume: () => order.push('resume') });
+    await client.call(['bump', 1]);
+    network.cut('half-open');
+    await client.call(['bump', 1]);
+    expect(order).toEqual(['pause', 'resume']);
+  });
+
+  it('does not hold up a shutdown with a resume hook that never ends', async () => {
+    const resume = () => new Promise(() => undefined);
+    const { client, network, news, app } = await counter({ resume }, {}, { drainTimeout: 50 });
+    await client.call(['bump', 1]);
+    network.cut();
+    await eventually(() => expect(news).toContain('resume memory'));
+    await app.close();
+    expect(news.at(-1)).toMatch(/^stop \w+ open 1$/);
+  });
+
   it('is counted as it is paused, resumed and lost', async () => {
     const { providers, read } = sdk();
     const { client, network } = await counter({

@@ -1,3 +1,4 @@
+import { CALL, type Frame } from '../multiplex/frame.js';
 import type { Pending } from './pending.js';
 
 /** A session's calls that await an answer, by id. An id is used again once it has been answered. */
@@ -34,6 +35,15 @@ export class CallTable {
   blocker(room: number): Pending | undefined {
     const { abandoned } = this;
     return abandoned && abandoned.size >= room ? abandoned.values().next().value : undefined;
+  }
+
+  /** A call that is sent again has only what is left of its time, and none if it was given up on. */
+  renewed(old: Frame): Frame {
+    const pending = old.kind === CALL && this.get(old.call);
+    const deadline = pending && (pending.settled ? 0 : pending.deadline);
+    if (typeof deadline !== 'number') return old;
+    const timeout = Math.max(0, Math.ceil(deadline - Date.now()));
+    return { ...old, head: { ...old.head, timeout } };
   }
 
   takeAll(): Pending[] {

@@ -304,7 +304,7 @@ export class MultiplexedWire implements SessionWire, Carrier {
     this.connection = connection;
     // This also shows that we have the new token, which spends the old one.
     this.transmit(frame(ACK, 0, 0, { received: resumption.log.tell() }));
-    for (const each of resumption.log.unacknowledged) this.transmit(each);
+    for (const each of resumption.log.unacknowledged) this.transmit(this.calls.renewed(each));
     this.session.listener.resumed?.();
     this.session.proceed();
     return true;

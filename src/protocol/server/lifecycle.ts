@@ -27,6 +27,8 @@ type Cause = Partial<Pick<Call, 'metadata' | 'deadline' | 'isPlain'>>;
 export class Lifecycle {
   /** The start or restart hook that is running. */
   running: Call | undefined;
+  /** Settles when the last pause hook is over. What follows it may undo its work, and so must wait. */
+  private pausing: Promise<void> | undefined;
 
   constructor(
     private readonly host: Host,
@@ -84,7 +86,9 @@ export class Lifecycle {
 
   /** Tells a service that a session will wait, and resolves when its hook is over. */
   pause(session: ServerSession, reason: PauseReason): Promise<void> {
-    return new Promise((resolve) => this.runBare('pause', session, reason, resolve));
+    const run = (): Promise<void> =>
+      new Promise((resolve) => this.runBare('pause', session, reason, resolve));
+    return (this.pausing = this.pausing?.then(() => (session.ended ? undefined : run())) ?? run());
   }
 
   /**
@@ -110,6 +114,7 @@ export class Lifecycle {
         if (metadata) call.metadata = metadata;
         this.run(call, hook, this.host.handlerTimeout);
       });
+    await this.pausing;
     let call = start && (await ask(start, true));
     // One that has ended is resumed only for its last messages.
     if (resume && (!call || call.result!.status === 'ok')) call = await ask(resume, session.ended);

@@ -104,6 +104,9 @@ export class SessionKeeper implements VaultUser {
       const message = `a session ended at shutdown, with work left after ${drainTimeout} ms (option drainTimeout)`;
       for (const session of this.sessions.values())
         if (session.phase !== 'storing') session.abandon(new UbfError('timeout', message));
+      // A resume hook may never end.
+      this.work.clear();
+      this.onEmpty?.();
     });
     for (const session of [...this.sessions.values()]) if (session.isPaused) session.handOver();
     while (this.work.size + this.sessions.size > 0)

@@ -148,16 +148,15 @@ export class ResumableSession implements SessionHome, Attached, Checkpointed, Ho
     if (this.ending.isClosed) this.finishIfOver();
   }
 
-  /** `tells`: the client may still be listening on this connection. */
-  pause(tells = false): void {
-    const wasAttached = this.detach(tells ? PAUSE : undefined);
+  /** `isWanted`: a client has come for it, so it does not count as waiting. Its last client is told. */
+  pause(isWanted = false): void {
+    const wasAttached = this.detach(isWanted ? PAUSE : undefined);
     if (this.ending.isUnwanted) return this.finishIfOver();
     if (this.phase === 'resuming') this.phase = 'live';
     if (this.phase !== 'live') return;
     if (this.keeper.isDraining) return this.handOver();
-    if (!wasAttached && this.expiry) return this.wake();
-    this.expiry = startTimer(this.options.timeout, () => this.lose());
-    this.keeper.paused.add(this);
+    this.expiry ??= startTimer(this.options.timeout, () => this.lose());
+    this.keeper.paused[isWanted ? 'delete' : 'add'](this);
     if (wasAttached && !this.session.ended) {
       this.keeper.changed('paused', this.session);
       void this.inner.dispatcher.lifecycle.pause(this.session, 'disconnected');

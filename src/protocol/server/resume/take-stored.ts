@@ -2,9 +2,10 @@
 import { StateTable } from '../../../contract/rules.js';
 import { UbfError, type UbfErrorOptions } from '../../../term/error.js';
 import { printable } from '../../../term/format.js';
-import { frame, OPENED, WINDOW, type Head } from '../../multiplex/frame.js';
+import { frame, OPENED, WINDOW, type Frame, type Head } from '../../multiplex/frame.js';
 import { scopeFor } from '../async-scope.js';
 import type { Broadcast } from '../group-adapter.js';
+import type { Flow } from '../inbox.js';
 import { Lifecycle } from '../lifecycle.js';
 import { MultiplexedSession } from '../multiplexed-session.js';
 import { OutgoingEvent } from '../outgoing-event.js';
@@ -85,7 +86,7 @@ export async function takeStored(
   inner.restore(
     session,
     head.layouts,
-    isRecovered ? { credit: WINDOW, earned: 0, unstarted: [] } : stored,
+    isRecovered ? { credit: WINDOW, earned: 0, unstarted: [] } : flowOf(stored),
   );
   if (isRecovered) log.add(frame(OPENED, id, 0, { state, reset: true }));
 
@@ -140,6 +141,16 @@ export async function endStored(
     new Lifecycle(host, outlet, scopeFor(peer)).stop(session, reason, resolve),
   );
   return true;
+}
+
+/** The time in the store counts against the time-outs of the calls that wait. */
+function flowOf({ credit, earned, unstarted, at }: StoredSession): Flow {
+  const aged = (each: Frame): Frame => {
+    const { head } = each;
+    if (head?.timeout === undefined) return each;
+    return { ...each, head: { ...head, timeout: head.timeout - Math.max(0, Date.now() - at) } };
+  };
+  return { credit, earned, unstarted: unstarted.map(aged) };
 }
 
 function read(bytes: Uint8Array): StoredSession {
