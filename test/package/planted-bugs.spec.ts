@@ -1,5 +1,5 @@
 import { bootUbf, UbfVerifyError, type UbfTestApp } from 'nestjs-ubf/testing';
-import { BUGS, credentials, shop, ShopController } from '../../../test/support/buggy-shop.js';
+import { BUGS, credentials, shop, ShopController } from '../support/buggy-shop.js';
 
 let app: UbfTestApp;
 beforeAll(async () => {
