@@ -120,11 +120,6 @@ describe('a flood of opens', () => {
 describe('a flood of calls that never end', () => {
   const metadata = { token: 'x'.repeat(8_000) };
   it.each<[string, number, (session: number, id: number) => Buffer[]]>([
-    [
-      'cancelled',
-      80,
-      (s, id) => [frameBytes(CALL, s, id, '', "{'hold' 1}$"), frameBytes(CANCEL, s, id)],
-    ],
     ['streamed', 50, (s, id) => [frameBytes(CALL, s, id, { stream: true }, "{'flow' 0}$")]],
     ['heavy with metadata', 3, (s, id) => [frameBytes(CALL, s, id, { metadata }, "{'hold' 1}$")]],
   ])('is refused by name once it has its share of the memory: %s', async (_, sessions, make) => {
@@ -137,6 +132,25 @@ describe('a flood of calls that never end', () => {
       status: 503,
       ran: false,
     });
+    expect((await server.stats()).held! - before).toBeLessThan(35_000);
+    await expectNewcomerServed();
+  });
+
+  it('cannot make room by cancelling calls whose handlers go on', async () => {
+    const before = (await server.stats()).held!;
+    const peer = await flooder();
+    for (let session = 2; !peer.last[FAIL]; session++) {
+      expect(session).toBeLessThan(50);
+      const held = (await server.stats()).held!;
+      const calls = times(1_000, (i) => frameBytes(CALL, session, i + 1, '', "{'hold' 1}$"));
+      peer.pour([frameBytes(OPEN, session), ...calls]);
+      // A call that is cancelled before it starts is simply dropped.
+      await eventually(async () =>
+        expect(peer.last[FAIL] ?? (await server.stats()).held === held + 1_000).toBeTruthy(),
+      );
+      peer.pour(times(1_000, (i) => frameBytes(CANCEL, session, i + 1)));
+    }
+    expect(peer.last[FAIL].head!.message).toContain('option limits.maxMemory');
     expect((await server.stats()).held! - before).toBeLessThan(35_000);
     await expectNewcomerServed();
   });

@@ -4,7 +4,12 @@ import { parseContract } from 'nestjs-ubf/core';
 import { blocksOf } from '../support/markdown.js';
 import { sh, writeInto } from '../support/packed.js';
 
-const PAGES = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)];
+const PAGES = [
+  'README.md',
+  ...readdirSync('docs')
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => `docs/${name}`),
+];
 const FOLDER = 'build/docs';
 
 const contractsOf = (page: string) =>

@@ -106,9 +106,12 @@ describe.each([
         for (const path of ['src', 'test', 'package.json', 'tsconfig.json', 'jest.config.js'])
           cpSync(path, join(copy, path), { recursive: true });
         const jest = 'node --experimental-vm-modules ../node_modules/jest/bin/jest.js';
-        expect(sh(`${jest} "e2e/(pipeline|start-up|hybrid|sessions|client)"`, copy)).toMatch(
-          /Test Suites: 5 passed/,
-        );
+        expect(
+          sh(
+            `${jest} "(e2e/(pipeline|start-up|hybrid|sessions|client|failures|streams)|internals/.*)\\.spec"`,
+            copy,
+          ),
+        ).toMatch(/Test Suites: 8 passed/);
       },
       LONG,
     );
