@@ -20,8 +20,8 @@ export function soon(task: () => void): void {
 /** Runs the task before any I/O. If asked for in a microtask, it lets all the others go first where it can. */
 export function atEndOfTick(task: () => void): void {
   // A fake `nextTick` carries its clock.
-  if (typeof globalThis.process?.nextTick === 'function' && !('clock' in process.nextTick))
-    process.nextTick(task);
+  const { process } = globalThis as { process?: { nextTick?: (task: () => void) => void } };
+  if (process?.nextTick && !('clock' in process.nextTick)) process.nextTick(task);
   else soon(task);
 }
 

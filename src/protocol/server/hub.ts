@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { asError, UbfError } from '../../term/error.js';
+import { ChurningMap } from './churning-map.js';
 import { MemoryGroupAdapter, type Broadcast, type GroupAdapter } from './group-adapter.js';
 import type { Monitor } from './monitor.js';
 import { dropMisfit, OutgoingEvent } from './outgoing-event.js';
@@ -10,7 +11,7 @@ import type { ServerSession } from './session.js';
 
 /** An app's live sessions and their groups, across all of its servers. */
 export class Hub {
-  readonly sessions = new Map<string, ServerSession>();
+  readonly sessions = new ChurningMap<string, ServerSession>();
   readonly groups = new Map<string, Set<ServerSession>>();
   /** The contracts by which a plain value can become an event. */
   readonly contracts = new Map<string, CompiledContract>();

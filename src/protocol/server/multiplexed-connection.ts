@@ -28,6 +28,7 @@ import { FEATURES } from '../multiplex/offer.js';
 import { watchSilence } from '../multiplex/silence.js';
 import { startRealTimer, startTimer, stopTimer, type Timer } from '../scheduling.js';
 import { watchAge } from './ageing.js';
+import { ChurningMap } from './churning-map.js';
 import { ClientLayouts } from './client-layouts.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { Endpoint, Host } from './host.js';
@@ -69,7 +70,7 @@ export class MultiplexedConnection implements Served, LinkOwner, SessionHome {
   readonly throttle: StartThrottle = new StartThrottle(this);
   readonly layouts: ClientLayouts;
   private phase: Phase = { name: 'starting', first: undefined };
-  private readonly sessions = new Map<number, Member>();
+  private readonly sessions = new ChurningMap<number, Member>();
   /** The sessions and streams that wait for the link, or for the throttle. */
   private readonly waiting = new Set<{ wake(): void }>();
   /** The link, until it has closed, and each session, until its stop hook is over. */

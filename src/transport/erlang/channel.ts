@@ -2,7 +2,13 @@ import type { Socket } from 'node:net';
 import type { ErlangTuple } from '../../codec/ebf/erlang-term.js';
 import type { Limits } from '../../protocol/limits.js';
 import { budgetOf, type Holder, type MemoryBudget } from '../../protocol/memory-budget.js';
-import { nextTurn, startRealTimer, startTimer, stopTimer, type Timer } from '../../protocol/scheduling.js';
+import {
+  nextTurn,
+  startRealTimer,
+  startTimer,
+  stopTimer,
+  type Timer,
+} from '../../protocol/scheduling.js';
 import { asError, UbfError, UbfLimitError } from '../../term/error.js';
 import { MessageClock } from '../socket/message-clock.js';
 import { SocketWriter } from '../socket/socket-writer.js';

@@ -59,8 +59,10 @@ export class SocketWriter {
     if (isReply) this.countReply();
   }
 
-  countReply(): void {
-    if (++this.replies >= REPLIES_A_WRITE) this.flush();
+  /** Sessions that each wait for one reply would fill only one write, and so leave each end idle by turns. */
+  countReply(sessions = 1): void {
+    const areFew = sessions > REPLIES_A_WRITE / 2 && sessions < 2 * REPLIES_A_WRITE;
+    if (++this.replies >= (areFew ? REPLIES_A_WRITE / 2 : REPLIES_A_WRITE)) this.flush();
   }
 
   /** `isShared`: another socket was given the same bytes, and accounts for them. */
