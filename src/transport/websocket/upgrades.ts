@@ -23,11 +23,12 @@ export function refuseUpgrade(socket: Socket, status: number, why: string): void
 
 function intercept(server: Server): Map<string, UpgradeHandler> {
   const routes = new Map<string, UpgradeHandler>();
+  const routeOf = ({ url = '' }: IncomingMessage): UpgradeHandler | undefined =>
+    routes.get(url.split('?')[0]!.replace(/(?<=.)\/$/, ''));
   const emit = server.emit.bind(server) as (event: string, ...args: unknown[]) => boolean;
   // A listener would not do: some gateways end every upgrade that is not theirs, answered or not.
   server.emit = (event: string, ...args: unknown[]): boolean => {
-    const path = event === 'upgrade' && (args[0] as IncomingMessage).url?.split('?')[0];
-    const handler = path && routes.get(path.replace(/(?<=.)\/$/, ''));
+    const handler = event === 'upgrade' && routeOf(args[0] as IncomingMessage);
     if (!handler) return emit(event, ...args);
     handler(...(args as Parameters<UpgradeHandler>));
     return true;
@@ -36,6 +37,13 @@ function intercept(server: Server): Map<string, UpgradeHandler> {
     if (server.listenerCount('upgrade') === 1)
       serveAsUsual(server, request, socket as Socket, head);
   });
+  // Later versions of Node ask first. They must be told no, since they keep an upgrade's body from its socket.
+  const asking = server as { shouldUpgradeCallback?: (request: IncomingMessage) => boolean };
+  const asked = asking.shouldUpgradeCallback?.bind(server);
+  if (asked) {
+    asking.shouldUpgradeCallback = (request) =>
+      routeOf(request) !== undefined || (server.listenerCount('upgrade') > 1 && asked(request));
+  }
   routesOf.set(server, routes);
   return routes;
 }
