@@ -1,6 +1,6 @@
 // The layers of docs/architecture.md: each may import only those before it.
 const layers = ['term', 'contract', 'codec', 'protocol', 'client', 'transport', 'nest'];
-const tools = ['codegen', 'testing', 'console', 'cli'];
+const tools = ['codegen', 'testing', 'console', 'import', 'cli'];
 
 // What a browser loads. tsconfig.browser.json and eslint.config.js keep Node's globals out of it.
 const portable = {

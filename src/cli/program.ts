@@ -9,6 +9,7 @@ import { diff } from './commands/diff.js';
 import { doc } from './commands/doc.js';
 import { fmt } from './commands/fmt.js';
 import { gen } from './commands/gen.js';
+import { importSchema } from './commands/import.js';
 import { mock } from './commands/mock.js';
 import { print } from './commands/print.js';
 import { shell } from './commands/shell.js';
@@ -30,6 +31,7 @@ export const COMMANDS: readonly CliCommand[] = [
   mock,
   verify,
   convert,
+  importSchema,
 ];
 
 const EPILOGUE = `

@@ -56,7 +56,7 @@ export function readNote(note: string): Note {
     else annotations = { ...annotations, ...read };
   }
   // Left unreported, a password whose note ends in @secret would be logged.
-  const late = /\B@(secret)\b/.exec(rest)?.[1];
+  const late = /(?<![\w\\])@(secret)\b/.exec(rest)?.[1];
   if (late && !annotations.secret) {
     mistakes.push({
       message: `@${late} has no effect after other text`,
