@@ -1,7 +1,7 @@
 // Gives a parsed contract's definitions their annotations, and its rules their errors. A wrong
 // annotation has no effect, and does not stop the contract from loading: it may be an older note.
 import type { ContractFault, SourceMap } from './fault.js';
-import type { Import } from './imports.js';
+import { admits, type Import } from './imports.js';
 import { readNote, type Mistake, type Word } from './syntax/note.js';
 import { printAtom, typeName } from './syntax/print.js';
 import {
@@ -120,7 +120,7 @@ function overridden(name: string, own: Annotations, imports: readonly Import[]):
       ([word, value]) => JSON.stringify(value) !== JSON.stringify(own[word as Word]),
     );
   return imports
-    .filter(({ only, except }) => (only?.includes(name) ?? true) && !except?.includes(name))
+    .filter((each) => admits(each, name))
     .filter(({ tree }) => tree.types.some(hides))
     .map(({ tree }) => ({
       message: `this hides the annotations that it has in "${tree.name}"`,

@@ -72,7 +72,7 @@ export type Finding<Code extends string = ContractFaultCode> = Pick<
 /** A contract's text, and where each part of its tree stands in it. */
 export class SourceMap {
   private readonly offsets = new WeakMap<object, number>();
-  private lineStarts: number[] | undefined;
+  private starts: number[] | undefined;
 
   constructor(
     readonly file: string,
@@ -89,8 +89,19 @@ export class SourceMap {
     return this.offsets.get(node);
   }
 
+  /** Where a line begins. One past the last begins at the end of the text. */
+  startOf(line: number): number {
+    return this.lineStarts[line - 1] ?? this.text.length;
+  }
+
+  private get lineStarts(): readonly number[] {
+    return (this.starts ??= [
+      0,
+      ...Array.from(this.text.matchAll(/\n/g), ({ index }) => index + 1),
+    ]);
+  }
+
   lineOf(offset: number): number {
-    this.lineStarts ??= [0, ...Array.from(this.text.matchAll(/\n/g), (match) => match.index + 1)];
     let [low, high] = [0, this.lineStarts.length];
     while (high - low > 1) {
       const middle = (low + high) >> 1;
@@ -104,8 +115,8 @@ export class SourceMap {
   locate<Code extends string>(at: number | object, finding: Finding<Code>): ContractFault<Code> {
     const offset = typeof at === 'number' ? at : (this.offsetOf(at) ?? 0);
     const line = this.lineOf(offset);
-    const start = this.lineStarts![line - 1]!;
-    const excerpt = this.text.slice(start, (this.lineStarts![line] ?? this.text.length + 1) - 1);
+    const start = this.startOf(line);
+    const excerpt = this.text.slice(start, (this.lineStarts[line] ?? this.text.length + 1) - 1);
     return { ...finding, file: this.file, line, column: offset - start + 1, excerpt };
   }
 }
@@ -140,13 +151,15 @@ export class Faults {
     for (const fault of faults) if (!this.isFull) this.found.push(fault);
   }
 
-  throwIfAny(): void {
-    if (this.count === 0) return;
+  /** Those of imported files, and then this file's in the order of its text. */
+  sorted(): ContractFault[] {
     const own = (fault: ContractFault): number => Number(fault.file === this.source.file);
-    throw new UbfContractError(
-      this.found.toSorted(
-        (a, b) => own(a) - own(b) || own(a) * (a.line - b.line || a.column - b.column),
-      ),
+    return this.found.toSorted(
+      (a, b) => own(a) - own(b) || own(a) * (a.line - b.line || a.column - b.column),
     );
+  }
+
+  throwIfAny(): void {
+    if (this.count > 0) throw new UbfContractError(this.sorted());
   }
 }

@@ -11,8 +11,14 @@ export interface ImportFilter {
   readonly except?: readonly string[];
 }
 
-export interface Import extends ImportFilter {
+/** What a contract offers to those that import it. */
+export interface Library {
   readonly tree: ContractTree;
+  /** Of a file that is half written: the names that it may define where it could not be read. */
+  readonly mayExist?: (name: string) => boolean;
+}
+
+export interface Import extends Library, ImportFilter {
   /** Where its faults are shown: at its directive, if it has one. */
   readonly offset: number;
 }
@@ -23,9 +29,9 @@ export interface Directive extends ImportFilter {
   readonly offset: number;
 }
 
-const NAME = String.raw`(?:[a-z][\w@]*|'[^']*')(?:\(\))?`;
+export const LISTED_NAME = String.raw`(?:[a-z][\w@]*|'[^']*')(?:\(\))?`;
 const DIRECTIVE = new RegExp(
-  String.raw`^%+\s*@import\s+"([^"]+)"(?:\s+(only|except)\s+(${NAME}(?:\s*,\s*${NAME})*))?\s*(?:\.\s*)?$`,
+  String.raw`^%+\s*@import\s+"([^"]+)"(?:\s+(only|except)\s+(${LISTED_NAME}(?:\s*,\s*${LISTED_NAME})*))?\s*(?:\.\s*)?$`,
 );
 
 export function findDirectives(comments: readonly Comment[], faults: Faults): Directive[] {
@@ -43,7 +49,7 @@ export function findDirectives(comments: readonly Comment[], faults: Faults): Di
       return [];
     }
     const names = list
-      ?.match(new RegExp(NAME, 'g'))!
+      ?.match(new RegExp(LISTED_NAME, 'g'))!
       .map((name) => name.replace(/\(\)$/, '').replace(/^'|'$/g, ''));
     return { path, offset: start, ...(filter && { [filter]: names }) };
   });
@@ -100,10 +106,16 @@ export function importTypes(
   return added;
 }
 
-function chosen({ tree, only, except, offset }: Import, faults: Faults): TypeDefinition[] {
+/** Whether an import lets the type of this name through. */
+export function admits({ only, except }: ImportFilter, name: string): boolean {
+  return (only?.includes(name) ?? true) && !except?.includes(name);
+}
+
+function chosen(source: Import, faults: Faults): TypeDefinition[] {
+  const { tree, only, except, offset, mayExist } = source;
   const names = new Set(tree.types.map(({ name }) => name));
   for (const name of [...(only ?? []), ...(except ?? [])]) {
-    if (names.has(name) || BUILTINS[tree.dialect].has(name)) continue;
+    if (names.has(name) || BUILTINS[tree.dialect].has(name) || mayExist?.(name)) continue;
     faults.add(offset, {
       code: 'missing_types',
       name,
@@ -111,5 +123,5 @@ function chosen({ tree, only, except, offset }: Import, faults: Faults): TypeDef
       hint: `Remove it from the list.${didYouMean(name, names)}`,
     });
   }
-  return tree.types.filter(({ name }) => (only?.includes(name) ?? true) && !except?.includes(name));
+  return tree.types.filter(({ name }) => admits(source, name));
 }

@@ -54,6 +54,20 @@ describe('a contract as people save it', () => {
 });
 
 describe('faults', () => {
+  it.each([
+    ['+TYPES\na() ::\nb() :: x().', '4:5'],
+    ['+TYPES\na() :: {a,\nb() :: x().', '4:10'],
+    ['+TYPES\na() :: #a{f :: 1,\nb() :: x().', '4:17'],
+    ['+TYPES\na() :: a "open;\nb() :: x() "Closed.".', '4:10'],
+    ['+STATE s\nany() =>\nb() => any() & s.\n+TYPES b() :: x().', '4:7'],
+    ['+STATE s\nany() => any() &\nb() => any() & s.\n+TYPES b() :: x().', '4:16'],
+  ])('of the item after one that breaks off are found too: %j', (sections, place) => {
+    expect(summary(HEADER + sections)).toEqual([
+      `${place} syntax`,
+      expect.stringContaining('missing_types'),
+    ]);
+  });
+
   it('are all reported at once, and none is an echo of another', () => {
     const source = `${HEADER}+TYPES\na() :: {a,};\nb() :: nmber();\nb() :: atom(shiny).\n+STATE s\na() => b() & t.`;
     expect(summary(source)).toEqual([

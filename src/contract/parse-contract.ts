@@ -5,20 +5,22 @@ import { annotate } from './annotate.js';
 import { COMMON, COMMON_SOURCE } from './common-types.js';
 import { compiled, CompiledContract } from './compiled-contract.js';
 import type { Contract } from './contract.js';
-import { Faults, formatFault, SourceMap, UbfContractError } from './fault.js';
+import { Faults, formatFault, SourceMap, UbfContractError, type ContractFault } from './fault.js';
 import {
+  admits,
   findDirectives,
   importTypes,
   type Directive,
   type Import,
   type ImportFilter,
+  type Library,
 } from './imports.js';
 import { PREDEFINED } from './syntax/dialect.js';
 import { tokenize } from './syntax/lexer.js';
-import { dialectOf, parse } from './syntax/parser.js';
+import { dialectOf, parse, type Reading } from './syntax/parser.js';
 import { printContract } from './syntax/print.js';
 import { sourceText } from './syntax/source.js';
-import type { Dialect } from './syntax/tree.js';
+import type { ContractTree, Dialect } from './syntax/tree.js';
 import type { IntegerMode } from './types/scope.js';
 import { validate } from './validate.js';
 
@@ -39,7 +41,19 @@ export interface ContractOptions {
 }
 
 /** Gives the contract that a directive names, or says why it cannot. */
-export type DirectiveResolver = (directive: Directive) => CompiledContract | string;
+export type DirectiveResolver = (directive: Directive) => Library | string;
+
+/** All that is known of a text once it has been read, whether or not it is a contract. */
+export interface Analysis extends Reading {
+  /** What could be read, with its imports and annotations. */
+  readonly tree: ContractTree;
+  /** What stops it from loading. */
+  readonly faults: Faults;
+  /** The faults that do not. */
+  readonly tolerated: readonly ContractFault[];
+  /** Whether a name that the tree lacks may be defined in text that could not be read. */
+  readonly mayExist: (name: string) => boolean;
+}
 
 /**
  * Compiles a contract from its text or from a file's bytes.
@@ -81,6 +95,20 @@ export function compileContract(
     throw new UbfError('invalid_setup', "a contract's source must be a string or a Uint8Array");
   }
   const faults = new Faults(new SourceMap(options.file ?? '<contract>', sourceText(source)));
+  const { tree, tolerated } = analyse(faults, options, resolve);
+  // They may be the cause of the others: a type whose @error is wrong goes unused.
+  if (faults.count > 0) faults.adopt(tolerated.filter(({ code }) => code === 'bad_annotation'));
+  faults.throwIfAny();
+  const origin = { source: faults.source, faults: tolerated };
+  return new CompiledContract(tree, () => printContract(tree), options.integers, origin);
+}
+
+/** Reads and checks the text that `faults` is for, as far as it goes. */
+export function analyse(
+  faults: Faults,
+  options: ContractOptions,
+  resolve?: DirectiveResolver,
+): Analysis {
   const { tokens, comments } = tokenize(faults.source.text, faults);
 
   const directives = findDirectives(comments, faults);
@@ -94,7 +122,7 @@ export function compileContract(
   const followed = directives
     .filter(({ path }) => resolve !== undefined || given.length === 0 || path === COMMON)
     .map((directive) => follow(directive, resolve, faults));
-  const imports = [...given, ...followed.filter((each) => each !== undefined)];
+  const imports: Import[] = [...given, ...followed.filter((each) => each !== undefined)];
 
   const dialect = options.dialect ?? dialectOf(tokens) ?? imports[0]?.tree.dialect ?? '::';
   const parsed = parse(tokens, dialect, faults);
@@ -107,16 +135,17 @@ export function compileContract(
   const imported = importTypes(own, imports, faults);
   const whole = { ...own, types: [...own.types, ...imported] };
   const { tree, faults: misannotated } = annotate(whole, imports, faults.source);
+  const mayExist = (name: string): boolean =>
+    followed.includes(undefined) ||
+    parsed.skipped.has(name) ||
+    imports.some((each) => admits(each, name) && each.mayExist?.(name));
   const loops = validate(tree, faults, {
     incomplete,
     imported: new Set(tree.types.slice(own.types.length)),
-    mayExist: (name) => followed.includes(undefined) || parsed.skipped.has(name),
+    mayExist,
   });
-  // They may be the cause of the others: a type whose @error is wrong goes unused.
-  if (faults.count > 0) faults.adopt(misannotated);
-  faults.throwIfAny();
-  const origin = { source: faults.source, faults: [...misannotated, ...loops] };
-  return new CompiledContract(tree, () => printContract(tree), options.integers, origin);
+  const tolerated = [...misannotated, ...loops];
+  return { source: faults.source, tokens, comments, parsed, tree, faults, tolerated, mayExist };
 }
 
 function follow(
@@ -128,7 +157,8 @@ function follow(
     return { ...directive, tree: compileContract(COMMON_SOURCE, {}).tree };
   try {
     const found = resolve ? resolve(directive) : 'parseContract reads no files';
-    if (typeof found !== 'string') return { ...directive, tree: found.tree };
+    if (typeof found !== 'string')
+      return { ...directive, tree: found.tree, mayExist: found.mayExist };
     faults.add(directive.offset, {
       code: 'bad_import',
       message: `cannot import "${directive.path}": ${found}`,

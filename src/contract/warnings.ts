@@ -8,13 +8,13 @@ import { SLIP_CODES, Slips } from './slips.js';
 import { PREDEFINED } from './syntax/dialect.js';
 import { tokenize, type Comment, type Token } from './syntax/lexer.js';
 import { readNote } from './syntax/note.js';
-import { parse } from './syntax/parser.js';
+import { parse, type Reading } from './syntax/parser.js';
 import { printAtom, printType, typeName } from './syntax/print.js';
 import { walk, type Annotations, type ContractTree, type RuleExpr } from './syntax/tree.js';
 import type { CompiledType } from './types/compiled-type.js';
 import { leastSize } from './types/least-size.js';
 
-const CODES = [
+export const WARNING_CODES = [
   ...SLIP_CODES,
   'unreachable_state',
   'overlapping_rules',
@@ -25,7 +25,7 @@ const CODES = [
 ] as const;
 
 /** What is legal in a contract, but can hardly be meant. */
-export type WarningCode = (typeof CODES)[number];
+export type WarningCode = (typeof WARNING_CODES)[number];
 
 /**
  * A contract's warnings in the order of its text, but for those that it allows. `name` stands for
@@ -39,13 +39,21 @@ export function warningsOf(
   const { file = name, text = contract.toString() } = contract.origin?.source ?? {};
   const faults = new Faults(new SourceMap(file, text));
   const { tokens, comments } = tokenize(text, faults);
-  const { tree } = parse(tokens, contract.dialect, faults);
-  const review = new Review(contract, tree, faults.source);
+  const parsed = parse(tokens, contract.dialect, faults);
+  return warningsIn(contract, { source: faults.source, tokens, comments, parsed });
+}
+
+/** The same, for one who has read the contract's text already. */
+export function warningsIn(
+  contract: CompiledContract,
+  { source, tokens, comments, parsed: { tree } }: Reading,
+): ContractFault<WarningCode>[] {
+  const review = new Review(contract, tree, source);
   review.allow(comments, tokens);
   review.types();
   review.states();
   review.rules();
-  for (const slip of new Slips(contract, tree, tokens, faults.source)) review.warn(...slip);
+  for (const slip of new Slips(contract, tree, tokens, source)) review.warn(...slip);
   return review.warnings.sort((a, b) => a.line - b.line || a.column - b.column);
 }
 
@@ -86,13 +94,13 @@ class Review {
     for (const comment of comments) {
       const [, list] = /^%+\s*@allow\b\s*((?:\w+(?:\s*,\s*\w+)*)?)/.exec(comment.text) ?? [];
       for (const code of list?.split(/\s*,\s*/) ?? []) {
-        if (CODES.some((each) => each === code))
+        if (WARNING_CODES.some((each) => each === code))
           this.allowed.push({ code, lines: linesOf(comment, tokens, this.source) });
         else {
           this.warn(comment.start, {
             code: 'unknown_warning',
             message: code ? `there is no warning ${code}` : 'this @allow names no warning',
-            hint: `Write a warning's code, as in % @allow hidden_rule.${didYouMean(code, CODES)}`,
+            hint: `Write a warning's code, as in % @allow hidden_rule.${didYouMean(code, WARNING_CODES)}`,
           });
         }
       }

@@ -9,6 +9,8 @@ const ABANDONED = new Abandoned();
 /** The parser's place among the tokens. */
 export class Cursor {
   private index = 0;
+  /** Where the definition or rule that is being read began. */
+  private itemStart = Infinity;
 
   constructor(
     private readonly tokens: readonly Token[],
@@ -31,10 +33,34 @@ export class Cursor {
 
   /** Whether these signs come next, after skipping `ahead` tokens. */
   sees(signs: string, ahead = 0): boolean {
-    return signs.split(' ').every((sign, i) => {
-      const token = this.peek(ahead + i);
-      return token.kind === 'sign' && token.text === sign;
-    });
+    const { kind, text } = this.peek(ahead);
+    if (kind !== 'sign' || !signs.startsWith(text)) return false;
+    if (signs.length === text.length) return true;
+    return signs[text.length] === ' ' && this.sees(signs.slice(text.length + 1), ahead + 1);
+  }
+
+  beginItem(): void {
+    this.itemStart = this.index;
+  }
+
+  endItem(): void {
+    this.itemStart = Infinity;
+  }
+
+  /** An item that breaks off takes the next one's `name` or `name()` for its own: so many tokens. */
+  overrun(): number | undefined {
+    return [1, 3].find((count) => this.seesNextItem(-count));
+  }
+
+  /** Whether a line opens here with the head of a later definition or rule than the one being read. */
+  seesNextItem(ahead = 0): boolean {
+    const { kind, text, start } = this.peek(ahead);
+    if (this.index + ahead <= this.itemStart) return false;
+    const isHead =
+      kind === 'word'
+        ? text === 'EVENT' && ahead === 0
+        : kind === 'atom' && ['( ) ::', '( ) =', '( ) =>'].some((s) => this.sees(s, ahead + 1));
+    return isHead && this.faults.source.text.slice(this.peek(ahead - 1).end, start).includes('\n');
   }
 
   /** Takes the sign if it comes next. */
@@ -69,7 +95,14 @@ export class Cursor {
 
   fail(message: string, hint: string, ahead = 0): never {
     const { kind, start } = this.peek(ahead);
-    if (kind !== 'invalid') this.faults.syntax(start, message, hint);
+    const taken = this.overrun();
+    if (taken) {
+      this.index -= taken;
+      const { start: last } = this.peek(-1);
+      const line = this.faults.source.lineOf(this.peek().start);
+      const unfinished = `Finish it, and end it with ';'. The next one begins on line ${line}.`;
+      this.faults.syntax(last, 'this definition or rule is not finished', unfinished);
+    } else if (kind !== 'invalid') this.faults.syntax(start, message, hint);
     throw ABANDONED;
   }
 

@@ -41,6 +41,8 @@ const INTEGER = /-?\d+/y;
 /** A lone `:` and the `<T>` of `Array<T>` are always faults, which the parser can explain better. */
 const SIGN = /=>|<=|\.\.|##|::|[;&,=+()[\]|{}#?.:]|(?<=\w)<[^<>;\n]{1,80}(?:<[^;\n]{1,80})?>/y;
 const CURLY = /[“”„«»][^“”„«»"\n]*[“”„«»"]?|[‘’‚][^‘’‚'\n]*[‘’‚']?/y;
+/** After a quote, this shows that the quote opens a text: no token may follow a text so closely. */
+const TEXT_START = /[\p{L}\p{N}@]|#\w/uy;
 const LONGEST_NUMBER = 10_000;
 
 /** Cuts a contract into tokens and comments. What is not a token is reported and marked invalid. */
@@ -111,7 +113,10 @@ class Lexer {
       if (text[at] === '\\' && (text[at + 1] === quote || text[at + 1] === '\\')) at++;
       value += text[at];
     }
-    if (text.startsWith(close, at)) return { kind, text: value, start, end: at + close.length };
+    const end = at + close.length;
+    // Left open, a text runs on to the start of the next, and would turn the rest inside out.
+    const runsOn = value.includes('\n') && match(TEXT_START, text, end) !== undefined;
+    if (text.startsWith(close, at) && !runsOn) return { kind, text: value, start, end };
     const line = text.slice(start, start + 1000).split('\n')[0]!;
     return /[“”‘’]/.test(line)
       ? this.invalid(

@@ -9,7 +9,15 @@ import type { Annotations } from './tree.js';
 export type Word = keyof Annotations;
 export type Mistake = Pick<Finding, 'message' | 'hint'>;
 
-const WORDS: readonly Word[] = ['date', 'map', 'null', 'length', 'pattern', 'secret', 'error'];
+export const WORDS: readonly Word[] = [
+  'date',
+  'map',
+  'null',
+  'length',
+  'pattern',
+  'secret',
+  'error',
+];
 /** Words in common use in notes that are one letter from ours. */
 const NO_SLIPS = ['data', 'max'];
 

@@ -1,7 +1,7 @@
 import { didYouMean } from '../../term/near-miss.js';
-import type { Faults } from '../fault.js';
+import type { Faults, SourceMap } from '../fault.js';
 import { Abandoned, Cursor } from './cursor.js';
-import { noteText, type Token } from './lexer.js';
+import { noteText, type Comment, type Token } from './lexer.js';
 import type {
   ContractTree,
   Dialect,
@@ -12,13 +12,34 @@ import type {
 } from './tree.js';
 import { TypeParser } from './type-parser.js';
 
-const SECTIONS = ['NAME', 'VSN', 'VERSION', 'TYPES', 'STATE', 'ANYSTATE'];
+export const SECTIONS: readonly string[] = ['NAME', 'VSN', 'VERSION', 'TYPES', 'STATE', 'ANYSTATE'];
 const SECTION_HINT = 'The sections are +NAME, +VSN, +TYPES, +STATE and +ANYSTATE.';
+
+/** The tokens from one index up to another. */
+export interface Span {
+  readonly from: number;
+  readonly to: number;
+}
+
+export interface Section extends Span {
+  readonly keyword: string;
+  /** Its definitions or rules, the faulty ones too, without the `;` or `.` after them. */
+  readonly items: readonly Span[];
+}
 
 export interface Parsed {
   readonly tree: ContractTree;
+  readonly sections: readonly Section[];
   /** Names in the text that a syntax error made the parser skip. They may well be defined. */
   readonly skipped: ReadonlySet<string>;
+}
+
+/** A text, with what the lexer and the parser made of it. */
+export interface Reading {
+  readonly source: SourceMap;
+  readonly tokens: readonly Token[];
+  readonly comments: readonly Comment[];
+  readonly parsed: Parsed;
 }
 
 /** The dialect that the first definition shows, if there is one. */
@@ -41,6 +62,8 @@ class Parser {
   private readonly types: TypeDefinition[] = [];
   private readonly states: StateDefinition[] = [];
   private readonly anystate: RuleExpr[] = [];
+  /** The section that is being read, once its keyword is known. */
+  private current: { keyword?: string; items: Span[] } = { items: [] };
 
   constructor(
     private readonly tokens: readonly Token[],
@@ -53,11 +76,16 @@ class Parser {
 
   contract(): Parsed {
     const { cursor, faults, dialect, types, states, anystate } = this;
+    const sections: Section[] = [];
     while (cursor.peek().kind !== 'end' && !faults.isFull) {
+      const from = cursor.position;
+      this.current = { items: [] };
       this.attempt(
         () => this.section(),
         () => this.atSection(),
       );
+      const { keyword, items } = this.current;
+      if (keyword) sections.push({ keyword, from, to: cursor.position, items });
     }
     const isEmpty = faults.source.text.trim() === '';
     if (isEmpty) {
@@ -82,7 +110,7 @@ class Parser {
       states,
       anystate: anystate.flatMap((rule) => this.oneForEachReply(rule)),
     };
-    return { tree, skipped: this.skipped };
+    return { tree, sections, skipped: this.skipped };
   }
 
   private section(): void {
@@ -97,6 +125,7 @@ class Parser {
       });
     }
     this.seen.add(keyword);
+    this.current.keyword = keyword;
     if (keyword === 'NAME' || keyword === 'VSN') {
       const hint = `Write +${keyword}("...").`;
       cursor.expect('(', hint);
@@ -154,20 +183,25 @@ class Parser {
         cursor.accept('.');
         return;
       }
+      const from = cursor.position;
+      cursor.beginItem();
       const read = this.attempt(
         () => {
-          into.push(item());
+          const whole = item();
+          if (!cursor.overrun()) into.push(whole);
           if (!this.atItemEnd() && !this.atItemStart())
             cursor.expected(
               "';' or '.'",
               "Items are separated by ';', and the last ends with a dot.",
             );
         },
-        () => this.atItemEnd() && !this.atFieldEnd(),
+        () => (this.atItemEnd() && !this.atFieldEnd()) || cursor.seesNextItem(),
       );
+      cursor.endItem();
+      this.current.items.push({ from, to: cursor.position });
       if (cursor.accept(';')) continue;
       if (this.atItemStart()) {
-        this.missing(';', "Definitions and rules are separated by ';'.");
+        if (read) this.missing(';', "Definitions and rules are separated by ';'.");
         continue;
       }
       if (!cursor.accept('.'))

@@ -31,7 +31,8 @@ function encodingOf([first, second]: Uint8Array): 'utf8' | 'utf16le' | 'utf16be'
   return (first === 0xfe && second === 0xff) || (first === 0 && second !== 0) ? 'utf16be' : 'utf8';
 }
 
-function decodeBytes(bytes: Bytes): string {
+/** The text as it was saved, with its mark and its line ends. */
+export function decodeBytes(bytes: Bytes): string {
   const encoding = encodingOf(bytes);
   if (encoding === 'utf8') return bytesToText(bytes);
   const view = viewOf(bytes);
