@@ -17,12 +17,15 @@ export function soon(task: () => void): void {
   void RESOLVED.then(task);
 }
 
-/** Runs the task before any I/O. If asked for in a microtask, it lets all the others go first where it can. */
+/** Runs the task before any I/O and, where it can, after all the microtasks. */
 export function atEndOfTick(task: () => void): void {
-  // A fake `nextTick` carries its clock.
-  const { process } = globalThis as { process?: { nextTick?: (task: () => void) => void } };
-  if (process?.nextTick && !('clock' in process.nextTick)) process.nextTick(task);
-  else soon(task);
+  // Asked for outside a microtask, `nextTick` would come before them.
+  soon(() => {
+    const { process } = globalThis as { process?: { nextTick?: (task: () => void) => void } };
+    // A fake one carries its clock.
+    if (process?.nextTick && !('clock' in process.nextTick)) process.nextTick(task);
+    else soon(task);
+  });
 }
 
 /** Runs the task once the event loop has served I/O. */

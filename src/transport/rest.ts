@@ -1,6 +1,6 @@
 // Imported, since fake timers replace the global one.
 import { performance } from 'node:perf_hooks';
-import { atEndOfTick, soon, startRealTimer } from '../protocol/scheduling.js';
+import { atEndOfTick, startRealTimer } from '../protocol/scheduling.js';
 
 /** Less than this may be a pause of the collector's, or a turn of many small messages. */
 const LONG_HOLD = 50;
@@ -16,22 +16,26 @@ export class Rest {
   private until = 0;
 
   /** The milliseconds that the connection has yet to wait. */
-  get left(): number {
-    const now = performance.now();
+  left(now = performance.now()): number {
     if (Rest.holder === this) this.charge(now);
     return Math.max(0, this.until - now);
   }
 
   /** Call as work for the connection begins. */
-  hold(): void {
+  hold(now?: number): void {
     if (Rest.holder === this) return;
-    if (!Rest.holder) soon(Rest.releaseLater);
-    Rest.handOver(this);
+    if (!Rest.holder) atEndOfTick(Rest.release);
+    Rest.handOver(this, now);
   }
+
+  /** Call as work begins that no connection is to pay for. */
+  static readonly release = (): void => {
+    if (Rest.holder) Rest.handOver(undefined);
+  };
 
   /** Resolves when the time that is left now has passed. */
   wait(): Promise<void> {
-    return new Promise((resolve) => startRealTimer(Math.ceil(this.left), resolve));
+    return new Promise((resolve) => startRealTimer(Math.ceil(this.left()), resolve));
   }
 
   private charge(now: number): void {
@@ -41,10 +45,7 @@ export class Rest {
     Rest.heldSince = now;
   }
 
-  private static readonly releaseLater = (): void => atEndOfTick(() => Rest.handOver(undefined));
-
-  private static handOver(next: Rest | undefined): void {
-    const now = performance.now();
+  private static handOver(next: Rest | undefined, now = performance.now()): void {
     Rest.holder?.charge(now);
     Rest.holder = next;
     Rest.heldSince = now;

@@ -1,3 +1,5 @@
+// Imported, since fake timers replace the global one.
+import { performance } from 'node:perf_hooks';
 import { nextTurn } from '../protocol/scheduling.js';
 import { Rest } from './rest.js';
 
@@ -13,13 +15,15 @@ export class Turn {
   private messages = 0;
   private began = 0;
   private yielding = false;
-  private readonly rest = new Rest();
+  /** Only a server's end rests: a client's time is the app's own to spend. */
+  private readonly rest: Rest | undefined;
 
   constructor(
     private readonly resume: () => void,
-    /** Only a server's end rests: a client's time is the app's own to spend. */
-    private readonly role: 'client' | 'server' = 'server',
-  ) {}
+    role: 'client' | 'server' = 'server',
+  ) {
+    this.rest = role === 'server' ? new Rest() : undefined;
+  }
 
   /** Whether a message is being kept waiting. */
   get isYielding(): boolean {
@@ -27,8 +31,9 @@ export class Turn {
   }
 
   /** Call before work for the connection other than taking a message. */
-  hold(): void {
-    this.rest.hold();
+  hold(now?: number): void {
+    if (this.rest) this.rest.hold(now);
+    else Rest.release();
   }
 
   /** Call when the event loop has just handed over. */
@@ -39,16 +44,14 @@ export class Turn {
   /** Whether another message may be taken now. If not, `resume` is called when one may. */
   allowsMore(): boolean {
     if (this.yielding) return false;
-    this.rest.hold();
-    const mustRest = this.role === 'server' && this.rest.left > 0;
-    if (
-      !mustRest &&
-      ++this.messages < MESSAGES_A_TURN &&
-      performance.now() - this.began < MILLISECONDS_A_TURN
-    )
+    const { rest } = this;
+    const now = performance.now();
+    this.hold(now);
+    const mustRest = rest !== undefined && rest.left(now) > 0;
+    if (!mustRest && ++this.messages < MESSAGES_A_TURN && now - this.began < MILLISECONDS_A_TURN)
       return true;
     this.yielding = true;
-    if (mustRest) void this.rest.wait().then(this.proceed);
+    if (mustRest) void rest.wait().then(this.proceed);
     else nextTurn(this.proceed);
     return false;
   }

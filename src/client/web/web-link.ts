@@ -9,7 +9,7 @@ import { EVENT, type Body, type Frame } from '../../protocol/multiplex/frame.js'
 import { sendInMessages } from '../../protocol/multiplex/websocket.js';
 import { soon, startRealTimer, stopTimer, type Timer } from '../../protocol/scheduling.js';
 import { asBuffer, joinBytes } from '../../term/bytes.js';
-import type { MessageLimits } from '../../term/limits.js';
+import { DEFAULT_MESSAGE_LIMITS, type MessageLimits } from '../../term/limits.js';
 import type { Term } from '../../term/term.js';
 
 /** What the client uses of a WebSocket. That of the package `ws` has it too. */
@@ -30,6 +30,8 @@ type Records = CodecContext['records'];
 const HIGH_WATER = 256 * 1024;
 /** Milliseconds between looks at whether it has left. */
 const POLL = 10;
+/** A codec keeps nothing between messages, and one for each of many links would always be cold. */
+const SHARED = new BodyCodec(ubf, DEFAULT_MESSAGE_LIMITS, 'client');
 
 export class WebLink implements FrameLink, ByteSink {
   readonly peer: Peer = { transport: 'websocket', format: 'ubf' };
@@ -55,7 +57,7 @@ export class WebLink implements FrameLink, ByteSink {
     private readonly heard: () => void,
   ) {
     this.reader = new FrameReader(limits);
-    this.codec = new BodyCodec(ubf, limits, 'client');
+    this.codec = limits === DEFAULT_MESSAGE_LIMITS ? SHARED : new BodyCodec(ubf, limits, 'client');
     // `ws` and Bun give Buffers by default, which spares a copy.
     if (socket.binaryType === 'blob') socket.binaryType = 'arraybuffer';
     socket.addEventListener('message', ({ data }: { data: ArrayBuffer | Uint8Array | string }) => {

@@ -108,7 +108,7 @@ export class JsonRpcListener implements ServerTransport {
     const { exchange, allowance } = received;
     const authInfo = this.settings.authInfo && (await this.authInfo(exchange).catch(asError));
     const rest = restOf(exchange.socket);
-    while (rest.left > 0) await rest.wait();
+    while (rest.left() > 0) await rest.wait();
     rest.hold();
     let work: Work;
     try {

@@ -1,6 +1,6 @@
 import { lookup as systemLookup } from 'node:dns';
 import { once } from 'node:events';
-import { connect, isIP, type LookupFunction, type Socket } from 'node:net';
+import { connect, isIP, type LookupFunction, type NetConnectOpts, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import type { Link, Manner } from '../../protocol/link.js';
 import { UbfError } from '../../term/error.js';
@@ -108,7 +108,8 @@ export class SocketDialer implements ClientTransport {
     for (let port = Number(first); ; port++) {
       try {
         const { lookup } = this.options;
-        const socket = connect({ ...target, lookup, localPort: port || undefined });
+        const options = { ...target, lookup, localPort: port || undefined };
+        const socket = this.options.tls ? connect(options) : connectDirectly(options);
         return await ready(isProbe ? socket.unref() : socket, 'connect', signal);
       } catch (error) {
         const { code } = error as NodeJS.ErrnoException;
@@ -128,6 +129,22 @@ export class SocketDialer implements ClientTransport {
       throw error;
     }
   }
+}
+
+/** Reads never overlap, so every socket can read into this. */
+const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024);
+
+/** Its chunks go straight to its listeners. By default Node makes a buffer and a tick for each. */
+function connectDirectly(options: NetConnectOpts): Socket {
+  const callback = (size: number): boolean => {
+    const chunk = Buffer.allocUnsafe(size);
+    READ_BUFFER.copy(chunk, 0, 0, size);
+    if (!socket.readableFlowing || socket.readableLength > 0) return socket.push(chunk);
+    socket.emit('data', chunk);
+    return true;
+  };
+  const socket = connect({ ...options, onread: { buffer: READ_BUFFER, callback } });
+  return socket;
 }
 
 function recordsOf(host: string, lookup: LookupFunction = systemLookup): Promise<string[]> {

@@ -65,7 +65,7 @@ export class SocketFrames implements FrameLink, ByteSink {
     // A peer that does not read cannot make us send many frames without a body: we stop reading too.
     if (frame.body ? !link.hasRoom(writer.held, this.sessions) : link.isClosing) return;
     writer.send(frame, passes);
-    if (frame.kind === REPLY) link.writer.countReply(this.sessions);
+    link.writer.endMessage(frame.kind === REPLY, this.sessions);
     if (writer.held > 0) link.stayInBudget();
   }
 

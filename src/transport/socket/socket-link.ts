@@ -249,6 +249,7 @@ export class SocketLink implements Link, Holder {
       encodings.set(this.settings, (bytes = Buffer.concat(pieces)));
     }
     this.writer.addFramed(bytes, isShared);
+    this.writer.endMessage(false);
   }
 
   close(reason?: Error): void {

@@ -14,6 +14,8 @@ const JOINED_BYTES = 64 * 1024;
 const MOST_PIECES = 4_096;
 /** Replies go out this many at a time, so that a client works on some while the server works on more. */
 const REPLIES_A_WRITE = 32;
+/** After this many ticks with a single message, the next is not kept waiting for company. */
+const LONE_TICKS = 4;
 
 /** Gathers all that is sent on a socket during one tick into one write. */
 export class SocketWriter {
@@ -23,6 +25,10 @@ export class SocketWriter {
   private pieces: Uint8Array[] = [];
   private size = 0;
   private replies = 0;
+  private isDue = false;
+  /** The messages of this tick, and how many ticks before it in a row had just one. */
+  private messages = 0;
+  private loneTicks = 0;
   /** Small writes to a peer that is behind. Node would keep each apart, at many times its size. */
   private readonly backlog = new ByteQueue();
   /** The bytes added since the peer last caught up, less those that other sockets share. */
@@ -50,24 +56,28 @@ export class SocketWriter {
   }
 
   addMessage(format: Format, message: Uint8Array, isReply: boolean): void {
-    this.prepare();
+    if (this.pieces.length >= MOST_PIECES) this.flush();
     const size = frame(format, message, this.pieces);
     this.size += size;
     this.own += size;
     // A user's format might keep the bytes that it gave.
     if (size >= LARGE_BYTES && isBuiltIn(format)) this.large = message;
-    if (isReply) this.countReply();
+    this.endMessage(isReply);
+    this.flushLater();
   }
 
-  /** Sessions that each wait for one reply would fill only one write, and so leave each end idle by turns. */
-  countReply(sessions = 1): void {
+  /** Call when all of a message has been added. */
+  endMessage(isReply: boolean, sessions = 1): void {
+    // Sessions that each wait for one reply would fill only one write, and so leave each end idle by turns.
     const areFew = sessions > REPLIES_A_WRITE / 2 && sessions < 2 * REPLIES_A_WRITE;
-    if (++this.replies >= (areFew ? REPLIES_A_WRITE / 2 : REPLIES_A_WRITE)) this.flush();
+    const isFull = isReply && ++this.replies >= (areFew ? REPLIES_A_WRITE / 2 : REPLIES_A_WRITE);
+    if ((++this.messages === 1 && this.loneTicks === LONE_TICKS) || isFull) this.flush();
   }
 
   /** `isShared`: another socket was given the same bytes, and accounts for them. */
   addFramed(bytes: Uint8Array, isShared: boolean): void {
-    this.prepare();
+    if (this.pieces.length >= MOST_PIECES) this.flush();
+    this.flushLater();
     this.pieces.push(bytes);
     this.size += bytes.length;
     if (!isShared || bytes.length < JOINED_BYTES) this.own += bytes.length;
@@ -122,16 +132,21 @@ export class SocketWriter {
     if (this.socket.writable) this.out.write(bytes);
   }
 
-  private prepare(): void {
-    if (this.pieces.length >= MOST_PIECES) this.flush();
-    if (this.pieces.length === 0 && SocketWriter.due.push(this) === 1)
-      atEndOfTick(SocketWriter.flushDue);
+  private flushLater(): void {
+    if (this.isDue) return;
+    this.isDue = true;
+    if (SocketWriter.due.push(this) === 1) atEndOfTick(SocketWriter.flushDue);
   }
 
   private static readonly flushDue = (): void => {
     const { due } = SocketWriter;
     SocketWriter.due = [];
-    for (const writer of due) writer.flush();
+    for (const writer of due) {
+      writer.loneTicks = writer.messages === 1 ? Math.min(writer.loneTicks + 1, LONE_TICKS) : 0;
+      writer.messages = 0;
+      writer.isDue = false;
+      writer.flush();
+    }
   };
 }
 
