@@ -1,6 +1,6 @@
 // The layers of docs/architecture.md: each may import only those before it.
 const layers = ['term', 'contract', 'codec', 'protocol', 'client', 'transport', 'nest'];
-const tools = ['codegen', 'testing', 'console', 'import', 'cli'];
+const tools = ['codegen', 'testing', 'console', 'lsp', 'import', 'cli'];
 
 // What a browser loads. tsconfig.browser.json and eslint.config.js keep Node's globals out of it.
 const portable = {
@@ -54,6 +54,11 @@ export default {
       'client-needs-no-node',
       { path: '^src/(client|protocol/(client|multiplex))/' },
       { dependencyTypes: ['core'] },
+    ),
+    forbid(
+      'only-its-command-loads-the-language-server',
+      { pathNot: '^src/lsp/' },
+      { path: ['^src/lsp/', 'node_modules/vscode-'], dependencyTypesNot: ['dynamic-import'] },
     ),
     forbid('no-cycles', {}, { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } }),
     forbid('no-unresolved-imports', {}, { couldNotResolve: true }),

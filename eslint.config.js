@@ -9,7 +9,7 @@ const fakeable = ['setImmediate', 'queueMicrotask', 'clearTimeout', 'clearInterv
 );
 
 export default defineConfig(
-  { ignores: ['dist', 'build', '**/*.contract.ts'] },
+  { ignores: ['**/dist', 'build', '**/*.contract.ts'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {
@@ -42,7 +42,7 @@ export default defineConfig(
   {
     // What runs inside a user's tests must go on under fake timers.
     files: ['src/**/*.ts'],
-    ignores: ['**/*.spec.ts', 'src/cli/**', 'src/protocol/scheduling.ts'],
+    ignores: ['**/*.spec.ts', 'src/{cli,lsp}/**', 'src/protocol/scheduling.ts'],
     rules: {
       'no-restricted-globals': ['error', ...fakeable],
       'no-restricted-properties': ['error', { object: 'process', property: 'nextTick', message }],

@@ -10,6 +10,7 @@ import { doc } from './commands/doc.js';
 import { fmt } from './commands/fmt.js';
 import { gen } from './commands/gen.js';
 import { importSchema } from './commands/import.js';
+import { lsp } from './commands/lsp.js';
 import { mock } from './commands/mock.js';
 import { print } from './commands/print.js';
 import { shell } from './commands/shell.js';
@@ -32,6 +33,7 @@ export const COMMANDS: readonly CliCommand[] = [
   verify,
   convert,
   importSchema,
+  lsp,
 ];
 
 const EPILOGUE = `

@@ -6,8 +6,10 @@ import {
   STOP,
   usedTypes,
   type Annotations,
+  type ContractTree,
   type TypeDefinition,
 } from '../contract/syntax/tree.js';
+import { TypeScope } from '../contract/types/scope.js';
 import { ConversationWriter } from './conversation.js';
 import { exportNames, Identifiers } from './names.js';
 import {
@@ -33,8 +35,7 @@ const LONGEST_QUOTED = 90;
 export function generateModule(contract: CompiledContract): string {
   const { tree, scope } = contract;
   const names = exportNames(contract.name);
-  const used = allRules(tree).length > 0 ? usedTypes(tree) : undefined;
-  const definitions = tree.types.filter(({ name }) => used?.has(name) ?? true);
+  const definitions = exportedTypes(tree);
   const identifiers = new Identifiers(definitions.map(({ name }) => name));
   const types = new ValueTypes(scope, names.type, identifiers);
 
@@ -95,6 +96,23 @@ export function generateModule(contract: CompiledContract): string {
     '',
     ...(conversation ? [...conversation, ''] : []),
   ].join('\n');
+}
+
+function exportedTypes(tree: ContractTree): TypeDefinition[] {
+  const used = allRules(tree).length > 0 ? usedTypes(tree) : undefined;
+  return tree.types.filter(({ name }) => used?.has(name) ?? true);
+}
+
+/** One type as the module declares it, or would if a rule used it. A builtin one has no name there. */
+export function typeAlias(tree: ContractTree, name: string): string {
+  const namespace = exportNames(tree.name).type;
+  const exported = exportedTypes(tree);
+  const definitions = exported.some((each) => each.name === name) ? exported : tree.types;
+  const identifiers = new Identifiers(definitions.map((each) => each.name));
+  const types = new ValueTypes(new TypeScope(tree, 'exact'), namespace, identifiers);
+  const identifier = identifiers.of(name);
+  const head = identifier ? `type ${namespace}.${identifier} = ` : '';
+  return layOut('', head, types.definition(name), '').join('\n');
 }
 
 function annotationsLiteral({ length, pattern, ...others }: Annotations): string {

@@ -19,6 +19,8 @@ export function loadContract(path: string | URL, options: ContractOptions = {}):
   return withWarnings(new ContractLoader().load(file, options));
 }
 
+export const CIRCULAR = 'the imports go round in a circle';
+
 const REASONS = new Map([
   ['ENOENT', 'there is no such file'],
   ['EISDIR', 'it is a folder'],
@@ -26,7 +28,7 @@ const REASONS = new Map([
 ]);
 
 /** A file's bytes, or why there are none. */
-function read(path: string): Buffer | string {
+export function readOrReason(path: string): Buffer | string {
   if (path === COMMON) return Buffer.from(COMMON_SOURCE);
   try {
     return readFileSync(path);
@@ -45,13 +47,13 @@ function unreadable(path: string, reason: string): UbfContractError {
 
 /** The bytes of a contract's file, for a tool that does not compile it. */
 export function readContractFile(path: string): Buffer {
-  const bytes = read(path);
+  const bytes = readOrReason(path);
   if (typeof bytes === 'string') throw unreadable(path, bytes);
   return bytes;
 }
 
 /** One name for a file however it was reached. A pipe, such as /dev/stdin, may have no other. */
-function identityOf(path: string): string {
+export function identityOf(path: string): string {
   try {
     return realpathSync(path);
   } catch {
@@ -81,12 +83,12 @@ export class ContractLoader {
 
   /** Whether a file has changed, come or gone since this loader asked for it. */
   isStale(): boolean {
-    return [...this.found].some(([path, before]) => !isDeepStrictEqual(read(path), before));
+    return [...this.found].some(([path, before]) => !isDeepStrictEqual(readOrReason(path), before));
   }
 
   /** The file at a path, or why there is none. */
   protected open(path: string): ContractFile | string {
-    const bytes = this.found.get(path) ?? read(path);
+    const bytes = this.found.get(path) ?? readOrReason(path);
     this.found.set(path, bytes);
     return typeof bytes === 'string' ? bytes : { bytes, name: path, identity: identityOf(path) };
   }
@@ -95,7 +97,7 @@ export class ContractLoader {
     const file = this.open(path);
     if (typeof file === 'string') return file;
     const { bytes, name, identity } = file;
-    if (this.loading.has(identity)) return 'the imports go round in a circle';
+    if (this.loading.has(identity)) return CIRCULAR;
     const known = options ? undefined : this.imported.get(identity);
     if (known) return known;
     this.loading.add(identity);

@@ -1,0 +1,31 @@
+import type { Word } from '../contract/syntax/note.js';
+
+export interface AnnotationHelp {
+  /** The annotation as it might be written. */
+  readonly example: string;
+  readonly meaning: string;
+}
+
+const help = (example: string, meaning: string): AnnotationHelp => ({ example, meaning });
+
+export const ANNOTATION_HELP: Readonly<Partial<Record<Word, AnnotationHelp>>> = {
+  date: help(
+    '@date',
+    'On an integer (milliseconds since 1970) or a string (ISO 8601). The plain value is a Date.',
+  ),
+  map: help(
+    '@map',
+    'On a list of pairs or a proplist. The plain value is an object if the keys are texts, and else a Map.',
+  ),
+  null: help('@null', 'On the atom undefined. The plain value is null.'),
+  length: help('@length 1..80', 'On a string or a binary. Bounds its code points or its bytes.'),
+  pattern: help(
+    '@pattern ^[a-z]+$',
+    "On a string, which must contain a match. The pattern is in RE2's syntax, and runs to the end of the line.",
+  ),
+  secret: help('@secret', "Never shown in a log, an error, a span or a tool's output."),
+  error: help(
+    '@error 404',
+    'May answer any request, and leaves the state as it is. The status is from 400 to 599.',
+  ),
+};

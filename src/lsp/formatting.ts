@@ -1,0 +1,34 @@
+import type { TextEdit } from 'vscode-languageserver';
+import { UbfContractError } from '../contract/fault.js';
+import { formatContract } from '../contract/format-contract.js';
+import type { ContractFile } from './contract-file.js';
+
+// eslint-disable-next-line no-control-regex -- The lexer takes control characters as white space.
+const SPACE = /[\s\x00-\x1f]*/y;
+
+/** What `ubf fmt` would change. A text whose syntax is at fault is left alone: its diagnostics say why. */
+export function formattingOf(file: ContractFile): TextEdit[] {
+  const { text } = file;
+  let formatted: string;
+  try {
+    formatted = formatContract(text);
+  } catch (error) {
+    if (error instanceof UbfContractError) return [];
+    throw error;
+  }
+  // Only white space differs, so only that is edited, and the cursor and any marks stay in place.
+  const edits: TextEdit[] = [];
+  const spaceAt = (source: string, offset: number): string => {
+    SPACE.lastIndex = offset;
+    return SPACE.exec(source)![0];
+  };
+  const first = file.written.startsWith('\ufeff') ? 1 : 0;
+  for (let [start, other] = [first, 0]; start <= text.length; start++, other++) {
+    if (text[start] === formatted[other] && text[start]! > ' ') continue;
+    const [before, after] = [spaceAt(text, start), spaceAt(formatted, other)];
+    if (before !== after) edits.push(file.edit({ start, end: start + before.length }, after));
+    start += before.length;
+    other += after.length;
+  }
+  return edits;
+}
