@@ -3,9 +3,15 @@
 // ok() is 'ok' alone, but Atom<'ok'> beside a string.
 import { reference, type TypeExpr } from '../contract/syntax/tree.js';
 import type { CompiledType } from '../contract/types/compiled-type.js';
-import { UNREFINED, type Refinement } from '../contract/types/refinement.js';
+import type { Refinement } from '../contract/types/refinement.js';
 import type { TypeScope } from '../contract/types/scope.js';
-import { isCompound, isDateShape, type Alternative, type Shape } from '../contract/types/shape.js';
+import {
+  isCompound,
+  isDateShape,
+  isTagShape,
+  type Alternative,
+  type Shape,
+} from '../contract/types/shape.js';
 
 /**
  * - `value`: as the converters have it.
@@ -42,7 +48,11 @@ const MOST_INLINED = 3;
 export function membersOf(type: CompiledType, { view, isNamed, owner }: Place): Member[] {
   const { scope } = type;
   const forms = new Map(type.alternatives.map((each) => [each.shape, formIn(view, each)]));
-  const byName = (name: string, here: readonly Shape[]): Member | undefined => {
+  const byName = (
+    name: string,
+    here: readonly Shape[],
+    { tags }: Refinement,
+  ): Member | undefined => {
     // TypeScript refuses an alias that is a member of itself.
     if (!isNamed(name) || (owner !== undefined && leadsTo(scope, name, owner))) return undefined;
     const { alternatives, shapes } = scope.named(name)!;
@@ -59,7 +69,7 @@ export function membersOf(type: CompiledType, { view, isNamed, owner }: Place): 
     };
     if (!mayBeVoid && alternatives.every(isExact)) return { kind: 'name', name };
     const isShort = shapes.length <= MOST_INLINED && !shapes.some(isCompound);
-    return view === 'term' && !isShort ? { kind: 'termOfName', name } : undefined;
+    return view === 'term' && !isShort && !tags?.length ? { kind: 'termOfName', name } : undefined;
   };
 
   const members: Member[] = [];
@@ -69,7 +79,9 @@ export function membersOf(type: CompiledType, { view, isNamed, owner }: Place): 
       members.push({ kind: 'shape', shape, form: forms.get(shape)!, borrowed, isVoid });
   };
   const followed = new Set<string>();
-  const pending: [TypeExpr, borrowed: boolean, Refinement][] = [[type.expr, false, UNREFINED]];
+  const pending: [TypeExpr, borrowed: boolean, Refinement][] = [
+    [type.expr, false, scope.refinementOf(type.expr)],
+  ];
   for (let next; (next = pending.pop());) {
     const [expr, borrowed, refinement] = next;
     if (expr.kind === 'union') {
@@ -81,7 +93,7 @@ export function membersOf(type: CompiledType, { view, isNamed, owner }: Place): 
       const { name } = expr;
       followed.add(`${refinement.key} ${name}`);
       const here = scope.shapesOf(reference(name), refinement);
-      const member = byName(name, here);
+      const member = byName(name, here, refinement);
       if (member) {
         members.push(member);
         for (const shape of here) left.delete(shape);
@@ -101,6 +113,7 @@ export function membersOf(type: CompiledType, { view, isNamed, owner }: Place): 
 
 /** What annotations have made of a shape's plain value. */
 function looksOf(shape: Shape): string {
+  if (isTagShape(shape)) return `${shape.tag} ${shape.items[2]!.shapes.map(looksOf).join()}`;
   return String([isDateShape(shape), 'map' in shape, 'value' in shape && shape.value === null]);
 }
 

@@ -117,7 +117,9 @@ export function typeAlias(tree: ContractTree, name: string): string {
 
 function annotationsLiteral({ length, pattern, ...others }: Annotations): string {
   const members = [
-    ...Object.entries(others).map(([word, value]) => `${word}: ${value}`),
+    ...Object.entries(others).map(
+      ([word, value]) => `${word}: ${typeof value === 'string' ? stringLiteral(value) : value}`,
+    ),
     ...(length ? [`length: { min: ${length.min}, max: ${length.max} }`] : []),
     ...(pattern ? [`pattern: definePattern(${stringLiteral(pattern.source)})`] : []),
   ];

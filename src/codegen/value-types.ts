@@ -7,6 +7,7 @@ import type { TypeScope } from '../contract/types/scope.js';
 import {
   isCompound,
   isDateShape,
+  isTagShape,
   RECORD_KEY,
   type RecordShape,
   type SequenceShape,
@@ -151,6 +152,7 @@ export class ValueTypes {
       case 'binary':
         return this.global('Uint8Array');
       case 'tuple':
+        if (shape.tag) return this.write(shape.items[2]!, 'value', at);
         return { kind: 'tuple', items: shape.items.map((item) => this.write(item, 'value', at)) };
       case 'record':
         return this.record(shape, form, at);
@@ -203,6 +205,10 @@ export class ValueTypes {
         return this.imported('Tuple');
       case 'tuple':
       case 'record': {
+        if (isTagShape(shape)) {
+          const start = `{ readonly $kind: 'tagged'; readonly tag: ${stringLiteral(shape.tag)}; readonly value: `;
+          return wrapped(start, this.write(shape.items[2]!, 'term', at), ' }');
+        }
         const items = shape.items.map((item) => this.write(item, 'term', at));
         const tuple = wrapped(`${this.imported('Tuple')}<readonly `, { kind: 'tuple', items }, '>');
         return shape.kind === 'tuple' && shape.spelled

@@ -4,7 +4,7 @@ import type { CompiledType } from '../contract/types/compiled-type.js';
 import { exampleOf } from '../contract/types/example.js';
 import { leastShapeSize } from '../contract/types/least-size.js';
 import { shapeMatcher } from '../contract/types/matcher.js';
-import type { Shape } from '../contract/types/shape.js';
+import { isTagShape, type Shape } from '../contract/types/shape.js';
 import { printable } from '../term/format.js';
 import { asBuffer, atom, binary, isAtom, isBinary, type Term } from '../term/term.js';
 import { bytesToText, nameFromWire } from '../term/text.js';
@@ -64,7 +64,7 @@ function choiceOf(
 ): Choice {
   const label = labelOf(shape);
   if (constantOf(shape) !== undefined) return { kind: 'constant', label };
-  const isSmall = leastShapeSize(shape) <= LARGEST_FORM;
+  const isSmall = leastShapeSize(shape) <= LARGEST_FORM && !isTagShape(shape);
   if (isSmall && 'items' in shape) {
     const keys = shape.kind === 'record' ? shape.keys : [];
     const items = shape.items.map((item, i) => ({ key: keys[i - 1], type: placeOf(item) }));
@@ -97,6 +97,7 @@ function labelOf(shape: Shape): string {
   const constant = constantOf(shape);
   if (constant !== undefined) return shown(constant);
   if (shape.kind === 'record') return printable(`#${shape.name}`);
+  if (isTagShape(shape)) return printable(`${String(shape.items[2])} \`${shape.tag}\``, 60);
   if (shape.kind === 'tuple') return printable(`{${shape.items.join(', ')}}`, 60);
   if (shape.kind === 'list') return printable(`[${shape.max === 0 ? '' : String(shape.item)}]`, 60);
   if (shape.kind === 'integer' && (shape.min ?? shape.max) !== undefined)

@@ -13,7 +13,7 @@ import {
 } from './syntax/tree.js';
 import type { CompiledType } from './types/compiled-type.js';
 import { TypeScope } from './types/scope.js';
-import type { Shape } from './types/shape.js';
+import { untagged, type Shape } from './types/shape.js';
 
 interface Target {
   readonly wanted: string;
@@ -32,6 +32,8 @@ const TARGETS: Partial<Record<Word, Target>> = {
     suits: (s) => isText(s) || (s.kind === 'binary' && s.text === undefined),
   },
   pattern: { wanted: 'a string', suits: isText },
+  tag: { wanted: 'a type that has more than atoms', suits: (s) => s.kind !== 'constant' },
+  struct: { wanted: 'a record', suits: (s) => s.kind === 'record' && !s.extended },
 };
 
 export interface Annotated {
@@ -45,10 +47,16 @@ export function annotate(
   source: SourceMap,
 ): Annotated {
   const faults: ContractFault[] = [];
-  const scope = new TypeScope(tree, 'exact');
-  const types = tree.types.map((definition) => {
+  const notes = tree.types.map(({ note }) => readNote(note ?? ''));
+  // A tag changes what kind of term a type has, and so what the other annotations suit.
+  const withTags = tree.types.map((each, i) => ({
+    ...each,
+    annotations: { ...each.annotations, tag: notes[i]!.annotations.tag },
+  }));
+  const scope = new TypeScope({ ...tree, types: withTags }, 'exact');
+  const types = tree.types.map((definition, i) => {
     const { name } = definition;
-    const note = readNote(definition.note ?? '');
+    const note = notes[i]!;
     const mistakes = [...note.mistakes];
     const kept = Object.entries(note.annotations).filter(([word]) => {
       const mistake =
@@ -84,7 +92,8 @@ function isPairs(shape: Shape): boolean {
 /** An annotation must suit every alternative but the atoms, as in `never | integer()`. */
 function misplaced(word: Word, type: CompiledType): Mistake | undefined {
   const target = TARGETS[word];
-  const { shapes, scope } = type;
+  const { scope } = type;
+  const shapes = type.shapes.flatMap(untagged);
   // A type without alternatives refers to one that is missing, which is a fault of its own.
   if (!target || shapes.length === 0) return undefined;
   const others = shapes.filter((shape) => !target.suits(shape));

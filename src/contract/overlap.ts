@@ -2,11 +2,11 @@
 // both matchers have accepted, and `covers` holds only where it has been shown alternative by
 // alternative.
 import { allocate } from '../term/bytes.js';
-import { atom, binary, float, integer, tupleOf, type Term } from '../term/term.js';
+import { atom, binary, float, integer, tagged, tupleOf, type Term } from '../term/term.js';
 import { bytesToText } from '../term/text.js';
 import type { CompiledType } from './types/compiled-type.js';
 import { shapeMatcher } from './types/matcher.js';
-import { isCompound, type Characters, type Shape } from './types/shape.js';
+import { isCompound, isTagShape, type Characters, type Shape } from './types/shape.js';
 import { annotationsCover, exampleText } from './types/texts.js';
 
 const DEEPEST_COMPARISON = 200;
@@ -65,6 +65,8 @@ class Search {
       items.push(item);
     }
     if (items.length < least) return [];
+    const tag = [a, b].find(isTagShape)?.tag;
+    if (tag) return [tagged(tag, items[2]!)];
     return [items.slice(0, least), items].flatMap((each) => [
       tupleOf(each),
       each,
@@ -118,6 +120,7 @@ export function covers(outers: readonly CompiledType[], inner: CompiledType): bo
       return !wide.nonempty && !(wide.nonundefined && mayBeUndefined);
     }
     if (!isCompound(wide) || !isCompound(narrow)) return scalarCovers(wide, narrow);
+    if (isTagShape(wide) && !(isTagShape(narrow) && narrow.tag === wide.tag)) return false;
     if (assumed.some(([x, y]) => x === wide && y === narrow)) return true;
     if (assumed.length > DEEPEST_COMPARISON || ++steps > MOST_STEPS) return false;
     assumed.push([wide, narrow]);

@@ -4,15 +4,15 @@
 // - A term with nothing to convert comes back as the same object.
 import { UbfCodecError, UbfError } from '../term/error.js';
 import { overLimit, type MessageLimits } from '../term/limits.js';
-import { atom, isAtom, isList, isProplist, isTuple, proplist, spell } from '../term/term.js';
-import { tuple, tupleOf, type Term, type Tuple } from '../term/term.js';
+import { atom, isAtom, isList, isProplist, isTagged, isTuple, proplist } from '../term/term.js';
+import { spell, tuple, tupleOf, type Term, type Tuple } from '../term/term.js';
 import { wireName } from '../term/text.js';
 import type { LayoutChange } from './layout-change.js';
 import { remembered } from './types/backtracking.js';
 import type { CompiledType } from './types/compiled-type.js';
 import { shapeMatcher } from './types/matcher.js';
 import { ShapeIndex } from './types/shape-index.js';
-import { isCompound, typesInside } from './types/shape.js';
+import { isCompound, isTagShape, typesInside } from './types/shape.js';
 import type { RecordShape, SequenceShape, Shape } from './types/shape.js';
 
 /** Gives nothing for a term that does not fit. */
@@ -94,6 +94,7 @@ export class RecordConverter {
     return (term) => {
       const items = isSpelled || isTuple(term) ? spell(term) : undefined;
       if (items?.length !== converts.length) return undefined;
+      if (isTagShape(shape) && !(isTagged(term) && term.tag === shape.tag)) return undefined;
       const converted = convertEach(items, (item, i) => converts[i]!(item));
       return converted === items ? term : converted && tupleOf(converted);
     };

@@ -2,7 +2,7 @@ import type fc from 'fast-check';
 import { typeName } from '../contract/syntax/print.js';
 import type { TypeExpr } from '../contract/syntax/tree.js';
 import { leastShapeSize, leastSize } from '../contract/types/least-size.js';
-import { UNREFINED, type Refinement } from '../contract/types/refinement.js';
+import type { Refinement } from '../contract/types/refinement.js';
 import type { TypeScope } from '../contract/types/scope.js';
 import type { Shape } from '../contract/types/shape.js';
 import type { Term } from '../term/term.js';
@@ -39,7 +39,7 @@ export class Choices {
   private partsOf(expr: TypeExpr): (readonly [TypeExpr | string, Refinement])[] {
     const parts: (readonly [TypeExpr | string, Refinement])[] = [];
     const followed = new Set<string>();
-    const pending: (readonly [TypeExpr, Refinement])[] = [[expr, UNREFINED]];
+    const pending: (readonly [TypeExpr, Refinement])[] = [[expr, this.scope.refinementOf(expr)]];
     for (let next; (next = pending.pop());) {
       const [part, refinement] = next;
       const follow = (...types: TypeExpr[]): void => {
@@ -76,6 +76,6 @@ export class Choices {
   }
 }
 
-function narrows({ date, map, length, patterns }: Refinement): boolean {
-  return Boolean(date ?? map ?? length ?? patterns[0]);
+function narrows({ date, map, length, patterns, tags }: Refinement): boolean {
+  return Boolean(date ?? map ?? length ?? tags?.[0] ?? patterns[0]);
 }

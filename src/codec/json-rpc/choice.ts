@@ -1,6 +1,6 @@
 import { ShapeIndex } from '../../contract/types/shape-index.js';
 import { shapeMatcher } from '../../contract/types/matcher.js';
-import { isCompound, type Shape } from '../../contract/types/shape.js';
+import { isCompound, isTagShape, type Shape } from '../../contract/types/shape.js';
 import type { Term } from '../../term/term.js';
 import { isJsonObject, type Json } from '../jsf/json-tree.js';
 
@@ -19,6 +19,11 @@ const PRECEDENCE: readonly Shape['kind'][] = [
   'anyTuple',
   'any',
 ];
+
+/** Plain JSON shows no tag, so it is tagged only if nothing else fits. */
+function rankOf(shape: Shape): number {
+  return isTagShape(shape) ? PRECEDENCE.length : PRECEDENCE.indexOf(shape.kind);
+}
 
 /** Holds a JSF value that has no marker of its own: a binary, a list or a proplist. */
 export const JSF_KEY = '$J';
@@ -41,7 +46,7 @@ export class Choice {
 
   constructor(shapes: readonly Shape[]) {
     const options = shapes
-      .toSorted((a, b) => PRECEDENCE.indexOf(a.kind) - PRECEDENCE.indexOf(b.kind))
+      .toSorted((a, b) => rankOf(a) - rankOf(b))
       .map((shape) => ({ shape, matches: shapeMatcher(shape) }));
     this.index = new ShapeIndex(options, ({ shape }) => [shape]);
     this.isUntyped = shapes.length === 1 && shapes[0]!.kind === 'any';

@@ -2,6 +2,7 @@ import type { CompiledType } from '../../contract/types/compiled-type.js';
 import { annotationRemark, withDefinition, type Mismatch } from '../../contract/types/explain.js';
 import {
   isMapShape,
+  isTagShape,
   RECORD_KEY,
   type RecordShape,
   type Shape,
@@ -9,7 +10,7 @@ import {
 import { UbfCodecError } from '../../term/error.js';
 import { floatText, printable } from '../../term/format.js';
 import { didYouMean } from '../../term/near-miss.js';
-import { atom, isFloat, tuple, type Term } from '../../term/term.js';
+import { atom, isFloat, tagged, tuple, type Term } from '../../term/term.js';
 import { wireName } from '../../term/text.js';
 import { isJsonArray, isJsonObject, type Json, type JsonObject } from '../jsf/json-tree.js';
 import { termOfJsf } from '../jsf/mapping.js';
@@ -34,6 +35,9 @@ export class Misfit {
     if (fitting !== undefined) return fitting;
     if (this.mismatch) return UNREAD;
     const explicit = explicitJsf(json);
+    const [only, other] = type.shapes.filter(({ kind }) => kind !== 'constant');
+    if (only && !other && isTagShape(only) && explicit === undefined)
+      return tagged(only.tag, this.guess(only.items[2]!, json, path));
     const isPlain = explicit === undefined && path.length < LONGEST_PATH;
     const inner = isPlain ? this.inside(type.shapes, json, path) : undefined;
     if (inner !== undefined && this.mismatch) return inner;

@@ -2,6 +2,7 @@ import type { CompiledType } from '../../contract/types/compiled-type.js';
 import { ISO_8601 } from '../../contract/types/date.js';
 import { pairsOf, repeatedKey } from '../../contract/types/map.js';
 import {
+  isTagShape,
   RECORD_KEY,
   type RecordShape,
   type SequenceShape,
@@ -15,6 +16,7 @@ import {
   isInteger,
   isTuple,
   proplist,
+  tagged,
   tupleOf,
   type Term,
   type Tuple,
@@ -87,6 +89,10 @@ export class PlainReader {
         return json === (shape.value ?? null) ? atom(shape.name) : undefined;
       case 'tuple':
       case 'record': {
+        if (isTagShape(shape)) {
+          const value = this.read(shape.items[2]!.shapes, json);
+          return value === undefined ? undefined : tagged(shape.tag, value);
+        }
         const isNamed = shape.kind === 'record' && isJsonObject(json);
         const items = this.items(shape.items, isNamed ? this.fields(shape, json) : json);
         const term = items && tupleOf(items);

@@ -1,5 +1,10 @@
 import { whileChoosing } from '../../contract/types/backtracking.js';
-import { RECORD_KEY, type SequenceShape, type Shape } from '../../contract/types/shape.js';
+import {
+  isTagShape,
+  RECORD_KEY,
+  type SequenceShape,
+  type Shape,
+} from '../../contract/types/shape.js';
 import { overLimit } from '../../term/limits.js';
 import { isList, spell, tuple, type Proplist, type Term, type Tuple } from '../../term/term.js';
 import { isJsonArray, isJsonObject, jsonObject, type Json } from '../jsf/json-tree.js';
@@ -68,6 +73,8 @@ export class PlainWriter {
       case 'tuple':
       case 'record': {
         const terms = spell(term)!;
+        if (isTagShape(shape))
+          return this.matching(choiceOf(shape.items[2]!.shapes), terms[2]!, depth);
         const items = new Array<Json>(terms.length);
         for (let i = 0; i < terms.length; i++)
           items[i] = this.matching(choiceOf(shape.items[i]!.shapes), terms[i]!, depth);

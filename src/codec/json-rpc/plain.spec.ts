@@ -4,7 +4,7 @@ import { annotatedSections, contractOf, typeSections } from '../../../test/suppo
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { formatTerm } from '../../term/format.js';
 import { DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
-import { atom, binary, float, proplist, tuple, type Term } from '../../term/term.js';
+import { atom, binary, float, proplist, tagged, tuple, type Term } from '../../term/term.js';
 import { termsOf } from '../../testing/arbitrary.js';
 import { readJson, writeJson } from '../jsf/json-tree.js';
 import { PlainReader } from './plain-reader.js';
@@ -148,6 +148,11 @@ describe('plain JSON of annotated types', () => {
       }),
       seeded(40),
     );
+  });
+
+  it('shows no tag, and gets its tag from the contract', () => {
+    const { read, write } = typed('1..9 "@tag kg"');
+    expect([write(tagged('kg', 5)), read('5')]).toEqual(['5', tagged('kg', 5)]);
   });
 
   it('is written as without them, and may come as JSON.stringify writes their values', () => {

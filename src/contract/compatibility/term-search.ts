@@ -276,7 +276,7 @@ function searchTexts({ inside, outside }: Goal, meets: (term: Term) => boolean):
 }
 
 function isSpelled(shape: TermSet['shapes'][number]): boolean {
-  return shape.kind === 'tuple' && shape.spelled;
+  return shape.kind === 'tuple' && shape.spelled && !shape.tag;
 }
 
 const TOO_LARGE = 'the terms that would tell are too large for a message';

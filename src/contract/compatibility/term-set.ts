@@ -21,7 +21,7 @@ import type { CompiledType } from '../types/compiled-type.js';
 import { exampleOf } from '../types/example.js';
 import { pairsOf, repeatedKey } from '../types/map.js';
 import { TypeScope } from '../types/scope.js';
-import type { Length, Shape } from '../types/shape.js';
+import { isTagShape, type Length, type Shape } from '../types/shape.js';
 
 /** The items of a compound term: one set for each place, or one set for them all. */
 export type Row =
@@ -175,6 +175,10 @@ export class TermSets {
       }
       case 'tuple':
       case 'record': {
+        if (isTagShape(shape)) {
+          const items = [this.only([...textToBytes(shape.tag)]), this.of(shape.items[2]!)];
+          return kind === 'tagged' ? { items } : undefined;
+        }
         if (kind === 'tuple') return { items: shape.items.map((item) => this.of(item)) };
         if (kind === 'list' || shape.kind === 'record' || !shape.spelled) return undefined;
         const [marker, ...rest] = shape.items;

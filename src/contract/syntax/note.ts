@@ -17,9 +17,11 @@ export const WORDS: readonly Word[] = [
   'pattern',
   'secret',
   'error',
+  'tag',
+  'struct',
 ];
 /** Words in common use in notes that are one letter from ours. */
-const NO_SLIPS = ['data', 'max'];
+const NO_SLIPS = ['data', 'max', 'tags', 'tab', 'strict'];
 
 const LENGTH_HINT = 'Write @length 1..80, @length 1.., @length ..80 or @length 36.';
 /** What follows `@length`. A range with spaces is taken whole, lest its first number pass for the length. */
@@ -57,7 +59,9 @@ export function readNote(note: string): Note {
           ? readLength(take(BOUNDS))
           : word === 'error'
             ? readStatus(take(/^[ \t]*([^\s@]*)/))
-            : { [word]: true };
+            : word === 'tag' || word === 'struct'
+              ? readName(word, take(/^[ \t]*([^\s@]*)/).replace(/[,.:;]$/, ''))
+              : { [word]: true };
     if ('hint' in read) mistakes.push(read);
     else if (word in annotations)
       mistakes.push({ message: `@${word} is given twice`, hint: 'Remove one of them.' });
@@ -77,7 +81,7 @@ export function readNote(note: string): Note {
 function readPattern(source: string): Annotations | Mistake {
   const hint = 'Write a regular expression to the end of the line, as in @pattern ^[a-z]+$.';
   if (source === '') return { message: '@pattern has no pattern', hint };
-  if (/\s@(?:secret|date|length|error|map|null)\b/.test(source)) {
+  if (/\s@(?:secret|date|length|error|map|null|tag|struct)\b/.test(source)) {
     return {
       message: 'this @pattern takes in the annotation after it',
       hint: 'A pattern runs to the end of its line. Put it last, or on a line of its own.',
@@ -113,6 +117,19 @@ function readLength(written: string): Annotations | Mistake {
   return min <= max
     ? { length: { min, max } }
     : { message: `no length is in ${min}..${max}`, hint: 'The lower bound comes first.' };
+}
+
+function readName(word: 'tag' | 'struct', name: string): Annotations | Mistake {
+  if (word === 'struct') {
+    return /^(?=.{1,248}$)[A-Z]\w*(\.[A-Z]\w*)*$/.test(name)
+      ? { struct: name.replace(/^Elixir\./, '') }
+      : { message: "@struct needs an Elixir module's name", hint: 'Write @struct Shop.Item.' };
+  }
+  if (name === 'f')
+    return { message: 'the tag f marks a float in UBF(a)', hint: 'Use float(), or another tag.' };
+  return /^[^\p{C}`'"]+$/u.test(name)
+    ? { tag: name }
+    : { message: '@tag needs a tag', hint: 'Write it without quotes: @tag jpg.' };
 }
 
 function readStatus(written: string): Annotations | Mistake {

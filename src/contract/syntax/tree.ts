@@ -86,6 +86,10 @@ export interface Annotations {
   /** `max` is `Infinity` if there is no bound. */
   readonly length?: { readonly min: number; readonly max: number };
   readonly pattern?: Pattern;
+  /** The UBF(a) tag that a term must have. */
+  readonly tag?: string;
+  /** The Elixir module whose struct a record is, without `Elixir.`. */
+  readonly struct?: string;
   /** The status, as in HTTP. */
   readonly error?: number;
 }

@@ -10,6 +10,7 @@ import {
   isAtom,
   isBinary,
   isTuple,
+  tagged,
   tuple,
   tupleOf,
   type Term,
@@ -46,6 +47,7 @@ export function exampleOf(type: CompiledType): Term | undefined {
 /** The term that has these items and this shape. */
 export function assemble(shape: TupleShape | RecordShape | SequenceShape, items: Term[]): Term {
   if (shape.kind === 'list') return items;
+  if (shape.kind === 'tuple' && shape.tag) return tagged(shape.tag, items[2]!);
   if (shape.kind === 'proplist') return tupleOf([atom('#P'), items]);
   return shape.kind === 'tuple' && shape.spelled ? tupleOf(items) : { $kind: 'tuple', items };
 }
@@ -110,7 +112,7 @@ class Example {
       case 'tuple':
         return assemble(
           shape,
-          shape.items.map((item) => this.of(item, undefined)),
+          shape.items.map((item) => this.of(item, shape.tag && name)),
         );
       case 'record':
         return assemble(

@@ -3,6 +3,7 @@ import {
   isAtom,
   isList,
   isProplist,
+  isTagged,
   isTuple,
   kindOf,
   MAX_SAFE,
@@ -14,7 +15,7 @@ import { FURTHEST_DATE, ISO_8601 } from './date.js';
 import { pairsOf, repeatedKey } from './map.js';
 import { hasLength } from './matcher.js';
 import { maySpillSecret } from './secrecy.js';
-import { isAnyString, isCompound, type Length, type Shape } from './shape.js';
+import { isAnyString, isCompound, isTagShape, type Length, type Shape } from './shape.js';
 
 /** Why a term does not match a type. */
 export interface Mismatch {
@@ -36,6 +37,18 @@ export function explainTerm(type: CompiledType, term: Term): Mismatch {
       ? `this ${kindOf(part)}`
       : formatTerm(part, 60);
   while (path.length < LONGEST_PATH) {
+    const tags = type.shapes.filter(isTagShape);
+    const [tag, value] = isTagged(term) ? [term.tag, term.value] : [undefined, term];
+    const [same, other] = tags.filter((each) => each.tag === tag);
+    if (same && !other) {
+      [type, term] = [same.items[2]!, value];
+      continue;
+    }
+    const wanted = same ? [] : tags.filter(({ items }) => items[2]!.matches(value));
+    if (wanted.length > 0) {
+      const names = wanted.map((each) => `\`${printable(each.tag, 60)}\``).join(' or ');
+      return { path, problem: `${show(term)} must have the tag ${names}` };
+    }
     const shape = closestShape(type, term);
     const items = shape && itemsFor(shape, term);
     if (!shape || !items || !isCompound(shape)) break;
@@ -87,6 +100,7 @@ function closestShape(type: CompiledType, term: Term): Shape | undefined {
 }
 
 function itemsFor(shape: Shape, term: Term): readonly Term[] | undefined {
+  if (isTagShape(shape)) return undefined;
   if (isTuple(term)) return 'items' in shape || shape.kind === 'anyTuple' ? term.items : undefined;
   if (isProplist(term))
     return shape.kind === 'proplist' ? term.pairs.map((pair) => tuple(...pair)) : undefined;

@@ -7,6 +7,7 @@ import {
   isCompound,
   isDateShape,
   isMapShape,
+  isTagShape,
   type Alternative,
   type RecordShape,
   type SequenceShape,
@@ -26,8 +27,8 @@ export function chooseForms(shapes: readonly Shape[]): Alternative[] {
   // Constants never clash with each other, and an enumeration may have thousands.
   for (const a of shapes.filter(({ kind }) => kind !== 'constant')) {
     for (const b of shapes) {
-      const settled =
-        a.kind === 'float' || b.kind === 'float' || (a.kind === 'record' && b.kind === 'record');
+      const areNumbers = (a.kind === 'float' || b.kind === 'float') && ![a, b].some(isTagShape);
+      const settled = areNumbers || (a.kind === 'record' && b.kind === 'record');
       if (!settled && !(confused.has(a) && confused.has(b)) && comparison.clash(a, b))
         confused.add(a).add(b);
     }
@@ -69,7 +70,10 @@ class Comparison {
 
   /** Whether the two could give equal terms or equal values, in any form. */
   private overlap(a: Shape, b: Shape, depth: number): boolean {
-    if (a === b || isOpen(a) || isOpen(b) || depth > DEEPEST_COMPARISON) return true;
+    if (a === b || depth > DEEPEST_COMPARISON) return true;
+    if (isTagShape(a)) return a.items[2]!.shapes.some((each) => this.overlap(each, b, depth + 1));
+    if (isTagShape(b)) return this.overlap(b, a, depth);
+    if (isOpen(a) || isOpen(b)) return true;
     if (isDateShape(a) && isDateShape(b)) return true;
     if (!isCompound(a) || !isCompound(b)) return scalarsOverlap(a, b) || scalarsOverlap(b, a);
     if (isObject(a) && isObject(b)) return true;
@@ -140,6 +144,8 @@ function itemPairs(a: Compound, b: Compound): Pair[] | undefined {
 
 /** For shapes that overlap: true if they clash outright, else the inner shapes on which it depends. */
 function clashAtTop(a: Shape, b: Shape): true | (readonly [readonly Shape[], readonly Shape[]])[] {
+  if (isTagShape(a) && isTagShape(b) && a.tag === b.tag)
+    return [[a.items[2]!.shapes, b.items[2]!.shapes]];
   if (b.kind === 'any' && a.kind !== 'any') return clashAtTop(b, a);
   if (a.kind === 'any') {
     if (isMapShape(b)) return [];

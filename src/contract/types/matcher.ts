@@ -7,6 +7,7 @@ import {
   isFloat,
   isList,
   isProplist,
+  isTagged,
   isTuple,
   spell,
   tuple,
@@ -21,6 +22,7 @@ import { ShapeIndex } from './shape-index.js';
 import {
   isCompound,
   isMapShape,
+  isTagShape,
   type Characters,
   type Length,
   type SequenceShape,
@@ -49,6 +51,9 @@ export function mayBacktrack(shapes: readonly Shape[]): boolean {
 }
 
 export function shapeMatcher(shape: Shape): Matcher {
+  if (isTagShape(shape))
+    return (term) =>
+      isTagged(term) && term.tag === shape.tag && shape.items[2]!.matches(term.value);
   const matches = unannotatedMatcher(shape);
   if (isMapShape(shape)) return (term) => matches(term) && repeatedKey(pairsOf(term)) < 0;
   if (shape.kind !== 'string' || !shape.patterns) return matches;

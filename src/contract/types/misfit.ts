@@ -1,6 +1,6 @@
 import { printable } from '../../term/format.js';
 import { asTerm } from '../../term/from-value.js';
-import { atom, float, tuple, tupleOf, type Term } from '../../term/term.js';
+import { atom, float, isTagged, tagged, tuple, tupleOf, type Term } from '../../term/term.js';
 import { wireName } from '../../term/text.js';
 import type { CompiledType } from './compiled-type.js';
 import { isDate } from './date.js';
@@ -9,6 +9,7 @@ import { entriesOf, entryTypes, keyToTerm } from './map.js';
 import {
   isDateShape,
   isMapShape,
+  isTagShape,
   RECORD_KEY,
   type RecordShape,
   type SequenceShape,
@@ -50,6 +51,15 @@ class Guesser {
     const shapes = type?.shapes ?? [];
     const has = (...kinds: Shape['kind'][]): boolean =>
       shapes.some(({ kind }) => kinds.includes(kind));
+    const [tag, another] = shapes.filter(isTagShape);
+    if (
+      tag &&
+      shapes.every((each) => isTagShape(each) || each.kind === 'constant') &&
+      !isTagged(value)
+    ) {
+      const term = this.guess(tag.items[2], value, path);
+      return another ? term : tagged(tag.tag, term);
+    }
     const dated = shapes.find(isDateShape);
     if (dated && isDate(value) && !Number.isNaN(value.getTime()))
       return dated.kind === 'integer' ? value.getTime() : value.toISOString();

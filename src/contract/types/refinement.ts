@@ -4,7 +4,9 @@ import type { Annotations, Pattern } from '../syntax/tree.js';
 import { FURTHEST_DATE, ISO_8601 } from './date.js';
 import type { Length, Shape } from './shape.js';
 
-export interface Refinement extends Omit<Annotations, 'pattern' | 'error'> {
+export interface Refinement extends Omit<Annotations, 'pattern' | 'error' | 'tag'> {
+  /** The outermost first. Absent if there are none. */
+  readonly tags?: readonly string[];
   readonly patterns: readonly Pattern[];
   /** The same for two refinements exactly when they say the same. */
   readonly key: string;
@@ -14,7 +16,7 @@ export const UNREFINED: Refinement = { patterns: [], key: '' };
 
 export function refinedBy(outer: Refinement, annotations: Annotations | undefined): Refinement {
   if (!annotations) return outer;
-  const { pattern } = annotations;
+  const { pattern, tag } = annotations;
   const isNew = pattern && !outer.patterns.some(({ source }) => source === pattern.source);
   const patterns = isNew ? [...outer.patterns, pattern] : outer.patterns;
   const parts = {
@@ -22,6 +24,8 @@ export function refinedBy(outer: Refinement, annotations: Annotations | undefine
     map: outer.map ?? annotations.map,
     null: outer.null ?? annotations.null,
     secret: outer.secret ?? annotations.secret,
+    struct: outer.struct ?? annotations.struct,
+    tags: tag ? [...new Set(outer.tags).add(tag)] : outer.tags,
     length: annotations.length ? within(annotations.length, outer.length) : outer.length,
   };
   const key = JSON.stringify([parts, patterns.map(({ source }) => source).sort()]);
@@ -39,7 +43,7 @@ export function refine(shape: Shape, refinement: Refinement): Shape {
 }
 
 function narrow(shape: Shape, refinement: Refinement): Shape {
-  const { date, map, length, patterns } = refinement;
+  const { date, map, length, patterns, struct } = refinement;
   switch (shape.kind) {
     case 'integer': {
       if (!date) return shape;
@@ -53,6 +57,8 @@ function narrow(shape: Shape, refinement: Refinement): Shape {
     case 'list':
     case 'proplist':
       return map ? { ...shape, map } : shape;
+    case 'record':
+      return struct ? { ...shape, struct } : shape;
     case 'constant':
       return refinement.null && shape.name === 'undefined' ? { ...shape, value: null } : shape;
     default:

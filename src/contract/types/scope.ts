@@ -1,4 +1,4 @@
-import { MAX_SAFE } from '../../term/term.js';
+import { atom, MAX_SAFE } from '../../term/term.js';
 import { wireName } from '../../term/text.js';
 import { allowedBytes, BUILTINS, PREDEFINED } from '../syntax/dialect.js';
 import {
@@ -29,6 +29,13 @@ const ANY = predefined('any');
 const UNDEFINED: Leaf = { kind: 'atom', name: 'undefined' };
 const PAIR: Leaf = { kind: 'tuple', items: [ANY, ANY] };
 const NOTHING: TypeExpr = { kind: 'union', alternatives: [] };
+const TAG_MARKER: Leaf = { kind: 'atom', name: '$TYPE' };
+const BYTES: Leaf = {
+  kind: 'list',
+  item: { kind: 'range', min: 0n, max: 255n },
+  min: 0,
+  max: Infinity,
+};
 const MARKERS = ['#S', '#P', '$TYPE'];
 const SPECIAL_ATOMS = new Map([
   ['true', true],
@@ -45,6 +52,8 @@ export class TypeScope {
   private readonly annotations: ReadonlyMap<string, Annotations | undefined>;
   private readonly types = new Map<TypeExpr | string, CompiledType>();
   private readonly shapes = new Map<Leaf, Map<string, Shape>>();
+  /** The types that stand under a tag, each with the other annotations of the tagged one. */
+  private readonly underTags = new Map<TypeExpr, Refinement>();
 
   constructor(
     tree: ContractTree,
@@ -73,6 +82,11 @@ export class TypeScope {
     return refinedBy(outer, this.annotations.get(name));
   }
 
+  /** What holds of a type from its start. */
+  refinementOf(expr: TypeExpr, otherwise: Refinement = UNREFINED): Refinement {
+    return this.underTags.get(expr) ?? otherwise;
+  }
+
   /** The defined, builtin or predefined type of this name. */
   named(name: string): CompiledType | undefined {
     const known = this.types.get(name);
@@ -94,15 +108,33 @@ export class TypeScope {
 
   /** An alternative that is reached twice, under the same annotations, is the same object. */
   shapesOf(expr: TypeExpr, outer: Refinement = UNREFINED): Shape[] {
-    return [...new Set(this.leavesOf(expr, outer).map((reached) => this.refinedShape(...reached)))];
+    return [
+      ...new Set(
+        this.leavesOf(expr, this.refinementOf(expr, outer)).map((reached) =>
+          this.refinedShape(...reached),
+        ),
+      ),
+    ];
   }
 
   private refinedShape(leaf: Leaf, refinement: Refinement): Shape {
     let known = this.shapes.get(leaf);
     if (!known) this.shapes.set(leaf, (known = new Map([[UNREFINED.key, this.shapeOf(leaf)]])));
     if (!known.has(refinement.key))
-      known.set(refinement.key, refine(known.get(UNREFINED.key)!, refinement));
+      known.set(refinement.key, this.annotated(leaf, known.get(UNREFINED.key)!, refinement));
     return known.get(refinement.key)!;
+  }
+
+  private annotated(leaf: Leaf, shape: Shape, refinement: Refinement): Shape {
+    const [tag, ...tags] = refinement.tags ?? [];
+    if (!tag || leaf.kind === 'atom') return refine(shape, refinement);
+    const spelled = shape.kind === 'tuple' && shape.spelled ? shape.items : [];
+    const isWrittenOut = spelled.length === 3 && spelled[0]!.matches(atom('$TYPE'));
+    // A copy, so that it is a key of its own. The `undefined` of a `?` stays outside the tag.
+    const inner = isWrittenOut ? { ...spelled[2]!.expr } : { ...leaf, optional: false };
+    this.underTags.set(inner, { ...refinement, tags, key: `${refinement.key}\`` });
+    const items = [TAG_MARKER, BYTES, inner].map((item) => this.remember(item, item));
+    return refine({ kind: 'tuple', items, spelled: true, tag }, refinement);
   }
 
   private remember(key: TypeExpr | string, expr: TypeExpr): CompiledType {
@@ -208,7 +240,7 @@ export class TypeScope {
     const marker = head?.kind === 'atom' && MARKERS.includes(head.name) ? head.name : undefined;
     const [list, refinement] = marker && items.length === 2 ? this.onlyLeafOf(items[1]) : [];
     const special =
-      list?.kind !== 'list'
+      list?.kind !== 'list' || refinement!.tags
         ? undefined
         : marker === '#S'
           ? this.stringShape(list)
@@ -223,14 +255,15 @@ export class TypeScope {
   /** `{'#S', [Bytes]}`, which is how the `::` dialect says "string". */
   private stringShape({ item, min, max }: ListExpr): Shape | undefined {
     const allowed: [number, number][] = [];
-    for (const [leaf] of this.leavesOf(item ?? NOTHING)) {
+    for (const [leaf, { tags }] of this.leavesOf(item ?? NOTHING)) {
       const [low, high] =
         leaf.kind === 'integer'
           ? [leaf.value, leaf.value]
           : leaf.kind === 'range'
             ? [leaf.min, leaf.max]
             : [];
-      if (low === undefined || high === undefined || low < 0 || high > 255) return undefined;
+      if (tags || low === undefined || high === undefined || low < 0 || high > 255)
+        return undefined;
       allowed.push([Number(low), Number(high)]);
     }
     const everyByte = allowed.some(([low, high]) => low === 0 && high === 255);
@@ -240,7 +273,7 @@ export class TypeScope {
   /** `{'#P', [{Key, Value}]}`. */
   private proplistShape({ item, min, max }: ListExpr): Shape | undefined {
     const [pair, refinement] = this.onlyLeafOf(item);
-    return pair?.kind === 'tuple' && pair.items.length === 2
+    return pair?.kind === 'tuple' && pair.items.length === 2 && !refinement!.tags
       ? { kind: 'proplist', item: this.compile(refinement === UNREFINED ? pair : item!), min, max }
       : undefined;
   }

@@ -37,6 +37,8 @@ export interface TupleShape {
   readonly items: readonly CompiledType[];
   /** It starts with `'#S'`, `'#P'` or `'$TYPE'`, and so also describes terms that Erlang spells that way. */
   readonly spelled: boolean;
+  /** Set by `@tag`. The items are then those of `{'$TYPE', Tag, Value}`, and the plain value is the last one's. */
+  readonly tag?: string;
 }
 
 export interface RecordShape {
@@ -47,6 +49,8 @@ export interface RecordShape {
   /** The property for each item after the name. */
   readonly keys: readonly string[];
   readonly extended: boolean;
+  /** Set by `@struct`. */
+  readonly struct?: string;
 }
 
 export interface SequenceShape extends Length {
@@ -95,6 +99,15 @@ export function isCompound(shape: Shape): shape is TupleShape | RecordShape | Se
 /** The types directly inside a shape. */
 export function typesInside(shape: Shape): readonly CompiledType[] {
   return 'items' in shape ? shape.items : 'item' in shape ? [shape.item] : [];
+}
+
+export function isTagShape(shape: Shape): shape is Shape & TupleShape & { readonly tag: string } {
+  return 'tag' in shape;
+}
+
+/** The alternatives under a shape's tags: the shape itself, if it has none. */
+export function untagged(shape: Shape): readonly Shape[] {
+  return isTagShape(shape) ? shape.items[2]!.shapes.flatMap(untagged) : [shape];
 }
 
 export function isDateShape(shape: Shape): boolean {

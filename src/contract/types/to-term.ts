@@ -8,6 +8,7 @@ import {
   isBinary,
   isTuple,
   proplist,
+  tagged,
   tupleOf,
   type Term,
   type Tuple,
@@ -140,7 +141,13 @@ function termsOf(
   return terms;
 }
 
-function tupleToTerm({ items, spelled }: TupleShape, otherwise: ToTerm): ToTerm {
+function tupleToTerm({ items, spelled, tag }: TupleShape, otherwise: ToTerm): ToTerm {
+  if (tag) {
+    return (value, depth) => {
+      const term = depth > DEEPEST ? undefined : items[2]!.toTerm(value, depth + 1);
+      return term === undefined ? otherwise(value, depth) : tagged(tag, term);
+    };
+  }
   const convert =
     unrollToTerms(items) ?? ((values, depth) => termsOf(items, values as unknown[], depth));
   return (value, depth) => {

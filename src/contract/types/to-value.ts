@@ -5,6 +5,7 @@ import {
   type Atom,
   type Float,
   type Proplist,
+  type Tagged,
   type Term,
   type Tuple,
 } from '../../term/term.js';
@@ -60,6 +61,7 @@ function alternativeToValue({ shape, form }: Alternative): ToValue {
     case 'atom':
       return (term) => (term as Atom).name;
     case 'tuple': {
+      if (shape.tag) return (term) => shape.items[2]!.toValue((term as Tagged).value);
       const convert =
         unrollToValue(shape.items) ??
         ((items) => shape.items.map((type, i) => type.toValue(items[i]!)));

@@ -3,8 +3,8 @@ import type { CompiledType } from '../../contract/types/compiled-type.js';
 import { leastSize } from '../../contract/types/least-size.js';
 import { shapeMatcher } from '../../contract/types/matcher.js';
 import { fieldAt } from '../../contract/types/places.js';
-import { isCompound, type Shape } from '../../contract/types/shape.js';
-import { binary, childrenOf, tuple, type Term } from '../../term/term.js';
+import { isCompound, isTagShape, type Shape } from '../../contract/types/shape.js';
+import { binary, childrenOf, tagged, tuple, type Term } from '../../term/term.js';
 import { withoutRepeats } from '../arbitrary-annotated.js';
 import { hasPortableTerms, isPortableKey } from '../arbitrary-scalars.js';
 import { labelInside, labelOf, type Label } from '../label.js';
@@ -59,6 +59,7 @@ class ReadableTerm {
         ? dice.draw(given).value
         : this.of(type, labelInside(label, shape, i), depth + 1);
     };
+    if (isTagShape(shape)) return tagged(shape.tag, this.of(shape.items[2]!, label, depth + 1));
     if ('items' in shape) {
       // These spell a string, a proplist or a tag, and not every format carries every such term.
       const isSpelled = shape.kind === 'tuple' && shape.spelled;
