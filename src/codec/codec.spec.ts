@@ -31,7 +31,7 @@ function onWire(format: FormatName | Format, messages: Term[], options?: CodecOp
 /** What the documentation says that each format carries. */
 function carries(format: FormatName, term: Term): boolean {
   const utf8 = (content: Uint8Array) => bytesToText(Buffer.from(content)).isWellFormed();
-  if (format.endsWith('tbf') && isInteger(term)) return term >= -(2n ** 63n) && term < 2n ** 63n;
+  if (/t[bc]f$/.test(format) && isInteger(term)) return term >= -(2n ** 63n) && term < 2n ** 63n;
   if (format === 'jsf') {
     if (typeof term === 'string') return term.isWellFormed();
     if (isBinary(term)) return utf8(term);
@@ -179,7 +179,7 @@ describe.each(NAMES)('%s', (format) => {
     expectLimit('maxMessageBytes', encode(format, term).length, term);
   });
 
-  if (!format.endsWith('tbf')) {
+  if (!/t[bc]f$/.test(format)) {
     it('holds an integer to maxIntegerDigits', () => {
       expectLimit('maxIntegerDigits', 10_000, [1n - 10n ** 10_000n]);
       expectLimit('maxIntegerDigits', 10_000, [10n ** 9_999n]);

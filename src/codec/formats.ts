@@ -3,11 +3,12 @@ import { printable } from '../term/format.js';
 import { ebf } from './ebf/ebf.format.js';
 import type { Format } from './format.js';
 import { jsf } from './jsf/jsf.format.js';
-import { fntbf, ftbf, ntbf, tbf } from './thrift/thrift.format.js';
+import { fntbf, fntcf, ftbf, ntbf, ntcf, tbf } from './thrift/thrift.format.js';
 import { ubf } from './ubf/ubf.format.js';
 
 /** The names of the formats that come with the package. */
-export type FormatName = 'ubf' | 'ebf' | 'jsf' | 'tbf' | 'ftbf' | 'ntbf' | 'fntbf';
+export type FormatName =
+  'ubf' | 'ebf' | 'jsf' | 'tbf' | 'ftbf' | 'ntbf' | 'fntbf' | 'ntcf' | 'fntcf';
 
 export const FORMATS: Readonly<Record<FormatName, Format>> = {
   ubf,
@@ -17,6 +18,8 @@ export const FORMATS: Readonly<Record<FormatName, Format>> = {
   ftbf,
   ntbf,
   fntbf,
+  ntcf,
+  fntcf,
 };
 
 /** The format for a name, or a user's own format once its shape is checked. */

@@ -100,6 +100,7 @@ const TRANSPORTS: Transport[] = [
   ...MULTIPLEXED.map(classic),
   socket('ntbf', ['wideAtom', 'bigInteger'], true),
   socket('fntbf', ['wideAtom', 'bigInteger'], true),
+  socket('fntcf', ['wideAtom', 'bigInteger'], true),
   socket(base64, ['longAtom']),
   {
     name: 'Erlang distribution',

@@ -51,7 +51,7 @@ export const convert: CliCommand<ConvertOptions> = {
           .choices(['client', 'server'])
           .default('client'),
       )
-      .option('--unframed', 'ebf, ftbf and fntbf have one message, with no length before it')
+      .option('--unframed', 'a framed format has one message, with no length before it')
       .option('--limit <name=number>', 'change a limit, such as maxDepth; may repeat', addLimit)
       .option('--contract <contract>', 'the contract whose records the messages hold, for jsf');
     addContractOptions(command);

@@ -4,18 +4,15 @@ import { overLimit } from '../../term/limits.js';
 import { atom, tuple, type Term } from '../../term/term.js';
 import { ByteQueue, ChunkQueue } from '../byte-queue.js';
 import type { CodecContext, Decoder } from '../format.js';
-import { binaryAt } from '../short-text.js';
 import { Input } from './input.js';
 import { NativeReader } from './native-reader.js';
+import type { MessageHeader, Protocol } from './protocol.js';
 import { UbfReader } from './ubf-reader.js';
 import * as W from './wire.js';
 
 const MESSAGE = atom('message');
 
-interface Header {
-  readonly name: Buffer;
-  readonly type: number;
-  readonly sequenceId: number;
+interface Header extends MessageHeader {
   readonly ubf: boolean;
   /** How many containers of the resulting term lie around the body. */
   readonly depth: number;
@@ -33,10 +30,13 @@ export class ThriftDecoder implements Decoder {
   private readonly native: NativeReader;
   private header: Header | undefined;
 
-  constructor(private readonly context: CodecContext) {
+  constructor(
+    private readonly context: CodecContext,
+    private readonly protocol: Protocol,
+  ) {
     this.input = new Input(context.limits);
     this.ubf = new UbfReader(this.input, context);
-    this.native = new NativeReader(this.input);
+    this.native = new NativeReader(this.input, protocol);
   }
 
   get midMessage(): boolean {
@@ -97,24 +97,12 @@ export class ThriftDecoder implements Decoder {
     return header.type === W.ONEWAY ? tuple(atom(W.EVENTS[this.context.from]), term) : term;
   }
 
-  /** The versioned header is version, type, name, id; the old one is name, type, id. */
   private readHeader(): Header | undefined {
     const { input } = this;
-    if (!input.has(4)) return undefined;
-    const versioned = input.int32(0) < 0;
-    const version = input.int32(0) >>> 16;
-    if (versioned && version !== W.VERSION_1) {
-      throw input.malformed(`0x${version.toString(16)} is not version 1 of the binary protocol`);
-    }
-    const nameAt = versioned ? 8 : 4;
-    const tail = versioned ? 4 : 5;
-    const length = input.sized(nameAt - 4, tail);
-    if (length < 0) return undefined;
-    const type = input.uint8(versioned ? 3 : nameAt + length);
+    const header = this.protocol.readHeader(input);
+    if (header === undefined) return undefined;
+    const { name, type, sequenceId } = header;
     if (!W.MESSAGE_TYPES.atoms.has(type)) throw input.malformed(`${type} is not a message type`);
-    const name = binaryAt(input.bytes, input.offset + nameAt, input.offset + nameAt + length);
-    const sequenceId = input.int32(nameAt + length + tail - 4);
-    input.offset += nameAt + length + tail;
     const ubf = W.holdsUbf(name, type);
     const wrappers = type === W.ONEWAY ? 1 : 0;
     const depth = wrappers + (ubf ? 0 : 1);
@@ -124,11 +112,11 @@ export class ThriftDecoder implements Decoder {
 }
 
 /** Reads a frame, which must hold exactly one message. */
-export function decodeFrame(bytes: Uint8Array, context: CodecContext): Term {
+export function decodeFrame(bytes: Uint8Array, context: CodecContext, protocol: Protocol): Term {
   if (bytes.length > context.limits.maxMessageBytes) {
     throw overLimit(context.limits, 'maxMessageBytes', bytes.length);
   }
-  const decoder = new ThriftDecoder(context);
+  const decoder = new ThriftDecoder(context, protocol);
   decoder.push(bytes);
   const term = decoder.next();
   if (term !== undefined && !decoder.hasMore) return term;

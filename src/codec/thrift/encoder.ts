@@ -3,12 +3,17 @@ import { isAtom, isTuple, itemsOf, type Term } from '../../term/term.js';
 import { ByteWriter } from '../byte-writer.js';
 import type { CodecContext } from '../format.js';
 import { nativeItems } from './message.js';
-import { codeOf, signed, writeNative } from './native-writer.js';
-import { writeBinary, writeUbf } from './ubf-writer.js';
+import { codeOf, NativeWriter, signed } from './native-writer.js';
+import type { Protocol } from './protocol.js';
+import { writeUbf } from './ubf-writer.js';
 import * as W from './wire.js';
 
 /** Writes a native message as plain Thrift, and any other term inside a `$UBF` message. */
-export function encodeThrift(term: Term, { limits, from }: CodecContext): Uint8Array {
+export function encodeThrift(
+  term: Term,
+  { limits, from }: CodecContext,
+  protocol: Protocol,
+): Uint8Array {
   const out = new ByteWriter(limits);
   const event = itemsOf(term, W.EVENTS[from], 2)?.[1];
   const wrappers = event === undefined ? 0 : 1;
@@ -16,7 +21,7 @@ export function encodeThrift(term: Term, { limits, from }: CodecContext): Uint8A
   if (native === undefined) {
     out.count(wrappers * 2 + 1, wrappers);
     const type = event !== undefined ? W.ONEWAY : from === 'client' ? W.CALL : W.REPLY;
-    writeHeader(out, W.UBF_NAME, type, 0);
+    protocol.writeHeader(out, { name: W.UBF_NAME, type, sequenceId: 0 });
     writeUbf(out, event ?? term, wrappers);
     return out.finish();
   }
@@ -34,18 +39,12 @@ export function encodeThrift(term: Term, { limits, from }: CodecContext): Uint8A
     throw new UbfCodecError('unencodable', 'the Thrift method name $UBF is reserved for UBF terms');
   }
   out.count(wrappers * 2 + 6, wrappers + 1);
-  writeHeader(out, name, type, signed(sequenceId, 32));
-  writeNative(out, W.STRUCT, body, wrappers + 1);
+  protocol.writeHeader(out, { name, type, sequenceId: signed(sequenceId, 32) });
+  new NativeWriter(out, protocol).write(W.STRUCT, body, wrappers + 1);
   return out.finish();
 }
 
 /** A Thrift peer has no use for the state in `{Reply, State}`. */
 function withoutState(term: Term): Term {
   return isTuple(term) && term.items.length === 2 && isAtom(term.items[1]) ? term.items[0]! : term;
-}
-
-function writeHeader(out: ByteWriter, name: Uint8Array, type: number, sequenceId: number): void {
-  out.int32((W.VERSION_1 << 16) | type);
-  writeBinary(out, name);
-  out.int32(sequenceId);
 }

@@ -3,6 +3,7 @@ import { UbfCodecError } from '../../term/error.js';
 import { overLimit } from '../../term/limits.js';
 import { integer } from '../../term/term.js';
 import { LimitCounter } from '../limit-counter.js';
+import { binaryAt } from '../short-text.js';
 
 /**
  * The bytes at hand. A reader looks ahead from `offset`, and moves it only past a whole unit: a
@@ -31,6 +32,16 @@ export class Input extends LimitCounter {
     if (!this.has(at + 4)) return -1;
     const length = this.size(at);
     return this.has(at + 4 + length + more) ? length : -1;
+  }
+
+  /** Moves past a unit of `count` bytes, and gives what was read of it. */
+  taken<Unit>(count: number, unit: Unit): Unit {
+    this.offset += count;
+    return unit;
+  }
+
+  binary(at: number, length: number): Buffer {
+    return binaryAt(this.bytes, this.offset + at, this.offset + at + length);
   }
 
   uint8(at: number): number {

@@ -1,21 +1,14 @@
 import { NO_BYTES } from '../../term/bytes.js';
-import { atom, float, integer, tuple, tupleOf, type Atom, type Term } from '../../term/term.js';
-import { binaryAt } from '../short-text.js';
+import { atom, tuple, tupleOf, type Atom, type Term } from '../../term/term.js';
 import { trimmed } from '../trimmed.js';
 import type { Input } from './input.js';
+import type { Protocol } from './protocol.js';
 import * as W from './wire.js';
 
-const [TRUE, FALSE, UNDEFINED] = [atom('true'), atom('false'), atom('undefined')];
 const [STRUCT, FIELD] = [atom('struct'), atom('field')];
 const [LIST, SET, MAP] = [atom('list'), atom('set'), atom('map')];
 /** A container was opened: there is no term yet. */
 const OPENED = null;
-
-/** The bytes in a value, for the types where that is fixed. */
-const WIDTHS: Readonly<Record<number, number>> = {
-  ...{ [W.VOID]: 0, [W.BOOL]: 1, [W.BYTE]: 1, [W.I08]: 1, [W.I16]: 2, [W.I32]: 4 },
-  ...{ [W.I64]: 8, [W.U64]: 8, [W.DOUBLE]: 8, [W.UUID]: W.UUID_BYTES },
-};
 
 interface Container {
   readonly kind: number;
@@ -27,7 +20,7 @@ interface Container {
   readonly keyType: number;
   /** The type of the values; in a struct, of the field under way, or STOP between fields. */
   type: number;
-  /** The id of the field under way, or the key of the pair under way. */
+  /** The id of the latest field, or the key of the pair under way. */
   key: Term | undefined;
 }
 
@@ -35,7 +28,10 @@ interface Container {
 export class NativeReader {
   private readonly open: Container[] = [];
 
-  constructor(private readonly input: Input) {}
+  constructor(
+    private readonly input: Input,
+    private readonly protocol: Protocol,
+  ) {}
 
   /** The struct, which lies inside `depth` containers, or `undefined` until more bytes come. */
   read(depth: number): Term | undefined {
@@ -58,76 +54,33 @@ export class NativeReader {
       return this.value(key ? top.keyType : top.type, top.depth);
     }
     if (top.type === W.STOP) {
-      if (!input.has(1)) return undefined;
-      if (input.uint8(0) === W.STOP) {
-        input.offset++;
-        return this.close(top);
-      }
-      const type = this.type(0);
-      if (!input.has(3)) return undefined;
+      const field = this.protocol.readField(input, (top.key as number | undefined) ?? 0);
+      if (field === undefined) return undefined;
+      if (field.type === W.STOP) return this.close(top);
       input.count(6, top.depth);
-      top.type = type;
-      top.key = input.int16(1);
-      input.offset += 3;
+      top.type = field.type;
+      top.key = field.id;
+      if (field.value !== undefined) return field.value;
     }
     return this.value(top.type, top.depth);
   }
 
   private value(type: number, depth: number): Term | typeof OPENED | undefined {
-    const { input } = this;
-    const width = WIDTHS[type];
-    if (width !== undefined) {
-      if (!input.has(width)) return undefined;
-      const term = this.fixed(type, width);
-      input.offset += width;
-      return term;
-    }
-    if (type === W.BINARY) {
-      const length = input.sized(0, 0);
-      if (length < 0) return undefined;
-      input.offset += 4 + length;
-      return binaryAt(input.bytes, input.offset - length, input.offset);
-    }
-    if (type !== W.STRUCT) return this.collection(type, depth);
-    input.count(3, depth + 2);
+    if (type === W.LIST || type === W.SET || type === W.MAP) return this.collection(type, depth);
+    if (type !== W.STRUCT) return this.protocol.readScalar(this.input, type);
+    this.input.count(3, depth + 2);
     return this.begin(type, -1, depth + 3, W.STOP, W.STOP);
-  }
-
-  private fixed(type: number, width: number): Term {
-    const { input } = this;
-    switch (type) {
-      case W.I32:
-        return input.int32(0);
-      case W.I64:
-        return input.int64(0);
-      case W.BOOL:
-        return input.bool(0) ? TRUE : FALSE;
-      case W.DOUBLE:
-        return float(input.double(0));
-      case W.I16:
-        return input.int16(0);
-      case W.I08:
-        return input.bytes.readInt8(input.offset);
-      case W.U64:
-        return integer(input.bytes.readBigUInt64BE(input.offset));
-      case W.VOID:
-        return UNDEFINED;
-      default:
-        return binaryAt(input.bytes, input.offset, input.offset + width);
-    }
   }
 
   private collection(kind: number, depth: number): typeof OPENED | undefined {
     const { input } = this;
     const isMap = kind === W.MAP;
-    const types = isMap ? 2 : 1;
-    if (!input.has(types + 4)) return undefined;
-    const [keyType, type, size] = [this.type(0), this.type(types - 1), input.size(types)];
-    // Voids take no bytes, so a peer could make us build millions of them for nothing.
-    if (keyType === W.VOID || type === W.VOID) throw input.malformed('a container holds voids');
+    const header = this.protocol.readCollection(input, isMap);
+    if (header === undefined) return undefined;
+    const { keyType, type, size } = header;
+    if (W.holdsVoids(isMap, header)) throw input.malformed('a container holds voids');
     const inner = depth + (isMap && size > 0 ? 3 : 2);
     input.count(isMap ? 4 + size * 3 : 3 + size, inner);
-    input.offset += types + 4;
     return this.begin(kind, size, inner, keyType, type);
   }
 
@@ -141,12 +94,6 @@ export class NativeReader {
     if (kind === W.STRUCT) return tuple(STRUCT, NO_BYTES, trimmed(items));
     if (kind === W.MAP) return tuple(MAP, typeAtom(keyType), typeAtom(type), trimmed(items));
     return tuple(kind === W.SET ? SET : LIST, typeAtom(type), trimmed(items));
-  }
-
-  private type(at: number): number {
-    const type = this.input.uint8(at);
-    if (!W.VALUE_TYPES.atoms.has(type)) throw this.input.malformed(`${type} is not a Thrift type`);
-    return type;
   }
 }
 

@@ -1,3 +1,10 @@
 import { absentFormat } from '../absent-format.js';
 
-export const [tbf, ftbf, ntbf, fntbf] = ['tbf', 'ftbf', 'ntbf', 'fntbf'].map(absentFormat);
+export const [tbf, ftbf, ntbf, fntbf, ntcf, fntcf] = [
+  'tbf',
+  'ftbf',
+  'ntbf',
+  'fntbf',
+  'ntcf',
+  'fntcf',
+].map(absentFormat);

@@ -39,15 +39,18 @@ const SCALARS: Record<string, fc.Arbitrary<Term>> = {
   'T-UUID': fc.uint8Array({ minLength: 16, maxLength: 16 }).map((value) => Buffer.from(value)),
 };
 
-function values(type: string, depth: number): fc.Arbitrary<Term> {
+function values(type: string, depth: number, isCompact: boolean): fc.Arbitrary<Term> {
   if (type in SCALARS) return SCALARS[type]!;
   const containers = depth > 0 ? ['T-STRUCT', 'T-LIST', 'T-SET', 'T-MAP'] : [];
-  const types = fc.constantFrom(...Object.keys(SCALARS), ...containers, ...containers);
+  const scalars = Object.keys(SCALARS).filter((name) => !isCompact || !/I08|U64/.test(name));
+  const types = fc.constantFrom(...scalars, ...containers, ...containers);
   const few = <Item>(item: fc.Arbitrary<Item>) => fc.array(item, { maxLength: 3 });
-  const inner = (name: string) => values(name, depth - 1);
+  const inner = (name: string) => values(name, depth - 1, isCompact);
   if (type === 'T-STRUCT') {
     const one = (name: string) =>
-      fc.tuple(signed(16n), inner(name)).map(([id, value]) => field(name, Number(id), value));
+      fc
+        .tuple(fc.oneof(signed(16n), fc.nat(20)), inner(name))
+        .map(([id, value]) => field(name, Number(id), value));
     return few(types.chain(one)).map(struct);
   }
   return fc
@@ -55,26 +58,31 @@ function values(type: string, depth: number): fc.Arbitrary<Term> {
     .chain(([k, v]): fc.Arbitrary<Term> =>
       type === 'T-MAP'
         ? few(fc.tuple(inner(k), inner(v)).map((pair) => tuple(...pair))).map((pairs) =>
-            tuple(atom('map'), atom(k), atom(v), pairs),
+            isCompact && pairs.length === 0
+              ? tuple(atom('map'), atom('T-VOID'), atom('T-VOID'), [])
+              : tuple(atom('map'), atom(k), atom(v), pairs),
           )
         : few(inner(v)).map((items) => tuple(atom(type.slice(2).toLowerCase()), atom(v), items)),
     );
 }
 
-const messages = values('T-STRUCT', 2).chain((body) =>
-  fc.constantFrom<Term>(
-    message('T-CALL', body),
-    tuple(atom('event_in'), message('T-ONEWAY', body)),
-  ),
-);
+const messagesOf = (isCompact: boolean) =>
+  values('T-STRUCT', 2, isCompact).chain((body) =>
+    fc.constantFrom<Term>(
+      message('T-CALL', body),
+      tuple(atom('event_in'), message('T-ONEWAY', body)),
+    ),
+  );
 
-describe('native Thrift', () => {
+describe.each(['ntbf', 'ntcf'] as const)('native Thrift in %s', (format) => {
+  const messages = messagesOf(format === 'ntcf');
+
   it('reads back what it wrote, however the bytes are cut', () => {
     fc.assert(
       fc.property(fc.array(messages, { maxLength: 3 }), chunkSizes, (terms, sizes) => {
-        const stream = Buffer.concat(terms.map((term) => encode('ntbf', term)));
+        const stream = Buffer.concat(terms.map((term) => encode(format, term)));
         expect(stream.includes('$UBF')).toBe(false);
-        expect(feed('ntbf', stream, sizes)).toEqual({ terms });
+        expect(feed(format, stream, sizes)).toEqual({ terms });
       }),
       seeded(200),
     );
@@ -83,9 +91,9 @@ describe('native Thrift', () => {
   it('gives terms or one of our errors for damaged bytes', () => {
     fc.assert(
       fc.property(messages, fc.nat(), fc.oneof(fc.nat(17), fc.nat(255)), (term, place, byte) => {
-        const input = Buffer.from(encode('ntbf', term));
+        const input = Buffer.from(encode(format, term));
         input[place % input.length] = byte;
-        feedBothWays('ntbf', input);
+        feedBothWays(format, input);
       }),
       seeded(300),
     );
@@ -99,18 +107,87 @@ describe('native Thrift', () => {
     fc.assert(
       fc.property(messages, (term) => {
         const limits = { maxTerms: maxTerms(term), maxDepth: maxDepth(term) };
-        const input = encode('ntbf', term, { limits });
-        expect(decode('ntbf', input, { limits })).toEqual(term);
+        const input = encode(format, term, { limits });
+        expect(decode(format, input, { limits })).toEqual(term);
         for (const [name, limit] of Object.entries(limits)) {
           const short = { limits: { [name]: limit - 1 } };
-          expect(thrownBy(() => encode('ntbf', term, short)).option).toBe(`limits.${name}`);
-          expect(thrownBy(() => decode('ntbf', input, short)).option).toBe(`limits.${name}`);
+          expect(thrownBy(() => encode(format, term, short)).option).toBe(`limits.${name}`);
+          expect(thrownBy(() => decode(format, input, short)).option).toBe(`limits.${name}`);
         }
       }),
       seeded(100),
     );
   });
+});
 
+describe('the compact protocol', () => {
+  const HEADER = '822107016d';
+  const list = (type: string, items: Term[]) => tuple(atom('list'), atom(type), items);
+
+  it.each<[string, Term[], string]>([
+    [
+      'a bool in its field',
+      [field('T-BOOL', 1, atom('true')), field('T-BOOL', 3, atom('false'))],
+      '1122',
+    ],
+    ['ids that leap or fall', [field('T-I16', 16, -1), field('T-I32', -1, 64)], '04200105018001'],
+    ['the least i64', [field('T-I64', 1, -(2n ** 63n))], `16${'ff'.repeat(9)}01`],
+    ['a double, little-endian', [field('T-DOUBLE', 1, float(1))], '17000000000000f03f'],
+    [
+      'a list of bools',
+      [field('T-LIST', 1, list('T-BOOL', ['true', 'false'].map(atom)))],
+      '19210102',
+    ],
+    [
+      'a list of 15',
+      [field('T-LIST', 1, list('T-I32', Array(15).fill(1)))],
+      `19f50f${'02'.repeat(15)}`,
+    ],
+  ])('spells %s', (_, fields, digits) => {
+    const [term, input] = [message('T-CALL', struct(fields)), hex(`${HEADER}${digits}00`)];
+    expect(Buffer.from(encode('ntcf', term))).toEqual(input);
+    expect(decode('fntcf', input)).toEqual(term);
+  });
+
+  it('reads the bools of libraries that follow the first specification', () => {
+    const bools = list('T-BOOL', ['true', 'false'].map(atom));
+    expect(decode('ntcf', hex(`${HEADER}1922010000`))).toEqual(
+      message('T-CALL', struct([field('T-LIST', 1, bools)])),
+    );
+  });
+
+  it('gives the builders an empty map, whose types it does not send', () => {
+    const method = thrift.method('m', { args: { m: [1, thrift.map(thrift.i32, thrift.bool)] } });
+    const sent = decode('ntcf', encode('ntcf', method.call({ m: new Map() })));
+    expect(method.args(sent)).toEqual({ m: new Map() });
+  });
+
+  it.each([
+    ['a long name', '822107ffffffff07', 'limit_exceeded'],
+    ['a long list', `${HEADER}19f5ffffffff07`, 'limit_exceeded'],
+    ['a long map', `${HEADER}1bffffffff0755`, 'limit_exceeded'],
+    ['a negative size', `${HEADER}18ffffffff0f`, 'malformed'],
+    ['a number without end', `${HEADER}16${'80'.repeat(10)}`, 'malformed'],
+    ['too large an i16', `${HEADER}14808004`, 'malformed'],
+    ['too large a field id', `${HEADER}01feff0311`, 'malformed'],
+    ['an unknown type', `${HEADER}1e`, 'malformed'],
+  ])('refuses %s at its header', (_, digits, error) => {
+    expect(feedBothWays('ntcf', hex(digits))).toEqual({ terms: [], error });
+  });
+
+  it('names the formats for a peer of the other protocol', () => {
+    expect(() => decode('ntcf', encode('ntbf', message('T-CALL')))).toThrow('ntbf and fntbf');
+    expect(() => decode('ntbf', encode('ntcf', message('T-CALL')))).toThrow('ntcf and fntcf');
+  });
+
+  it('refuses the types that only the Erlang reference has', () => {
+    expect(() => encode('ntcf', message('T-CALL', struct([field('T-U64', 1, 1)])))).toThrow(
+      'no T-U64',
+    );
+  });
+});
+
+describe('native Thrift', () => {
   it.each([
     ['a long name', '7fffffff', 'limit_exceeded'],
     ['a long binary', `${CALL_HEADER}0b00017fffffff`, 'limit_exceeded'],

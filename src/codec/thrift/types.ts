@@ -154,7 +154,9 @@ export function map<Key, Value>(
     },
     read(term) {
       const [, keyType, valueType, pairs] = partsOf(term, 'map', 4);
-      if (nameOf(keyType) !== key.name || nameOf(valueType) !== value.name) {
+      // The compact protocol sends no types for an empty map.
+      const fits = nameOf(keyType) === key.name && nameOf(valueType) === value.name;
+      if (!fits && arrayOf(pairs).length > 0) {
         mismatch(`a map from ${key.name} to ${value.name}`, term);
       }
       const entries = arrayOf(pairs).map((pair) => (isTuple(pair) ? pair.items : arrayOf(pair)));

@@ -8,7 +8,6 @@ import { trimmed } from '../trimmed.js';
 import type { Input } from './input.js';
 import * as W from './wire.js';
 
-const [TRUE, FALSE] = [atom('true'), atom('false')];
 /** The struct's name with its length, then the type and the id of its one field. */
 const HEAD = 9;
 /** A container was opened: there is no term yet. */
@@ -65,7 +64,9 @@ export class UbfReader {
       return this.container(letter, 2, depth + 1);
     }
     if (type === W.BOOL && letter === W.UBF_BOOLEAN) {
-      return input.has(HEAD + 2) ? this.stop(HEAD + 1, input.bool(HEAD) ? TRUE : FALSE) : undefined;
+      return input.has(HEAD + 2)
+        ? this.stop(HEAD + 1, input.bool(HEAD) ? W.TRUE : W.FALSE)
+        : undefined;
     }
     if (letter !== W.UBF_NUMBER || (type !== W.I64 && type !== W.DOUBLE)) throw this.unknown();
     if (!input.has(HEAD + 9)) return undefined;

@@ -1,8 +1,11 @@
 // Thrift's binary protocol, and the atoms that stand for its types in native messages.
 import { utf8Bytes } from '../../term/bytes.js';
 import { atom, type Atom } from '../../term/term.js';
+import type { CollectionHeader } from './protocol.js';
 
 export const VERSION_1 = 0x8001;
+/** The first byte of a message in the compact protocol. */
+export const COMPACT_ID = 0x82;
 
 export const CALL = 1;
 export const REPLY = 2;
@@ -27,6 +30,9 @@ export const LIST = 15;
 export const UUID = 16;
 
 export const UUID_BYTES = 16;
+export const NO_MORE_FIELDS = { type: STOP, id: 0 } as const;
+export const TRUE: Atom = atom('true');
+export const FALSE: Atom = atom('false');
 
 /** The name of a message that holds a UBF term. */
 export const UBF_NAME: Buffer = utf8Bytes('$UBF');
@@ -70,4 +76,12 @@ export const EVENTS = { client: 'event_in', server: 'event_out' } as const;
 /** Whether a message holds a UBF term. A Thrift server's refusal of one has its name, but does not. */
 export function holdsUbf(name: Uint8Array, type: number): boolean {
   return type !== EXCEPTION && UBF_NAME.equals(name);
+}
+
+/**
+ * Voids take no bytes, so a peer could make us build millions of them for nothing. Only an empty map
+ * may name the type, since the compact protocol sends none for it.
+ */
+export function holdsVoids(isMap: boolean, { keyType, type, size }: CollectionHeader): boolean {
+  return (keyType === VOID || type === VOID) && !(isMap && size === 0);
 }

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { ebf } from '../../codec/ebf/ebf.format.js';
-import { encodeThrift } from '../../codec/thrift/encoder.js';
+import { ntbf, ntcf } from '../../codec/thrift/thrift.format.js';
 import type { Link, Manner } from '../../protocol/link.js';
 import { AtomLink } from '../erlang/atom-link.js';
 import { ThriftClientLink } from '../thrift/client-link.js';
@@ -13,6 +13,6 @@ export function adaptedLink(socket: Socket, settings: SocketSettings, manner: Ma
   const { native, simpleReplies } = manner;
   const link = new SocketLink(socket, settings);
   if (format === ebf) return new AtomLink(link, { role, simpleReplies, atoms: 'bytes' });
-  if (!native || format.encode !== encodeThrift) return link;
+  if (!native || (format.encode !== ntbf.encode && format.encode !== ntcf.encode)) return link;
   return role === 'client' ? new ThriftClientLink(link) : new ThriftServerLink(link);
 }
