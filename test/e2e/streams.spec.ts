@@ -1,13 +1,15 @@
-import { Catch, NotFoundException } from '@nestjs/common';
+import { Catch, Controller, NotFoundException, UseInterceptors } from '@nestjs/common';
 import { APP_FILTER, APP_INTERCEPTOR } from '@nestjs/core';
 import { RpcException } from '@nestjs/microservices';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
 import { PassThrough, Readable } from 'node:stream';
+import { UbfHandler } from 'nestjs-ubf';
 import { UbfMock } from 'nestjs-ubf/testing';
 import { delay, of } from 'rxjs';
-import { eventually, gate, onCleanup, rejectionOf } from '../support/apps.js';
+import { boot, clientOf, eventually, gate, onCleanup, rejectionOf } from '../support/apps.js';
 import { ubf } from '../support/cli.js';
+import { contractOf } from '../support/contracts.js';
 import { MULTIPLEXED, openLibrary } from './fixtures/library-routes.js';
 import { library } from './fixtures/library.contract.js';
 import { book } from './fixtures/library.js';
@@ -159,6 +161,23 @@ describe('a stream', () => {
     }
     const { client } = await openLibrary('ubf', { list }, { providers });
     expect(await drain(client.stream(['list', '']))).toEqual([book(5), book(9)]);
+  });
+
+  it("runs in the async context of its method's own interceptor", async () => {
+    const store = new AsyncLocalStorage<number>();
+    const contract = contractOf(
+      '+TYPES all() :: all; ids() :: [term()]. +ANYSTATE all() => ids().',
+    );
+    @Controller()
+    class Ids {
+      @UseInterceptors({ intercept: (_, next) => store.run(5, () => next.handle()) })
+      @UbfHandler(contract.anystate.all!)
+      async *all() {
+        yield store.getStore() ?? 0;
+      }
+    }
+    const { port } = await boot({ controllers: [Ids] });
+    expect(await clientOf({ contract, port }).call('all')).toEqual([5]);
   });
 
   it('says so if the reply is no list, and is not sent if none could be', async () => {

@@ -107,8 +107,8 @@ describe.each([
           cpSync(path, join(copy, path), { recursive: true });
         const jest = 'node --experimental-vm-modules ../node_modules/jest/bin/jest.js';
         expect(
-          sh(`${jest} "e2e/(pipeline|start-up|hybrid|sessions|client|failures)"`, copy),
-        ).toMatch(/Test Suites: 8 passed/);
+          sh(`${jest} "e2e/(pipeline|start-up|hybrid|sessions|client|failures|streams)"`, copy),
+        ).toMatch(/Test Suites: 9 passed/);
       },
       LONG,
     );

@@ -1,4 +1,4 @@
-import { UseInterceptors } from '@nestjs/common';
+import { UseInterceptors, type NestInterceptor } from '@nestjs/common';
 import { MessagePattern } from '@nestjs/microservices';
 import { isContract } from '../../contract/compiled-contract.js';
 import type { Contract } from '../../contract/contract.js';
@@ -33,6 +33,25 @@ export function bind(
     if (!isShared(method))
       MessagePattern(`ubf:${label}`, UBF_TRANSPORT, { ubf: bound })(target, key, descriptor);
     if (!earlier) UseInterceptors(UbfContractInterceptor)(target, key, descriptor);
+  };
+}
+
+/** A decorator that also puts an interceptor inside all the others that the method has. */
+export function withInnermost(
+  interceptor: NestInterceptor,
+  register: MethodDecorator,
+): MethodDecorator {
+  return (target, key, descriptor) => {
+    register(target, key, descriptor);
+    // The interceptor added last is the innermost, so this waits for the method's other decorators.
+    // They run in this turn, and Nest reads them only once it has built the app.
+    void Promise.resolve().then(() =>
+      UseInterceptors(interceptor)(
+        target,
+        key,
+        Object.getOwnPropertyDescriptor(target, key) ?? descriptor,
+      ),
+    );
   };
 }
 

@@ -1,7 +1,9 @@
 import type { Rule } from '../../contract/contract.js';
+import type { CompiledRule } from '../../contract/rules.js';
 import { UbfError } from '../../term/error.js';
 import type { Binding } from '../server/bound-method.js';
-import { bind, serviceOf, type ServiceRef } from './binding.js';
+import { STREAM_SCOPE } from '../server/stream-scope.js';
+import { bind, serviceOf, withInnermost, type ServiceRef } from './binding.js';
 import type { CheckedDecorator } from './method-types.js';
 
 /** A rule, named by strings. */
@@ -44,7 +46,14 @@ export function UbfHandler<Rules extends readonly [Rule, ...Rule[]]>(
  */
 export function UbfHandler(...rules: readonly [RuleRef, ...RuleRef[]]): MethodDecorator;
 export function UbfHandler(...rules: readonly (Rule | RuleRef)[]): unknown {
-  return bind((rules.length > 0 ? rules : [undefined]).flatMap(bindingsOf));
+  const register = bind((rules.length > 0 ? rules : [undefined]).flatMap(bindingsOf));
+  return rules.some(mayStream) ? withInnermost(STREAM_SCOPE, register) : register;
+}
+
+/** Of a rule that is named by strings, the replies are not known yet. */
+function mayStream(rule: Rule | RuleRef): boolean {
+  const { replyType } = rule as Partial<CompiledRule>;
+  return replyType?.shapes.some(({ kind }) => kind === 'list') ?? true;
 }
 
 function bindingsOf(rule: Rule | RuleRef | undefined): Binding[] {

@@ -1,7 +1,7 @@
 import { UseInterceptors } from '@nestjs/common';
 import { HOOK_WITNESS } from '../server/hook-witness.js';
 import { StopHookCaller } from '../server/stop-hook-caller.js';
-import { bind, serviceOf, type ServiceRef } from './binding.js';
+import { bind, serviceOf, withInnermost, type ServiceRef } from './binding.js';
 
 /**
  * Makes a method the service's start hook. Its payload is the term that the client gave to
@@ -14,7 +14,10 @@ import { bind, serviceOf, type ServiceRef } from './binding.js';
  * @param service - Default: the app's only service.
  */
 export function UbfStart(service?: ServiceRef): MethodDecorator {
-  return witnessed(bind([{ kind: 'start', service: serviceOf('UbfStart', service) }]));
+  return withInnermost(
+    HOOK_WITNESS,
+    bind([{ kind: 'start', service: serviceOf('UbfStart', service) }]),
+  );
 }
 
 /**
@@ -24,7 +27,10 @@ export function UbfStart(service?: ServiceRef): MethodDecorator {
  * @param service - Default: the app's only service.
  */
 export function UbfRestart(service?: ServiceRef): MethodDecorator {
-  return witnessed(bind([{ kind: 'restart', service: serviceOf('UbfRestart', service) }]));
+  return withInnermost(
+    HOOK_WITNESS,
+    bind([{ kind: 'restart', service: serviceOf('UbfRestart', service) }]),
+  );
 }
 
 /**
@@ -56,27 +62,15 @@ export function UbfPause(service?: ServiceRef): MethodDecorator {
  * @param service - Default: the app's only service.
  */
 export function UbfResume(service?: ServiceRef): MethodDecorator {
-  return witnessed(bind([{ kind: 'resume', service: serviceOf('UbfResume', service) }]));
+  return withInnermost(
+    HOOK_WITNESS,
+    bind([{ kind: 'resume', service: serviceOf('UbfResume', service) }]),
+  );
 }
 
 function bare(register: MethodDecorator): MethodDecorator {
   return (target, key, descriptor) => {
     register(target, key, descriptor);
     UseInterceptors(StopHookCaller)(target, key, descriptor);
-  };
-}
-
-function witnessed(register: MethodDecorator): MethodDecorator {
-  return (target, key, descriptor) => {
-    register(target, key, descriptor);
-    // The interceptor added last is the innermost, so this waits for the method's other decorators.
-    // They run in this turn, and Nest reads them only once it has built the app.
-    void Promise.resolve().then(() =>
-      UseInterceptors(HOOK_WITNESS)(
-        target,
-        key,
-        Object.getOwnPropertyDescriptor(target, key) ?? descriptor,
-      ),
-    );
   };
 }

@@ -1,5 +1,6 @@
 import { RpcException } from '@nestjs/microservices';
 import { isObservable, type Observer, type Subscription } from 'rxjs';
+import { captureContext, type AsyncContext } from '../../protocol/async-context.js';
 import type { UbfBreachError } from '../../protocol/breach.js';
 import { INTERNAL_ERROR } from '../../protocol/messages.js';
 import { ABANDONED, type Call, type Result } from '../../protocol/server/call.js';
@@ -34,6 +35,8 @@ export class Exchange implements Observer<unknown> {
   private ended = false;
   /** Set while a reply is being streamed. It resolves when the stream is over, with what it threw. */
   private streaming: Promise<{ readonly error: unknown } | undefined> | undefined;
+  /** The async context that the method was called in, if it may give a stream. */
+  private methodScope: AsyncContext | undefined;
   /** Whether the guards have let the call through. */
   private wasAdmitted = false;
   /** Whether a start or restart hook has itself given its consent. */
@@ -76,6 +79,11 @@ export class Exchange implements Observer<unknown> {
   noteAdmitted(): boolean {
     this.wasAdmitted = true;
     return this.call.isGuardsOnly && (this.hasConsent = true);
+  }
+
+  /** Every interceptor has had its turn, and the method is next. */
+  noteMethodScope(): void {
+    this.methodScope = captureContext();
   }
 
   /** What to pass on of an exception. Nest would log any but an `RpcException` as a crash. */
@@ -175,7 +183,8 @@ export class Exchange implements Observer<unknown> {
   }
 
   private stream(items: AsyncIterable<unknown>): void {
-    this.streaming = judgeStream(this.call, items).then(
+    const read = (): Promise<Verdict> => judgeStream(this.call, items);
+    this.streaming = (this.methodScope?.(read) ?? read()).then(
       (verdict) => void (this.verdict = this.ended ? undefined : verdict),
       (error: unknown) => ({ error }),
     );
