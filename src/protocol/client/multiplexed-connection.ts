@@ -215,7 +215,7 @@ export class MultiplexedConnection implements Connection, LinkOwner {
     } else if (next.session !== 0) this.wires.get(next.session)?.receive(next);
     else if (kind === PING) {
       this.send(PONG);
-      for (const wire of this.wires.values()) wire.acknowledge();
+      for (const wire of this.wires.values()) wire.resumption?.acknowledge();
     } else if (kind === GOAWAY) this.warn();
     else if (kind === CLOSE) {
       this.link.close();
@@ -246,7 +246,8 @@ export class MultiplexedConnection implements Connection, LinkOwner {
     this.waiting.clear();
     // A frame that one end will not take would only be sent again.
     const isFinal = code === 'protocol_violation' || code === 'limit_exceeded';
-    for (const wire of wires) if (isFinal || !wire.pause(reason)) wire.end(reason, unanswered);
+    for (const wire of wires)
+      if (isFinal || !wire.resumption?.pause(reason)) wire.end(reason, unanswered);
   }
 
   private send(kind: number, head?: Head): void {

@@ -7,17 +7,7 @@ import { printable } from '../../term/format.js';
 import type { Term } from '../../term/term.js';
 import type { Peer } from '../link.js';
 import { OK } from '../messages.js';
-import {
-  ACK,
-  badFrame,
-  CALL,
-  CANCEL,
-  CLOSE,
-  costOf,
-  CREDIT,
-  EVENT,
-  FAIL,
-} from '../multiplex/frame.js';
+import { badFrame, CALL, CANCEL, CLOSE, costOf, CREDIT, EVENT, FAIL } from '../multiplex/frame.js';
 import { frame, ITEM, LAYOUTS, OPEN, OPENED, PAUSE, REPLY, WINDOW } from '../multiplex/frame.js';
 import type { Body, Frame, Head } from '../multiplex/frame.js';
 import { waitAtMost } from '../scheduling.js';
@@ -43,7 +33,7 @@ export class MultiplexedWire implements SessionWire, Carrier {
   private readonly standsInFor: Resumption | undefined;
   /** `released`: it was closed, and no one waits to hear that from the server. */
   private phase: 'open' | 'stopped' | 'closing' | 'released' | 'closed' = 'open';
-  private readonly calls = new CallTable();
+  readonly calls = new CallTable();
   private records = NO_RECORDS;
   private credit = WINDOW;
   /** As the server last named it. */
@@ -80,6 +70,15 @@ export class MultiplexedWire implements SessionWire, Carrier {
 
   get isStateInDoubt(): boolean {
     return this.inFlight > 0;
+  }
+
+  /** Whether neither end has closed it. */
+  get isLive(): boolean {
+    return this.phase === 'open' || this.phase === 'stopped';
+  }
+
+  get isClosed(): boolean {
+    return this.phase === 'closed';
   }
 
   get isReleased(): boolean {
@@ -128,21 +127,27 @@ export class MultiplexedWire implements SessionWire, Carrier {
     this.resumption = new Resumption(this);
   }
 
-  /** It has lost its place on the connection. Gives false if it cannot wait for another. */
-  pause(reason: UbfError): boolean {
-    const { resumption, phase } = this;
-    const { listener } = this.session;
-    if (!resumption?.token || !listener.paused || (phase !== 'open' && phase !== 'stopped'))
-      return false;
-    resumption.catchUpTo = Infinity;
-    this.session.proceed();
-    listener.paused(reason, resumption);
-    return true;
+  /** Goes on under this id of another connection. */
+  moveTo(connection: MultiplexedConnection, id: number): void {
+    this.connection = connection;
+    connection.replace((this.id = id), this);
   }
 
-  acknowledge(): void {
-    const { log } = this.resumption ?? {};
-    if (log?.owesAck) this.transmit(frame(ACK, 0, 0, { received: log.tell() }));
+  /** Gives up its place on the connection. */
+  leave(): void {
+    this.connection.forget(this.id);
+  }
+
+  /** Takes a state that no reply has named. After a `reset`, the server knows of nothing that was under way. */
+  follow({ state, reset }: Head): void {
+    this.state = this.session.checker.state = state;
+    if (reset) this.credit = WINDOW;
+  }
+
+  /** Sends a frame without counting it. */
+  transmit(next: Frame): void {
+    const passes = !this.isSerial && !this.resumption;
+    this.connection.link.sendFrame({ ...next, session: this.id }, passes);
   }
 
   adopt(contract: CompiledContract): void {
@@ -195,13 +200,13 @@ export class MultiplexedWire implements SessionWire, Carrier {
 
   close(abandoned: readonly Pending[]): Promise<void> {
     const { phase, opening } = this;
-    if (phase !== 'open' && phase !== 'stopped') return DONE;
+    if (!this.isLive) return DONE;
     opening?.reject?.(connectionLost('the session was closed'));
     if (this.resumption?.isPaused || (this.standsInFor && opening)) {
       // A try that is given up must leave the session for the next.
       if (this.standsInFor) this.transmit(frame(PAUSE));
       this.shut();
-      if (this.standsInFor) this.connection.forget(this.id);
+      if (this.standsInFor) this.leave();
       return DONE;
     }
     if (phase === 'open') this.transmit(frame(CLOSE));
@@ -235,12 +240,7 @@ export class MultiplexedWire implements SessionWire, Carrier {
 
   receive(next: Frame): void {
     const { kind, head, body } = next;
-    const { resumption } = this;
-    if (resumption?.token) {
-      if (kind === ACK) return resumption.takeAck(head);
-      if (kind === PAUSE) return this.takePause();
-      if (resumption.log.count(next) || kind === CLOSE) this.acknowledge();
-    }
+    if (this.resumption?.intercept(next)) return;
     if (kind === CLOSE) return this.takeClose(next);
     if (kind === LAYOUTS) return this.phase === 'open' ? this.openAgain() : this.takeClose(next);
     if (this.phase !== 'open' && (this.phase !== 'stopped' || kind !== EVENT)) return;
@@ -276,10 +276,10 @@ export class MultiplexedWire implements SessionWire, Carrier {
 
   private takeOpened(head: Head, welcome: Term): void {
     const { opening, standsInFor } = this;
-    if (this.resumption?.token) return this.takeChange(head);
+    if (this.resumption?.token) return this.resumption.takeChange(head);
     if (standsInFor && head.received !== undefined) {
       this.opening = undefined;
-      if (standsInFor.wire.rejoin(this.connection, this.id, head)) this.phase = 'closed';
+      if (standsInFor.rejoin(this.connection, this.id, head)) this.phase = 'closed';
       else void this.session.close();
       return opening?.resolve?.();
     }
@@ -291,42 +291,6 @@ export class MultiplexedWire implements SessionWire, Carrier {
     if (opening?.resolve) this.enter(head, welcome);
     this.opening = this.request = undefined;
     opening?.resolve?.();
-  }
-
-  /** Goes on over this connection. Gives false if it has ended meanwhile. */
-  private rejoin(connection: MultiplexedConnection, id: number, head: Head): boolean {
-    const resumption = this.resumption!;
-    if (this.phase === 'closed') return false;
-    resumption.takeAck(head);
-    resumption.take(head);
-    resumption.onSettled?.();
-    connection.replace((this.id = id), this);
-    this.connection = connection;
-    // This also shows that we have the new token, which spends the old one.
-    this.transmit(frame(ACK, 0, 0, { received: resumption.log.tell() }));
-    for (const each of resumption.log.unacknowledged) this.transmit(this.calls.renewed(each));
-    this.session.listener.resumed?.();
-    this.session.proceed();
-    return true;
-  }
-
-  private takePause(): void {
-    const reason = connectionLost('the session is moving');
-    if (!this.pause(reason)) this.end(reason, 'lost');
-    this.connection.forget(this.id);
-  }
-
-  /** A resume hook has moved the state, or the session has gone back to a checkpoint. */
-  private takeChange({ state, reset }: Head): void {
-    const { session } = this;
-    this.state = session.checker.state = state;
-    if (!reset) return;
-    const reason = connectionLost('its server died, and the session went on from its last answer');
-    this.credit = WINDOW;
-    for (const pending of this.takeCalls()) {
-      session.answered(pending);
-      pending.lose(reason);
-    }
   }
 
   private enter({ state, serial }: Head, welcome: Term): void {
@@ -394,14 +358,6 @@ export class MultiplexedWire implements SessionWire, Carrier {
     const next = { kind, session: this.id, call, head, body };
     resumption?.log.add(next);
     if (!resumption?.isPaused) this.connection.link.sendFrame(next, !this.isSerial && !resumption);
-  }
-
-  /** Sends a frame without counting it. */
-  private transmit(next: Frame): void {
-    this.connection.link.sendFrame(
-      { ...next, session: this.id },
-      !this.isSerial && !this.resumption,
-    );
   }
 
   private shut(): void {

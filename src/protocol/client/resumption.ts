@@ -1,6 +1,9 @@
+import type { UbfError } from '../../term/error.js';
+import { ACK, badFrame, CLOSE, frame, PAUSE, type Frame, type Head } from '../multiplex/frame.js';
 import { ReplayLog } from '../multiplex/replay-log.js';
-import { badFrame, type Head } from '../multiplex/frame.js';
+import type { MultiplexedConnection } from './multiplexed-connection.js';
 import type { MultiplexedWire } from './multiplexed-wire.js';
+import { connectionLost } from './pending.js';
 
 /** What a client keeps so that a session can go on over another connection. */
 export class Resumption {
@@ -33,9 +36,57 @@ export class Resumption {
     return { token, nonce: this.nonce, received: log.tell(), sent: log.sent };
   }
 
-  takeAck(head: Head | undefined): void {
-    if (!this.log.acknowledge(head?.received ?? Infinity))
-      throw badFrame('an ACK is ahead of what was sent');
+  /** Counts a frame from the server. Gives true if it is about resuming alone, and has been dealt with. */
+  intercept(next: Frame): boolean {
+    if (!this.token) return false;
+    const { kind } = next;
+    if (kind === ACK) this.takeAck(next.head);
+    else if (kind === PAUSE) this.takePause();
+    else if (this.log.count(next) || kind === CLOSE) this.acknowledge();
+    return kind === ACK || kind === PAUSE;
+  }
+
+  acknowledge(): void {
+    if (this.log.owesAck) this.sendAck();
+  }
+
+  /** The session has lost its place on the connection. Gives false if it cannot wait for another. */
+  pause(reason: UbfError): boolean {
+    const { session, isLive } = this.wire;
+    const { listener } = session;
+    if (!this.token || !listener.paused || !isLive) return false;
+    this.catchUpTo = Infinity;
+    session.proceed();
+    listener.paused(reason, this);
+    return true;
+  }
+
+  /** Goes on over this connection. Gives false if the session has ended meanwhile. */
+  rejoin(connection: MultiplexedConnection, id: number, head: Head): boolean {
+    const { wire } = this;
+    if (wire.isClosed) return false;
+    this.takeAck(head);
+    this.take(head);
+    this.onSettled?.();
+    wire.moveTo(connection, id);
+    // This also shows that we have the new token, which spends the old one.
+    this.sendAck();
+    for (const each of this.log.unacknowledged) wire.transmit(wire.calls.renewed(each));
+    wire.session.listener.resumed?.();
+    wire.session.proceed();
+    return true;
+  }
+
+  /** A resume hook has moved the state, or the session has gone back to a checkpoint. */
+  takeChange(head: Head): void {
+    const { wire } = this;
+    wire.follow(head);
+    if (!head.reset) return;
+    const reason = connectionLost('its server died, and the session went on from its last answer');
+    for (const pending of wire.takeCalls()) {
+      wire.session.answered(pending);
+      pending.lose(reason);
+    }
   }
 
   /** Takes the server's answer to an opening or a resume. */
@@ -44,5 +95,20 @@ export class Resumption {
     this.keepFor = keepFor;
     this.catchUpTo = sent;
     this.nonce = undefined;
+  }
+
+  private takeAck(head: Head | undefined): void {
+    if (!this.log.acknowledge(head?.received ?? Infinity))
+      throw badFrame('an ACK is ahead of what was sent');
+  }
+
+  private takePause(): void {
+    const reason = connectionLost('the session is moving');
+    if (!this.pause(reason)) this.wire.end(reason, 'lost');
+    this.wire.leave();
+  }
+
+  private sendAck(): void {
+    this.wire.transmit(frame(ACK, 0, 0, { received: this.log.tell() }));
   }
 }
