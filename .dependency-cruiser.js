@@ -1,13 +1,13 @@
 // The layers of docs/architecture.md: each may import only those before it.
-const layers = ['term', 'contract', 'codec', 'protocol', 'client', 'transport', 'nest'];
+const layers = ['term', 'contract', 'schema', 'codec', 'protocol', 'client', 'transport', 'nest'];
 const tools = ['codegen', 'testing', 'console', 'lsp', 'import', 'cli'];
 
 // What a browser loads. tsconfig.browser.json and eslint.config.js keep Node's globals out of it.
 const portable = {
-  path: '^src/(term|contract|codec)/',
+  path: '^src/(term|contract|schema|codec)/',
   pathNot: [
     '^src/contract/load-contract\\.ts$',
-    '^src/codec/(ebf/|thrift/|json-rpc/|codec\\.ts|formats\\.ts)',
+    '^src/codec/(ebf/|schema/|thrift/|json-rpc/|codec\\.ts|formats\\.ts)',
   ],
 };
 

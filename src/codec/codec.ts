@@ -1,3 +1,4 @@
+import { isContract } from '../contract/compiled-contract.js';
 import { UbfCodecError } from '../term/error.js';
 import { asTerm } from '../term/from-value.js';
 import { messageLimits, type MessageLimits } from '../term/limits.js';
@@ -10,7 +11,7 @@ import { openDecoder } from './framing.js';
 /** Options for {@link encode}, {@link decode} and {@link createDecoder}. */
 export interface CodecOptions {
   limits?: Partial<MessageLimits>;
-  /** The contract whose records the message may hold, for formats that name a record's fields. */
+  /** The message's contract, for formats that name a record's fields or follow a schema. */
   contract?: Pick<CodecContext, 'records'>;
   /** The end that writes the message, for formats that mark its direction. Default: `'client'`. */
   from?: CodecContext['from'];
@@ -23,7 +24,8 @@ export function codecContext({
   contract,
   from = 'client',
 }: CodecOptions = {}): CodecContext {
-  return { limits: messageLimits(limits), from, records: contract?.records ?? NO_RECORDS };
+  const context = { limits: messageLimits(limits), from, records: contract?.records ?? NO_RECORDS };
+  return isContract(contract) ? { ...context, contract } : context;
 }
 
 /** Writes one message, without a length frame or a final newline. */

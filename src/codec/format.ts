@@ -1,3 +1,4 @@
+import type { Contract, Rule } from '../contract/contract.js';
 import type { MessageLimits } from '../term/limits.js';
 import type { Term } from '../term/term.js';
 
@@ -8,6 +9,10 @@ export interface CodecContext {
   readonly from: 'client' | 'server';
   /** The current contract's records: each name with its field names, in wire order. */
   readonly records: ReadonlyMap<string, readonly string[]>;
+  /** The current contract, if this end has it. The messages of a multiplexed connection have none. */
+  readonly contract?: Contract;
+  /** While a reply is written: the rules that its request matched. @internal */
+  readonly rules?: readonly Rule[];
 }
 
 export const NO_RECORDS: CodecContext['records'] = new Map();

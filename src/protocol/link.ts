@@ -63,8 +63,11 @@ export interface Link extends Duplex {
   dropUnread?(): boolean;
   /** Whether a received message only stands in for a request that had no UBF form. No rule may take it. */
   isStandIn?(message: Term): boolean;
-  /** Throws, with nothing sent, if the message cannot be carried. Does nothing once closed. */
-  send(message: Term): void;
+  /**
+   * Throws, with nothing sent, if the message cannot be carried. Does nothing once closed. A reply
+   * comes with the `rules` that its request matched.
+   */
+  send(message: Term, rules?: CodecContext['rules']): void;
   sendShared(message: SharedMessage): void;
   /**
    * On a client's link that pairs each reply with its request, as HTTP does, this takes the place

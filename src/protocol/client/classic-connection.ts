@@ -275,7 +275,7 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
       name,
       layouts,
       nextEvent: (contract: CompiledContract | undefined): Term | undefined => {
-        if (contract) link.records = contract.records;
+        if (contract) this.adopt(contract);
         for (let message; (message = this.receive()) !== undefined;) {
           const event = eventIn('server', message);
           if (event !== undefined) return this.records.standIn ?? event;

@@ -128,15 +128,16 @@ export class ClassicConnection implements Served, LinkOwner, SessionPort {
     this.link.adopt?.(contract);
   }
 
-  sendReply(_: Call, reply: Term, next: StateTable | undefined): void {
+  sendReply({ rules }: Call, reply: Term, next: StateTable | undefined): void {
     const { link } = this;
-    if (next) return link.send(this.endpoint.simpleReplies ? reply : tuple(reply, next.atom));
+    if (next)
+      return link.send(this.endpoint.simpleReplies ? reply : tuple(reply, next.atom), rules);
     // Whoever asks for the contract does not know its records yet. With them, JSF would write the
     // definition `{foo, Type}` as the contract's own `#foo{}`, if that has one field.
     const { records } = link;
     link.records = NO_RECORDS;
     try {
-      link.send(reply);
+      link.send(reply, []);
     } finally {
       link.records = records;
     }

@@ -112,6 +112,10 @@ export class SocketLink implements Link, Holder {
     this.incoming.records = this.outgoing.records = records;
   }
 
+  adopt(contract: CodecContext['contract']): void {
+    this.incoming.contract = this.outgoing.contract = contract;
+  }
+
   get congested(): boolean {
     if (this.writer.unsent <= Math.min(HIGH_WATER, this.settings.limits.maxUnsentBytes / 2))
       return false;
@@ -229,8 +233,9 @@ export class SocketLink implements Link, Holder {
     }
   }
 
-  send(message: Term): void {
+  send(message: Term, rules?: CodecContext['rules']): void {
     const { format, role } = this.settings;
+    this.outgoing.rules = rules;
     if (role === 'server') this.turn.hold();
     if (this.hasRoom())
       this.writer.addMessage(format, format.encode(message, this.outgoing), role === 'server');
