@@ -51,11 +51,11 @@ export default defineConfig(
   },
   {
     // What a browser loads: term/bytes.ts stands in for Buffer.
-    files: ['src/{term,contract,codec}/**/*.ts'],
+    files: ['src/{term,contract,schema,codec}/**/*.ts'],
     ignores: [
       '**/*.spec.ts',
       'src/contract/load-contract.ts',
-      'src/codec/{ebf,thrift,json-rpc}/**',
+      'src/codec/{ebf,schema,thrift,json-rpc}/**',
     ],
     rules: {
       'no-restricted-globals': [

@@ -1,12 +1,13 @@
 const shared = {
   testEnvironment: 'node',
   extensionsToTreatAsEsm: ['.ts'],
-  transform: { '\\.ts$': ['ts-jest', { useESM: true }] },
+  transform: { '\\.c?ts$': ['ts-jest', { useESM: true }] },
   moduleNameMapper: {
     '^nestjs-ubf$': '<rootDir>/src/index.ts',
     '^nestjs-ubf/client$': '<rootDir>/src/client/index.ts',
     '^nestjs-ubf/core$': '<rootDir>/src/core.ts',
     '^nestjs-ubf/testing$': '<rootDir>/src/testing/index.ts',
+    '^\\./libraries\\.cjs$': './libraries.cts',
     '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   modulePathIgnorePatterns: ['<rootDir>/dist', '<rootDir>/build'],

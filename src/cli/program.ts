@@ -7,6 +7,7 @@ import { liveConsole } from './commands/console.js';
 import { convert } from './commands/convert.js';
 import { diff } from './commands/diff.js';
 import { doc } from './commands/doc.js';
+import { exportSchema } from './commands/export.js';
 import { fmt } from './commands/fmt.js';
 import { gen } from './commands/gen.js';
 import { importSchema } from './commands/import.js';
@@ -33,6 +34,7 @@ export const COMMANDS: readonly CliCommand[] = [
   verify,
   convert,
   importSchema,
+  exportSchema,
   lsp,
 ];
 

@@ -3,12 +3,13 @@ import { printable } from '../term/format.js';
 import { ebf } from './ebf/ebf.format.js';
 import type { Format } from './format.js';
 import { jsf } from './jsf/jsf.format.js';
+import { abf, loadLibraryOf, pbf } from './schema/schema.format.js';
 import { fntbf, fntcf, ftbf, ntbf, ntcf, tbf } from './thrift/thrift.format.js';
 import { ubf } from './ubf/ubf.format.js';
 
 /** The names of the formats that come with the package. */
 export type FormatName =
-  'ubf' | 'ebf' | 'jsf' | 'tbf' | 'ftbf' | 'ntbf' | 'fntbf' | 'ntcf' | 'fntcf';
+  'ubf' | 'ebf' | 'jsf' | 'tbf' | 'ftbf' | 'ntbf' | 'fntbf' | 'ntcf' | 'fntcf' | 'pbf' | 'abf';
 
 export const FORMATS: Readonly<Record<FormatName, Format>> = {
   ubf,
@@ -20,11 +21,16 @@ export const FORMATS: Readonly<Record<FormatName, Format>> = {
   fntbf,
   ntcf,
   fntcf,
+  pbf,
+  abf,
 };
 
 /** The format for a name, or a user's own format once its shape is checked. */
 export function resolveFormat(format: FormatName | Format): Format {
-  if (typeof format === 'string' && Object.hasOwn(FORMATS, format)) return FORMATS[format];
+  if (typeof format === 'string' && Object.hasOwn(FORMATS, format)) {
+    loadLibraryOf(FORMATS[format]);
+    return FORMATS[format];
+  }
   if (isFormat(format)) return format;
   throw new UbfError(
     'invalid_setup',

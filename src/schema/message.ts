@@ -39,7 +39,7 @@ const PROTOCOL = `+NAME("ubf"). +VSN("1.0").
 export interface MessageSchema {
   readonly message: Union;
   /** A schema for each type that the contract defines, by that type's name. */
-  declarations(): Schema[];
+  readonly declarations: TypeMapping['declarations'];
 }
 
 let protocol: ReturnType<typeof mapProtocol> | undefined;

@@ -88,12 +88,6 @@ export interface List extends Named {
 
 export const UNDEFINED: Term = atom('undefined');
 
-/** The schemas directly inside a schema. */
-export function schemasInside(schema: Schema): readonly Schema[] {
-  if (schema.kind === 'list') return [schema.item];
-  return 'fields' in schema ? schema.fields.map((field) => field.schema) : [];
-}
-
 /** A struct of one field, which stands for that field's term. */
 export function boxOf(named: Named, schema: Schema): Struct {
   return {

@@ -8,7 +8,7 @@ import { ShapeIndex } from '../contract/types/shape-index.js';
 import type { RecordShape, SequenceShape, Shape, TupleShape } from '../contract/types/shape.js';
 import { atom, binary, integer, kindOf, spell, tupleOf } from '../term/term.js';
 import type { Atom, Term, Tuple } from '../term/term.js';
-import { nameFromWire } from '../term/text.js';
+import { nameFromWire, textToBytes } from '../term/text.js';
 import { ANY_LIST, ANY_TERM, ANY_TUPLE, AS_LIST, AS_PROPLIST } from './any-term.js';
 import { boxOf, UNDEFINED } from './model.js';
 import type { Enum, Field, List, Named, Scalar, Schema, Struct, Union } from './model.js';
@@ -52,7 +52,7 @@ export class TypeMapping {
   }
 
   /** For each type that the contract defines, a schema of that name. */
-  declarations(): Schema[] {
+  declarations(): Exclude<Schema, Scalar>[] {
     return [...this.definitions].map(([name, named]) => {
       const schema = this.named(name);
       return schema.kind !== 'scalar' && schema.name === named.name ? schema : boxOf(named, schema);
@@ -104,6 +104,8 @@ export class TypeMapping {
 
   private struct(shape: TupleShape | RecordShape, named: Named, keys?: string[]): Struct {
     const template = shape.items.map(({ shapes }) => (keys ? undefined : constantOf(shapes)));
+    if (shape.kind === 'tuple' && shape.tag !== undefined)
+      template[1] = [...textToBytes(shape.tag)];
     const places = template.flatMap((constant, place) => (constant === undefined ? place : []));
     const first = template[0] === undefined ? 1 : 0;
     const fields: Field[] = [];
@@ -262,6 +264,7 @@ function enumOf(shapes: readonly Shape[], named: Named): Enum {
 /** What to call an alternative that has no name: by its leading atom, or else by its kind. */
 function wordOf(shape: Shape): string {
   if (shape.kind === 'constant') return nameFromWire(shape.name);
+  if (shape.kind === 'tuple' && shape.tag !== undefined) return shape.tag;
   const [head, other] = ('items' in shape && shape.items[0]?.shapes) || [];
   return head?.kind === 'constant' && !other ? wordOf(head) : shape.kind;
 }
