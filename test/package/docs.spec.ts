@@ -1,16 +1,22 @@
 import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { parseContract } from 'nestjs-ubf/core';
 import { blocksOf } from '../support/markdown.js';
 import { sh, writeInto } from '../support/packed.js';
 
 const PAGES = [
   'README.md',
-  ...readdirSync('docs')
+  'CONTRIBUTING.md',
+  ...readdirSync('docs', { recursive: true, encoding: 'utf8' })
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ];
 const FOLDER = 'build/docs';
+
+/** The guide goes on from these. */
+const STARTED_CONTROLLERS = blocksOf('docs/getting-started.md').filter(({ path }) =>
+  path?.endsWith('.controller.ts'),
+);
 
 const contractsOf = (page: string) =>
   blocksOf(page).filter(({ text }) => /^\+NAME\(/m.test(text) && !/@import (?!"ubf:)/.test(text));
@@ -24,7 +30,7 @@ describe('the docs', () => {
     ];
     let count = 0;
     for (const page of PAGES) {
-      const folder = join(FOLDER, basename(page, '.md'));
+      const folder = join(FOLDER, page.slice(0, -'.md'.length).replaceAll('/', '-'));
       const examples = blocksOf(page).filter(({ language }) => language === 'ts');
       if (examples.length === 0) continue;
       count += examples.length;
@@ -41,7 +47,8 @@ describe('the docs', () => {
         );
       }
       sh(`node dist/esm/cli/main.js gen ${folder}/*.con --out ${folder}/src`, '.');
-      for (const { path, line, text } of examples) {
+      const controllers = page.startsWith('docs/guide/') ? STARTED_CONTROLLERS : [];
+      for (const { path, line, text } of [...controllers, ...examples]) {
         writeInto(
           folder,
           path?.includes('/') ? path : `src/${path ?? `line-${line}.ts`}`,
@@ -51,11 +58,26 @@ describe('the docs', () => {
     }
     writeInto(FOLDER, 'tsconfig.json', {
       extends: '../../tsconfig.json',
-      compilerOptions: { paths: {}, rootDir: '.' },
+      compilerOptions: { paths: {}, rootDir: '.', noEmit: false },
       include: ['.'],
     });
     expect(count).toBeGreaterThan(10);
     expect(sh(`npx tsc -p ${FOLDER}`, '.')).toBe('');
+  }, 200_000);
+
+  it('have a guide whose tests pass', () => {
+    const blocks = PAGES.filter((page) => page.startsWith('docs/guide/')).flatMap(blocksOf);
+    const tests = blocks.flatMap(({ text }) => text.match(/^it\(/gm) ?? []);
+    // As one file, so that Nest is loaded once.
+    const imports = readdirSync(FOLDER, { recursive: true, encoding: 'utf8' })
+      .filter((path) => /^docs-guide-.*\.spec\.js$/.test(path))
+      .map((path) => `import './${path}';\n`);
+    writeInto(FOLDER, 'guide.test.js', imports.join(''));
+    const config = { rootDir: '../..', roots: [`<rootDir>/${FOLDER}`], transform: {} };
+    writeInto(FOLDER, 'jest.json', { ...config, testRegex: 'guide\\.test\\.js$' });
+    expect(sh(`npm run -s jest -- --config ${FOLDER}/jest.json`, '.')).toMatch(
+      new RegExp(`Tests: +${tests.length} passed`),
+    );
   }, 200_000);
 
   it.each(PAGES)('%s links only to what exists', (page) => {
@@ -78,8 +100,9 @@ describe('the docs', () => {
     expect(broken.map(([link]) => link)).toEqual([]);
   });
 
-  it('are all listed in the README', () => {
-    const readme = readFileSync('README.md', 'utf8');
-    expect(PAGES.slice(1).filter((page) => !readme.includes(`(${page})`))).toEqual([]);
+  it('are all listed in the index', () => {
+    const index = readFileSync('docs/README.md', 'utf8');
+    const pages = PAGES.flatMap((page) => /^docs\/(?!README)(.*)/.exec(page)?.[1] ?? []);
+    expect(pages.filter((page) => !index.includes(`(${page})`))).toEqual([]);
   });
 });
