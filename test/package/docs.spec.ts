@@ -1,6 +1,5 @@
-import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { parseContract } from 'nestjs-ubf/core';
 import { blocksOf } from '../support/markdown.js';
 import { sh, writeInto } from '../support/packed.js';
 
@@ -12,50 +11,50 @@ const PAGES = [
     .map((name) => `docs/${name}`),
 ];
 const FOLDER = 'build/docs';
+const CONTRACTS = `${FOLDER}/contracts`;
 
 /** The guide goes on from these. */
 const STARTED_CONTROLLERS = blocksOf('docs/getting-started.md').filter(({ path }) =>
   path?.endsWith('.controller.ts'),
 );
 
+/** Those that import nothing but what the package ships. */
 const contractsOf = (page: string) =>
-  blocksOf(page).filter(({ text }) => /^\+NAME\(/m.test(text) && !/@import (?!"ubf:)/.test(text));
+  blocksOf(page)
+    .map(({ text }) =>
+      text.replace(/@import ".*thrift\.con"/, '@import "../../../contracts/thrift.con"'),
+    )
+    .filter((text) => /^\+NAME\(/m.test(text) && !/@import (?!"ubf:|".*thrift\.con")/.test(text));
 
 describe('the docs', () => {
   it('have TypeScript examples that compile against the built package', () => {
     rmSync(FOLDER, { recursive: true, force: true });
     const shared = [
       readFileSync('contracts/irc.con', 'utf8'),
-      contractsOf('docs/getting-started.md')[0]!.text,
+      ...contractsOf('docs/getting-started.md'),
     ];
     let count = 0;
     for (const page of PAGES) {
-      const folder = join(FOLDER, page.slice(0, -'.md'.length).replaceAll('/', '-'));
+      const name = page.slice(0, -'.md'.length).replaceAll('/', '-');
       const examples = blocksOf(page).filter(({ language }) => language === 'ts');
       if (examples.length === 0) continue;
       count += examples.length;
       // A page's examples may import the chat, the shop, the page's own contracts, and each other.
-      for (const text of [...shared, ...contractsOf(page).map((block) => block.text)])
-        writeInto(folder, `${parseContract(text).name}.con`, text);
-      for (const { text } of blocksOf(page).filter(
-        ({ text }) => /^\+NAME\(/m.test(text) && /@import ".*thrift\.con"/.test(text),
-      )) {
-        writeInto(
-          folder,
-          `${/\+NAME\("(.*?)"/.exec(text)![1]}.con`,
-          text.replace(/@import ".*?"/, '@import "../../../contracts/thrift.con"'),
-        );
-      }
-      sh(`node dist/esm/cli/main.js gen ${folder}/*.con --out ${folder}/src`, '.');
+      for (const text of [...shared, ...contractsOf(page)])
+        writeInto(CONTRACTS, `${name}+${/\+NAME\("(.*?)"/.exec(text)![1]}.con`, text);
       const controllers = page.startsWith('docs/guide/') ? STARTED_CONTROLLERS : [];
       for (const { path, line, text } of [...controllers, ...examples]) {
         writeInto(
-          folder,
+          join(FOLDER, name),
           path?.includes('/') ? path : `src/${path ?? `line-${line}.ts`}`,
           `${text}\nexport {};\n`,
         );
       }
     }
+    // One process generates for all the pages, and each module then goes to its own.
+    sh(`node dist/esm/cli/main.js gen ${CONTRACTS}/*.con --out ${CONTRACTS}`, '.');
+    for (const file of readdirSync(CONTRACTS).filter((name) => name.endsWith('.ts')))
+      renameSync(join(CONTRACTS, file), join(FOLDER, file.replace('+', '/src/')));
     writeInto(FOLDER, 'tsconfig.json', {
       extends: '../../tsconfig.json',
       compilerOptions: { paths: {}, rootDir: '.', noEmit: false },
@@ -65,6 +64,7 @@ describe('the docs', () => {
     expect(sh(`npx tsc -p ${FOLDER}`, '.')).toBe('');
   }, 200_000);
 
+  // Runs what the test above has compiled.
   it('have a guide whose tests pass', () => {
     const blocks = PAGES.filter((page) => page.startsWith('docs/guide/')).flatMap(blocksOf);
     const tests = blocks.flatMap(({ text }) => text.match(/^it\(/gm) ?? []);
