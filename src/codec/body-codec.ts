@@ -1,9 +1,11 @@
 import { UbfCodecError } from '../term/error.js';
 import { overLimit, type MessageLimits } from '../term/limits.js';
 import type { Term } from '../term/term.js';
+import { joined, type Pieces } from './byte-queue.js';
 import { NO_RECORDS, type CodecContext, type Decoder, type Format } from './format.js';
 
 type Records = CodecContext['records'];
+type Received = Uint8Array | Pieces;
 
 /** As much as a socket gives at a time. */
 const STEP_BYTES = 64 * 1024;
@@ -34,11 +36,11 @@ export class BodyCodec {
     if (body.length > context.limits.maxMessageBytes)
       throw overLimit(context.limits, 'maxMessageBytes', body.length);
     context.records = records;
-    if (format.framing === 'length') return format.decode(body as Uint8Array, context);
+    if (format.framing === 'length') return format.decode(joined(body as Received), context);
     const decoder = this.decoder ?? format.createDecoder(context);
     // One that has thrown, or has been told of the end, takes no more.
     this.decoder = undefined;
-    decoder.push(body as Uint8Array);
+    for (const piece of piecesOf(body as Received)) decoder.push(piece);
     const whole = decoder.next();
     const term = soleMessage(decoder, whole);
     if (whole !== undefined) this.decoder = decoder;
@@ -52,13 +54,18 @@ export class BodyCodec {
       return this.decode(body, records);
     const decoder = format.createDecoder({ ...context, records });
     let whole: Term | undefined;
-    for (let at = 0; at < body.length; at += STEP_BYTES) {
-      decoder.push((body as Uint8Array).subarray(at, at + STEP_BYTES));
-      whole ??= decoder.next();
-      yield;
-    }
+    for (const piece of piecesOf(body as Received))
+      for (let at = 0; at < piece.length; at += STEP_BYTES) {
+        decoder.push(piece.subarray(at, at + STEP_BYTES));
+        whole ??= decoder.next();
+        yield;
+      }
     return soleMessage(decoder, whole);
   }
+}
+
+function piecesOf(body: Received): readonly Uint8Array[] {
+  return 'pieces' in body ? body.pieces : [body];
 }
 
 /** The one message of a decoder that has all of its input. `whole` is what its `next` has given. */

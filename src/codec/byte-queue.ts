@@ -4,6 +4,16 @@ const FIRST_CAPACITY = 64;
 /** A piece of this size is worth keeping as it is, and small ones are gathered up to it. */
 const BLOCK = 16 * 1024;
 
+/** Bytes that came apart. Joining them costs a copy into fresh memory, which a stream's decoder does not need. */
+export interface Pieces {
+  readonly pieces: readonly Uint8Array[];
+  readonly length: number;
+}
+
+export function joined<Whole extends Uint8Array>(bytes: Whole | Pieces): Whole | Bytes {
+  return 'pieces' in bytes ? joinBytes(bytes.pieces) : bytes;
+}
+
 /**
  * Gathers the pieces of one token or frame. It holds only what has arrived, so a peer pays with real
  * bytes for all that it makes us hold. Large pieces are copied once, when all are there; the caller
@@ -32,8 +42,14 @@ export class ByteQueue {
 
   /** Gives all that was added, in memory of its own, and starts again. */
   take(): Bytes {
+    return joined(this.takePieces());
+  }
+
+  /** As {@link take}, but large pieces are left where they are. */
+  takePieces(): Bytes | Pieces {
     if (this.blocks) this.closeTail();
-    const bytes = this.blocks ? joinBytes(this.blocks) : this.filledTail();
+    const { blocks: pieces, length } = this;
+    const bytes = pieces ? { pieces, length } : this.filledTail();
     this.blocks = this.tail = undefined;
     this.length = this.tailLength = 0;
     return bytes;

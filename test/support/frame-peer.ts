@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
+import { joined } from '../../src/codec/byte-queue.js';
 import { FrameReader } from '../../src/protocol/multiplex/frame-reader.js';
 import { START, type Frame } from '../../src/protocol/multiplex/frame.js';
 import { DEFAULT_MESSAGE_LIMITS } from '../../src/term/limits.js';
@@ -44,7 +45,7 @@ export class FramePeer {
       if (start >= 0)
         (reader ??= new FrameReader(DEFAULT_MESSAGE_LIMITS)).push(chunk.subarray(start));
       for (let next; (next = reader?.next());)
-        this.onFrame({ ...next, body: next.body && Buffer.from(next.body as Buffer).toString() });
+        this.onFrame({ ...next, body: next.body && String(joined(next.body as Buffer)) });
       this.notify();
     });
     socket.on('close', () => {

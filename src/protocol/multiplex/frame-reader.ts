@@ -1,4 +1,4 @@
-import { ByteQueue, ChunkQueue } from '../../codec/byte-queue.js';
+import { ByteQueue, ChunkQueue, joined, type Pieces } from '../../codec/byte-queue.js';
 import { asBuffer } from '../../term/bytes.js';
 import type { MessageLimits } from '../../term/limits.js';
 import { bytesToText } from '../../term/text.js';
@@ -8,6 +8,7 @@ import {
   MAX_PART_BYTES,
   parseHead,
   PART,
+  type Body,
   type Frame,
   type Head,
 } from './frame.js';
@@ -73,17 +74,22 @@ export class FrameReader {
       if (size > MAX_HEAD_BYTES) throw badFrame(`its head is over ${MAX_HEAD_BYTES} bytes`);
       const bytes = size === 0 ? undefined : this.take(size);
       if (size > 0 && !bytes) return undefined;
-      this.head = bytes && parseHead(bytesToText(asBuffer(bytes)));
+      this.head = bytes && parseHead(bytesToText(asBuffer(joined(bytes))));
       this.field++;
     }
     const length = header[4]!;
-    const isTooLong = length > this.limits.maxMessageBytes && header[0] !== PART;
-    if (length > MAX_PART_BYTES && header[0] === PART)
-      throw badFrame(`a part is over ${MAX_PART_BYTES} bytes`);
-    const body = length === 0 ? undefined : isTooLong ? this.skip(length) : this.take(length);
-    if (length > 0 && !body) return undefined;
+    const isPart = header[0] === PART;
+    if (isPart && length > MAX_PART_BYTES) throw badFrame(`a part is over ${MAX_PART_BYTES} bytes`);
+    let body: Body | undefined;
+    if (length > 0) {
+      // A part is passed on as it comes, so that its bytes are not copied twice.
+      if (isPart)
+        body = this.current() && this.take(Math.min(length, this.chunk!.length - this.offset));
+      else body = length > this.limits.maxMessageBytes ? this.skip(length) : this.take(length);
+      if (!body) return undefined;
+    }
     const { head } = this;
-    this.field = 0;
+    if ((header[4] = length - (body?.length ?? 0)) === 0) this.field = 0;
     this.head = undefined;
     return { kind: header[0]!, session: header[1]!, call: header[2]!, head, body };
   }
@@ -111,7 +117,7 @@ export class FrameReader {
     return false;
   }
 
-  private take(count: number): Uint8Array | undefined {
+  private take(count: number): Uint8Array | Pieces | undefined {
     const { partial } = this;
     for (let chunk; partial.length < count && (chunk = this.current());) {
       const start = this.offset;
@@ -119,7 +125,7 @@ export class FrameReader {
       if (end - start === count) return chunk.subarray(start, end);
       partial.append(chunk, start, end, count);
     }
-    return partial.length === count ? partial.take() : undefined;
+    return partial.length === count ? partial.takePieces() : undefined;
   }
 
   private skip(length: number): { length: number } | undefined {

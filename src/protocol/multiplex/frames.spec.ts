@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { chunkSizes, seeded } from '../../../test/support/arbitraries.js';
 import { UbfError } from '../../term/error.js';
+import { joined } from '../../codec/byte-queue.js';
 import { DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
 import { FrameReader } from './frame-reader.js';
 import { FrameWriter } from './frame-writer.js';
@@ -46,7 +47,10 @@ function read(bytes: Uint8Array, sizes = [Infinity], limits = DEFAULT_MESSAGE_LI
 
 const comparable = ({ body, ...rest }: Frame) => ({
   ...rest,
-  body: ArrayBuffer.isView(body) ? Buffer.from(body as Uint8Array).toString('latin1') : body,
+  body:
+    body && (ArrayBuffer.isView(body) || 'pieces' in body)
+      ? Buffer.from(joined(body as Uint8Array)).toString('latin1')
+      : body,
 });
 
 const ids = fc.oneof(fc.nat(300), fc.integer({ min: 0, max: 2 ** 49 - 1 }));

@@ -122,7 +122,7 @@ export class SocketReader {
     });
     try {
       // One that was skipped for its length holds nothing.
-      if (isFirst && isBinary(body)) this.pay(body.length);
+      if (isFirst && (isBinary(body) || 'pieces' in body)) this.pay(body.length);
       const step = (): Term | undefined => ahead.steps.next().value as Term | undefined;
       const term = ahead.watch.read(() => withMemoryCounter(step, this.pay));
       if (term !== undefined) ahead.outcome = () => ahead.watch.standIn ?? term;
