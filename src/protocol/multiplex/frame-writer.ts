@@ -1,7 +1,7 @@
 import { textToBytes } from '../../term/text.js';
 import { Fifo } from '../fifo.js';
 import { nextTurn } from '../scheduling.js';
-import { MAX_PART_BYTES, PART, type Frame } from './frame.js';
+import { MAX_PART_BYTES, PART, type Frame, type Head } from './frame.js';
 
 /** After this much in one turn of the event loop, other work gets a chance to send. */
 const BYTES_A_TURN = 16 * MAX_PART_BYTES;
@@ -50,7 +50,7 @@ export class FrameWriter {
     const { session, head } = frame;
     const body = frame.body as Uint8Array | undefined;
     const size = body?.length ?? 0;
-    const prefix = prefixOf(frame, head && textToBytes(JSON.stringify(head)), size);
+    const prefix = prefixOf(frame, head && bytesOf(head), size);
     const lane = passes ? frame.call : 0;
     let lanes = this.held === 0 ? undefined : this.lanes.get(session);
     if (size <= MAX_PART_BYTES && !(lanes && (lane === 0 || lanes.has(0) || lanes.has(lane)))) {
@@ -123,6 +123,18 @@ export class FrameWriter {
     this.sentThisTurn = 0;
     this.resume();
   };
+}
+
+const written = new WeakMap<Head, Uint8Array>();
+
+/** A head that is sent again and again is frozen, and so is written out only once. */
+function bytesOf(head: Head): Uint8Array {
+  let bytes = written.get(head);
+  if (bytes) return bytes;
+  bytes = textToBytes(JSON.stringify(head));
+  // A copy, since small buffers keep their whole pool alive.
+  if (Object.isFrozen(head)) written.set(head, Uint8Array.from(bytes));
+  return bytes;
 }
 
 function prefixOf(

@@ -14,6 +14,7 @@ import { Dispatcher } from './dispatcher.js';
 import { faultOf } from './fault.js';
 import { Inbox, OPENING, type Flow } from './inbox.js';
 import type { Incoming } from './incoming.js';
+import { movedTo, openedIn } from './usual-heads.js';
 import type { StopReason } from './lifecycle.js';
 import type { OutgoingEvent } from './outgoing-event.js';
 import type { SessionPort } from './port.js';
@@ -192,7 +193,7 @@ export class MultiplexedSession implements SessionPort {
     const term = reply === STREAMED ? undefined : (this.translator?.reply(call, reply) ?? reply);
     const body = term === undefined ? undefined : this.home.link.encode(term, records);
     const { session } = this.dispatcher;
-    let head: Head | undefined = next && next !== call.table ? { state: next.name } : undefined;
+    let head: Head | undefined = next && next !== call.table ? movedTo(next) : undefined;
     if (next && session !== call.session) head = { ...head, serial: session.definition.serial };
     this.send(REPLY, call.id, head, body);
   }
@@ -292,8 +293,7 @@ export class MultiplexedSession implements SessionPort {
   }
 
   private sendOpened(welcome: Body | undefined): void {
-    const { state, definition } = this.dispatcher.session;
-    const head = { state, serial: definition.serial, hook: definition.start !== undefined };
+    const head = openedIn(this.dispatcher.session);
     const { home } = this;
     const resumable = this.phase === 'open' ? home.accepted?.(this, this.received) : undefined;
     // Frames are counted from here on, so this one goes straight to the connection.
