@@ -11,9 +11,7 @@ import type { Term } from '../../term/term.js';
 import type { AsyncContext } from '../async-context.js';
 import type { Peer } from '../link.js';
 import { footprint } from '../memory-budget.js';
-import { ERROR } from '../messages.js';
 import { metaCommandOf } from '../meta-contract.js';
-import { eventBreach } from '../request-breach.js';
 import { startRealTimer, stopTimer, type Timer } from '../scheduling.js';
 import { scopeFor } from './async-scope.js';
 import { ABANDONED, Call, type CallKind } from './call.js';
@@ -26,6 +24,7 @@ import { Outbox } from './outbox.js';
 import type { OutgoingEvent } from './outgoing-event.js';
 import type { SessionPort } from './port.js';
 import { recordCall, recordFailedHook } from './recording.js';
+import { routeEvent, routeRequest } from './routing.js';
 import { RunningCalls } from './running-calls.js';
 import type { Handler, Service } from './service.js';
 import { serviceChange } from './service-change.js';
@@ -311,14 +310,9 @@ export class Dispatcher implements SessionOutlet {
   }
 
   private request(call: Call): void {
-    const { table, definition } = this.session;
-    const { request } = call;
-    call.rules = table.match(request);
-    for (const rule of call.rules) {
-      const handler = definition.handlers.get(rule);
-      if (handler) return this.run(call, rule.request, rule.requestType.toValue(request), handler);
-    }
-    const command = (call.name = metaCommandOf(request));
+    const handler = routeRequest(call);
+    if (handler) return this.run(call, handler);
+    const command = (call.name = metaCommandOf(call.request));
     if (command === undefined) return call.settle({ status: 'client_broke_contract' });
     const reach = reachOf(this.host, this.endpoint);
     if (command !== 'startSession' && command !== 'restartService')
@@ -332,21 +326,8 @@ export class Dispatcher implements SessionOutlet {
   }
 
   private event(call: Call, isStandIn: boolean): void {
-    const { table, definition, service } = this.session;
-    const { monitor } = this.host.hub;
-    const event = call.request;
-    const known = !isStandIn && table.clientEvents.find(({ type }) => type.matches(event));
-    if (!known) {
-      monitor.report('peer', () => eventBreach(definition.contract, table, event), this.peer);
-      return call.settle({ status: 'client_broke_contract' });
-    }
-    const handler = definition.eventHandlers.get(known.event);
-    if (handler) return this.run(call, known.event, known.type.toValue(event), handler);
-    const message = `${service}: the event ${known.event}() has no handler, so it was dropped`;
-    const error = new UbfError('invalid_setup', message);
-    monitor.report('us', () => error, this.peer);
-    call.name = known.event;
-    call.settle({ status: 'failed', reason: ERROR, error });
+    const handler = routeEvent(call, isStandIn, this.host.hub.monitor);
+    if (handler) this.run(call, handler);
   }
 
   private add(kind: CallKind, request: Term): Call {
@@ -358,12 +339,10 @@ export class Dispatcher implements SessionOutlet {
     return call;
   }
 
-  private run(call: Call, name: string, payload: unknown, handler: Handler): void {
+  private run(call: Call, handler: Handler): void {
     const { serial, contract } = this.session.definition;
     // Only there must an event be traced to the call that raised it, which has a cost.
     const isTraced = !serial && !this.port.repliesInOrder && contract.serverEvent.shapes.length > 0;
-    call.name = name;
-    call.payload = payload;
     this.scope(() => call.run(handler, this.host.handlerTimeout, isTraced));
   }
 

@@ -3,7 +3,7 @@
 // - With checkpoints, no frame leaves before it is in the store.
 // - The session is stored only between calls, and whole. From then on nothing here changes it.
 // - The stop hook runs here only if no other instance has the session.
-import { asError, UbfError, UbfLimitError } from '../../../term/error.js';
+import { asError, UbfError } from '../../../term/error.js';
 import type { Holder } from '../../memory-budget.js';
 import { ACK, badFrame, CLOSE, PAUSE, REPLY } from '../../multiplex/frame.js';
 import type { Frame } from '../../multiplex/frame.js';
@@ -20,9 +20,9 @@ import type { Attached, Attachment } from './attachment.js';
 import { Checkpoints, type Checkpointed } from './checkpoints.js';
 import type { SessionKeeper } from './keeper.js';
 import type { ResumableOptions, ResumeInfo } from './options.js';
+import { SessionSaver } from './session-saver.js';
 import type { StoreEntry } from './store-entry.js';
-import { cloneData, contentOf, writeSession } from './stored-session.js';
-import type { SessionContent, StoredSession } from './stored-session.js';
+import { cloneData } from './stored-session.js';
 import type { Lock } from './token.js';
 import { insist } from './vault.js';
 
@@ -54,9 +54,7 @@ export class ResumableSession implements SessionHome, Attached, Checkpointed, Ho
   private released = Infinity;
   private readonly checkpoints: Checkpoints | undefined;
   private readonly checksData: boolean;
-  /** As it was after the last call, unless that is out of date. */
-  private content: SessionContent | undefined;
-  private isContentStale = true;
+  private readonly saver: SessionSaver;
   /** Its last frame has been sent; its stop hook is over; its client wants no more. */
   private readonly ending = { isClosed: false, isStopped: false, isUnwanted: false };
   private isElsewhere = false;
@@ -72,6 +70,7 @@ export class ResumableSession implements SessionHome, Attached, Checkpointed, Ho
   ) {
     this.host = keeper.host;
     this.throttle = inner.throttle;
+    this.saver = new SessionSaver(this, entry, keeper.vault);
     this.checksData = options.checkpoints || isUnderTest();
     if (options.checkpoints) {
       this.checkpoints = new Checkpoints(this, Math.ceil(options.timeout / 3));
@@ -212,7 +211,7 @@ export class ResumableSession implements SessionHome, Attached, Checkpointed, Ho
   }
 
   holds(inFlight: number): boolean {
-    if (inFlight === 0 && this.checkpoints && this.isContentStale) this.refresh();
+    if (inFlight === 0 && this.checkpoints && this.saver.isStale) this.saver.refresh();
     if (this.phase === 'leaving' && inFlight === 0) {
       this.phase = 'packing';
       soon(() => void this.move());
@@ -253,8 +252,8 @@ export class ResumableSession implements SessionHome, Attached, Checkpointed, Ho
   async store(): Promise<boolean> {
     const { sent } = this.log;
     // In the middle of a call, a serial session is stored as it was before that.
-    if (!this.session.definition.serial || !this.inner.dispatcher.busy) this.refresh();
-    const isSaved = await this.save('checkpoint').catch((error: unknown) => {
+    if (!this.session.definition.serial || !this.inner.dispatcher.busy) this.saver.refresh();
+    const isSaved = await this.saver.save('checkpoint').catch((error: unknown) => {
       this.keeper.vault.failed('save a checkpoint', error);
       throw error;
     });
@@ -279,7 +278,7 @@ export class ResumableSession implements SessionHome, Attached, Checkpointed, Ho
     if (frame.kind === REPLY) this.checkData();
     this.log.add(frame);
     if (this.checkpoints) {
-      this.isContentStale = true;
+      this.saver.isStale = true;
       void this.checkpoints.request();
     } else this.transmit();
     this.account();
@@ -329,42 +328,6 @@ export class ResumableSession implements SessionHome, Attached, Checkpointed, Ho
     (this.throttle = throttle).load += load;
   }
 
-  /** Data that cannot be stored has failed its call, and the content stays as it was. */
-  private refresh(): void {
-    try {
-      this.content = contentOf(this.session, this.keeper.vault);
-      this.isContentStale = false;
-    } catch (error) {
-      if (!this.content) throw error;
-    }
-  }
-
-  private async save(status: StoredSession['status']): Promise<boolean> {
-    const { log, options, session } = this;
-    const { transport, format, address, port } = this.link.peer;
-    const bytes = writeSession({
-      ...this.content!,
-      ...this.inner.inbox.flow(status === 'moved'),
-      status,
-      version: this.origin?.version ?? session.definition.contract.version,
-      peer: { transport, format, address, port },
-      lock: this.lock,
-      unacknowledged: [...log.unacknowledged],
-      acknowledged: log.acknowledged,
-      received: log.received,
-    });
-    if (bytes.length > options.maxBytes)
-      throw new UbfLimitError(
-        'bytes in a stored session',
-        'resumable.maxBytes',
-        options.maxBytes,
-        bytes.length,
-      );
-    // A checkpoint is renewed after a third of the time, and must then still have all of it.
-    const life = status === 'moved' ? options.timeout : Math.ceil((options.timeout * 4) / 3);
-    return this.entry.save(bytes, Date.now() + life, () => !this.isPaused);
-  }
-
   /** Call between calls. */
   private async move(): Promise<void> {
     const { inner, session, keeper } = this;
@@ -372,12 +335,12 @@ export class ResumableSession implements SessionHome, Attached, Checkpointed, Ho
       await inner.dispatcher.lifecycle.pause(session, 'moving');
       await this.checkpoints?.stop();
       if (inner.dispatcher.ending) return this.lose('shutdown');
-      this.content = contentOf(this.session, this.keeper.vault);
+      this.saver.takeContent();
       this.phase = 'storing';
       session.isMoving = true;
       stopTimer(this.expiry);
       keeper.paused.delete(this);
-      const isSaved = await insist(this.host.drainTimeout, () => this.save('moved'));
+      const isSaved = await insist(this.host.drainTimeout, () => this.saver.save('moved'));
       if (isSaved) keeper.changed('moved', session);
       this.abandon();
     } catch (cause) {
