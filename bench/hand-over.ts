@@ -1,4 +1,4 @@
-// The time to move sessions from a process that shuts down to another, through a redis-server.
+// Sessions in a redis-server: the time to move them from a process that shuts down, and the cost of checkpoints.
 import { UbfClient, type UbfClientSession } from 'nestjs-ubf';
 import { deepStrictEqual } from 'node:assert';
 import { spawn } from 'node:child_process';
@@ -10,6 +10,8 @@ import { Child } from './child.js';
 import { PRICE } from './messages.js';
 import { orders, type Orders } from './orders.contract.js';
 import { printTable, shown } from './statistics.js';
+
+const BUSY_SESSIONS = [1, 64];
 
 export async function reportHandOver(count: number): Promise<void> {
   const directory = mkdtempSync(join(tmpdir(), 'ubf-bench-'));
@@ -26,6 +28,17 @@ export async function reportHandOver(count: number): Promise<void> {
       'Moving sessions through Redis: milliseconds from the start of a shutdown',
       ['Sessions', 'The old process has closed', 'Each has answered from the new one'],
       [[count, ...times].map((figure) => shown(figure))],
+    );
+    const [plain, saved] = [
+      await rates(count, path, 'plain'),
+      await rates(count, path, 'checkpoints'),
+    ];
+    printTable(
+      'Checkpoints in Redis: calls a second, with one in flight in each session',
+      ['Sessions', 'Without', 'With', 'Ratio'],
+      BUSY_SESSIONS.map((sessions, i) =>
+        [sessions, plain[i]!, saved[i]!, saved[i]! / plain[i]!].map((figure) => shown(figure)),
+      ),
     );
   } finally {
     redis.kill();
@@ -57,5 +70,38 @@ async function move(count: number, path: string): Promise<[closed: number, answe
   } finally {
     await client?.close();
     await Promise.all(servers.map((server) => server.stop()));
+  }
+}
+
+/** For each number of busy sessions, the rate of `calls` calls that follow as many to warm up. */
+async function rates(
+  calls: number,
+  path: string,
+  kind: 'plain' | 'checkpoints',
+): Promise<number[]> {
+  const server = new Child('server', 'movable', path, kind);
+  let client: UbfClient<Orders> | undefined;
+  try {
+    const own = (client = new UbfClient({ contract: orders, port: await server.hear<number>() }));
+    const found: number[] = [];
+    for (const length of BUSY_SESSIONS) {
+      const sessions = await Promise.all(Array.from({ length }, () => own.openSession()));
+      const rate = async (): Promise<number> => {
+        const start = performance.now();
+        let left = calls;
+        await Promise.all(
+          sessions.map(async (session) => {
+            while (left-- > 0) await session.call(['add', 'tea', 1]);
+          }),
+        );
+        return (calls * 1000) / (performance.now() - start);
+      };
+      await rate();
+      found.push(await rate());
+    }
+    return found;
+  } finally {
+    await client?.close();
+    await server.stop();
   }
 }

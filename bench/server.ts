@@ -186,9 +186,9 @@ async function serve(
 }
 
 /** Keeps carts in the Redis at this socket. Its parent's first message shuts it down. */
-async function serveMovable(port: number, path: string): Promise<void> {
+async function serveMovable(port: number, path: string, checkpoints: boolean): Promise<void> {
   const module = UbfModule.forRoot({
-    services: [{ contract: orders, resumable: true }],
+    services: [{ contract: orders, resumable: { checkpoints } }],
     sessionStore: new RedisSessionStore({ connection: { path } }),
   });
   const app = await serve(
@@ -221,7 +221,8 @@ await once(probe.close(), 'close');
 if (process.argv[3] === 'http') await serveHttp(port, contestant !== 'http');
 else if (process.argv[3]?.startsWith('ws-'))
   await serveWebSocket(port, contestant === 'socketio' ? undefined : UbfAppModule);
-else if (contestant === 'movable') await serveMovable(port, process.argv[3]!);
+else if (contestant === 'movable')
+  await serveMovable(port, process.argv[3]!, process.argv[4] === 'checkpoints');
 else if (contestant === 'bare') await serveBare(port);
 else if (contestant === 'tcp')
   await serve(

@@ -2,6 +2,7 @@ import { UnauthorizedException, type ExecutionContext } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
 import { RpcException } from '@nestjs/microservices';
 import { UbfGroups, UbfTelemetry, type UbfClientOptions, type UbfServerOptions } from 'nestjs-ubf';
+import { defineConversation } from 'nestjs-ubf/core';
 import { recordEvents } from 'nestjs-ubf/testing';
 import { CALL, OPEN, START } from '../../src/protocol/multiplex/frame.js';
 import { Dice } from '../../src/testing/random.js';
@@ -105,6 +106,20 @@ describe('a resumable session', () => {
       1,
     ]);
   });
+
+  it.each(['ubf', 'ebf', 'jsf', 'tbf', 'ftbf'] as const)(
+    'carries a typed conversation over a cut, in %s',
+    async (format) => {
+      const { client, network, changes } = await counter({}, { format }, { format });
+      const open: any = defineConversation(tally)(await client.openSession());
+      await open.bump(['bump', 2]);
+      const parking = open.park();
+      network.cut();
+      const { state, next } = await parking;
+      const { reply } = await next.bump(['bump', 3]);
+      expect([state, reply, changes]).toEqual(['parked', ['total', 5], ['paused', 'resumed']]);
+    },
+  );
 
   it('ends once when its time is over, and its calls are told that it was lost', async () => {
     const { client, network, news, changes } = await counter({ resumable: { timeout: 100 } });
