@@ -11,6 +11,7 @@ import {
   type RuleExpr,
   type TypeDefinition,
 } from './syntax/tree.js';
+import { thriftServiceOf } from './thrift/service.js';
 import type { CompiledType } from './types/compiled-type.js';
 import { TypeScope } from './types/scope.js';
 import { untagged, type Shape } from './types/shape.js';
@@ -71,7 +72,14 @@ export function annotate(
     }
     return kept.length > 0 ? changed(definition, { annotations }, source) : definition;
   });
-  return { tree: withErrors({ ...tree, types }, source), faults };
+  const annotated = withErrors({ ...tree, types }, source);
+  for (const [definition, mistake] of thriftServiceOf(annotated).mistakes) {
+    const { name } = definition;
+    const message = `${printAtom(name)}(): ${mistake}`;
+    const hint = 'Thrift peers cannot use this type until it and its @thrift agree.';
+    faults.push(source.locate(definition, { code: 'bad_annotation', name, message, hint }));
+  }
+  return { tree: annotated, faults };
 }
 
 /** A changed copy of a part of the tree, which stands where that part stood. */

@@ -3,11 +3,13 @@ import type { SourceMap } from '../contract/fault.js';
 import { UbfError } from '../term/error.js';
 import { contractFiles } from './contract-files.js';
 import type { FrontEnd, Importer } from './front-end.js';
+import { importThrift } from './thrift/index.js';
 
 export { Importer, sourceOf } from './front-end.js';
 
 /** By the extension of the files that each reads. */
 const FRONT_ENDS = new Map<string, FrontEnd>([
+  ['.thrift', importThrift],
   // Erlang
   // Grammars
   // Contracts of 2002

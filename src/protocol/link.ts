@@ -50,6 +50,10 @@ export interface Link extends Duplex {
   records: CodecContext['records'];
   /** Whether the peer's frames have begun, so that `receive` will give no more. */
   readonly hasFrames?: boolean;
+  /** On a client's link whose peer takes one call at a time. */
+  readonly isSerial?: boolean;
+  /** What the server said of the breach that was last received, on a link that can tell. */
+  readonly fault?: Head;
 
   /** On a link that can multiplex: from now on, the peer's frames may begin. */
   expectFrames?(): void;

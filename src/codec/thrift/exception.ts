@@ -5,6 +5,7 @@ import { asBuffer, atom, binary, isAtom, isBinary, itemsOf, tuple } from '../../
 import type { Term, Tuple } from '../../term/term.js';
 import { bytesToText } from '../../term/text.js';
 import { nativeItems, replyName } from './message.js';
+import { SCALARS, struct } from './types.js';
 
 /** The kinds of `TApplicationException`, by their number on the wire. */
 export const EXCEPTION_KINDS = [
@@ -44,6 +45,17 @@ export function applicationException(
   ];
   const body = tuple(atom('struct'), NO_BYTES, fields);
   return tuple(atom('message'), replyName(called), atom('T-EXCEPTION'), sequenceId, body);
+}
+
+const APPLICATION_EXCEPTION = struct({
+  message: [1, SCALARS.string],
+  kind: [2, SCALARS.i32],
+});
+
+/** What the body of a `T-EXCEPTION` message says. */
+export function readException(body: unknown): { message: string; kind: ThriftExceptionKind } {
+  const { message, kind } = APPLICATION_EXCEPTION.read(body);
+  return { message, kind: EXCEPTION_KINDS[kind] ?? 'unknown' };
 }
 
 /** A Thrift caller gets an exception that its library understands. A UBF caller gets the breach. */

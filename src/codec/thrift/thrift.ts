@@ -1,7 +1,12 @@
 import { UbfError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import { atom, binary, tuple, type Term, type Tuple } from '../../term/term.js';
-import { applicationException, blameArguments, EXCEPTION_KINDS } from './exception.js';
+import {
+  applicationException,
+  blameArguments,
+  EXCEPTION_KINDS,
+  readException,
+} from './exception.js';
 import type { ThriftExceptionKind } from './exception.js';
 import { replyName } from './message.js';
 import { map, mismatch, nameOf, partsOf, SCALARS, sequence, struct } from './types.js';
@@ -38,11 +43,6 @@ export interface ThriftMethod<Args, Result, Thrown> {
    */
   result(reply: unknown): Result;
 }
-
-const APPLICATION_EXCEPTION = struct({
-  message: [1, SCALARS.string, 'optional'],
-  kind: [2, SCALARS.i32, 'optional'],
-});
 
 function header(message: unknown): ThriftHeader {
   const [, name, type, sequenceId] = partsOf(message, 'message', 5);
@@ -110,9 +110,8 @@ function method<
     result(reply) {
       const { type } = header(reply);
       if (type === 'T-EXCEPTION') {
-        const { message: text = '', kind: code = 0 } = APPLICATION_EXCEPTION.read(bodyOf(reply));
-        const kind = EXCEPTION_KINDS[code] ?? 'unknown';
-        throw refused(text || kind, { message: text, kind });
+        const exception = readException(bodyOf(reply));
+        throw refused(exception.message || exception.kind, exception);
       }
       if (type !== 'T-REPLY') mismatch('a Thrift reply', reply);
       const thrown = failure.read(bodyOf(reply));

@@ -4,6 +4,7 @@ import { asError } from '../../term/error.js';
 import { nearest } from '../../term/near-miss.js';
 import type { Finding } from '../fault.js';
 import { definePattern } from '../pattern.js';
+import { readThriftAnnotation, THRIFT_OPENING } from '../thrift/annotation.js';
 import type { Annotations } from './tree.js';
 
 export type Word = keyof Annotations;
@@ -41,8 +42,19 @@ export function readNote(note: string): Note {
     rest = rest.slice(whole.length);
     return part;
   };
+  const takeThrift = (): Annotations | Mistake => {
+    try {
+      const text = rest.slice(0, readThriftAnnotation(rest)[1]);
+      rest = rest.slice(text.length);
+      return { thrift: text.trim() };
+    } catch (error) {
+      const message = `this @thrift cannot be read: ${asError(error).message}`;
+      return { message, hint: 'Write it as in @thrift struct {1: required id, 2: count = 1}.' };
+    }
+  };
   for (let written; (written = take(/^\s*@([a-zA-Z]+)\b(?:\(\))?[,.:;]?/));) {
-    const word = WORDS.find((each) => each === written);
+    const isThrift = written === 'thrift' && THRIFT_OPENING.test(rest);
+    const word = isThrift ? 'thrift' : WORDS.find((each) => each === written);
     if (!word) {
       const meant = NO_SLIPS.includes(written) ? undefined : nearest(written, WORDS);
       if (meant)
@@ -61,7 +73,9 @@ export function readNote(note: string): Note {
             ? readStatus(take(/^[ \t]*([^\s@]*)/))
             : word === 'tag' || word === 'struct'
               ? readName(word, take(/^[ \t]*([^\s@]*)/).replace(/[,.:;]$/, ''))
-              : { [word]: true };
+              : word === 'thrift'
+                ? takeThrift()
+                : { [word]: true };
     if ('hint' in read) mistakes.push(read);
     else if (word in annotations)
       mistakes.push({ message: `@${word} is given twice`, hint: 'Remove one of them.' });

@@ -92,6 +92,8 @@ export interface Annotations {
   readonly struct?: string;
   /** The status, as in HTTP. */
   readonly error?: number;
+  /** What follows `@thrift`, as it is written. */
+  readonly thrift?: string;
 }
 
 export interface TypeDefinition {

@@ -4,7 +4,7 @@ import type { Annotations, Pattern } from '../syntax/tree.js';
 import { FURTHEST_DATE, ISO_8601 } from './date.js';
 import type { Length, Shape } from './shape.js';
 
-export interface Refinement extends Omit<Annotations, 'pattern' | 'error' | 'tag'> {
+export interface Refinement extends Omit<Annotations, 'pattern' | 'error' | 'thrift' | 'tag'> {
   /** The outermost first. Absent if there are none. */
   readonly tags?: readonly string[];
   readonly patterns: readonly Pattern[];

@@ -146,7 +146,9 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
   hasRoomFor({ kind, term }: Pending): boolean {
     if (this.linkEnd || this.link.congested) return false;
     // A stock Thrift server may answer in any order, and the callers' sequence ids need not differ.
-    const isThrift = this.manner.simpleReplies && itemsOf(term, 'message', 5) !== undefined;
+    const isThrift =
+      this.link.isSerial ??
+      (this.manner.simpleReplies && itemsOf(term, 'message', 5) !== undefined);
     return kind === 'event' || this.inFlight < (isThrift ? 1 : this.settings.maxCallsInFlight);
   }
 
@@ -242,7 +244,11 @@ export class ClassicConnection implements Connection, SessionWire, Carrier, Link
     this.awaiting.shift();
     this.eventsTaken = pending.mark;
     session!.answered(pending);
-    this.answer(pending, [breachIn(reply) ? reply : (this.records.standIn ?? reply), next]);
+    this.answer(
+      pending,
+      [breachIn(reply) ? reply : (this.records.standIn ?? reply), next],
+      this.link.fault,
+    );
   }
 
   /** Parts a reply from its state. */

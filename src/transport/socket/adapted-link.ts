@@ -14,5 +14,5 @@ export function adaptedLink(socket: Socket, settings: SocketSettings, manner: Ma
   const link = new SocketLink(socket, settings);
   if (format === ebf) return new AtomLink(link, { role, simpleReplies, atoms: 'bytes' });
   if (!native || (format.encode !== ntbf.encode && format.encode !== ntcf.encode)) return link;
-  return role === 'client' ? new ThriftClientLink(link) : new ThriftServerLink(link);
+  return new (role === 'client' ? ThriftClientLink : ThriftServerLink)(link, settings.limits);
 }

@@ -2,18 +2,27 @@ import { nativeItems, replyName, withHeader } from '../../codec/thrift/message.j
 import type { NativeItems } from '../../codec/thrift/message.js';
 import { signed } from '../../codec/thrift/native-writer.js';
 import { UBF_NAME } from '../../codec/thrift/wire.js';
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import type { MethodLayout } from '../../contract/thrift/layout.js';
+import type { Link } from '../../protocol/link.js';
+import type { Head } from '../../protocol/multiplex/frame.js';
 import { eventIn, eventMessage } from '../../protocol/messages.js';
 import { UbfError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
+import type { MessageLimits } from '../../term/limits.js';
 import type { Term } from '../../term/term.js';
 import { LinkAdapter } from '../link-adapter.js';
+import { TypedService } from './typed-service.js';
 
 const LAST_ID = 2 ** 31 - 1;
 
 interface Awaited {
   /** Not set for a UBF term, whose message has no id of its own. */
   readonly native?: { readonly id: number; readonly name: Uint8Array; readonly callersId: number };
+  /** Set if the contract describes the method, so that its reply is to be one of the contract's terms. */
+  readonly method?: MethodLayout;
   reply?: Term;
+  fault?: Head;
 }
 
 /**
@@ -24,13 +33,32 @@ interface Awaited {
  * One-way messages take negative ids, by which their answers are known with nothing to remember.
  */
 export class ThriftClientLink extends LinkAdapter {
+  fault: Head | undefined;
+  isSerial: true | undefined;
+  private service: TypedService | undefined;
   private readonly awaited: Awaited[] = [];
   private lastId = 0;
   private hasSentEvents = false;
 
+  constructor(
+    inner: Link,
+    private readonly limits: MessageLimits,
+  ) {
+    super(inner);
+  }
+
+  override adopt(contract: CompiledContract): void {
+    this.service = new TypedService(contract, this.limits);
+    this.isSerial = this.service.hasMethods || undefined;
+  }
+
   send(message: Term): void {
     const event = eventIn('client', message);
-    const items = nativeItems(event ?? message);
+    const request = event ?? message;
+    const method = this.service?.methodOf(request);
+    const items = nativeItems(
+      method ? this.service!.writeRequest(method, request, event !== undefined) : request,
+    );
     if (!items) {
       this.inner.send(message);
       if (event === undefined) this.awaited.push({});
@@ -40,7 +68,7 @@ export class ThriftClientLink extends LinkAdapter {
       const numbered = withHeader(items, { sequenceId: event === undefined ? id : -id });
       this.inner.send(event === undefined ? numbered : eventMessage('client', numbered));
       if (event === undefined)
-        this.awaited.push({ native: { id, name: Buffer.from(items[1]), callersId } });
+        this.awaited.push({ native: { id, name: Buffer.from(items[1]), callersId }, method });
     }
     this.hasSentEvents ||= event !== undefined;
   }
@@ -55,7 +83,9 @@ export class ThriftClientLink extends LinkAdapter {
       else if (awaited[0]) awaited[0].reply = message;
       else return message;
     }
-    return awaited.shift()!.reply;
+    const { reply, fault } = awaited.shift()!;
+    this.fault = fault;
+    return reply;
   }
 
   private takeNative(items: NativeItems, message: Term): void {
@@ -76,7 +106,8 @@ export class ThriftClientLink extends LinkAdapter {
     // Not every server drops a multiplexed call's prefix.
     if (![called, replyName(called)].some((each) => Buffer.compare(each, name) === 0))
       throw violation(`the call of ${formatTerm(called)} got another method's reply`, items);
-    call.reply = withHeader(items, { sequenceId: call.native.callersId });
+    if (call.method) [call.reply, call.fault] = this.service!.readReply(call.method, items);
+    else call.reply = withHeader(items, { sequenceId: call.native.callersId });
   }
 }
 
