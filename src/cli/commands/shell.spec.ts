@@ -1,7 +1,8 @@
 import { stripVTControlCharacters as plain } from 'node:util';
+import { UbfMock } from 'nestjs-ubf/testing';
 import { irc } from '../../../examples/irc/irc.contract.js';
 import { IrcModule } from '../../../examples/irc/irc.module.js';
-import { boot, clientOf } from '../../../test/support/apps.js';
+import { boot, clientOf, onCleanup } from '../../../test/support/apps.js';
 import { startCli, ubf } from '../../../test/support/cli.js';
 import { contractOf } from '../../../test/support/contracts.js';
 import { rawServer } from '../../../test/support/raw-peer.js';
@@ -76,6 +77,31 @@ describe('ubf shell with piped input', () => {
     expect(stdout).not.toContain('logon => ');
   });
 
+  it("shows the server's help as lines, but not in JSON, and leaves at exit", async () => {
+    const { argv } = await chat();
+    const stdin = 'help\nexit\nlogon\n';
+    const { exit, stdout } = await ubf(argv, { stdin });
+    expect([exit, stdout]).toEqual([
+      0,
+      expect.stringMatching(/^This is a UBF server.*\n {2}'help/),
+    ]);
+    expect(stdout).not.toContain('logon');
+    const json = await ubf([...argv, '--json'], { stdin });
+    expect(JSON.parse(json.stdout)).toMatchObject({ type: 'reply', request: 'help' });
+  });
+
+  it('sends exit while it is a legal request, or may be one', async () => {
+    const mock = new UbfMock(
+      contractOf(`+TYPES exit() :: exit; ok() :: ok.
+        +STATE in exit() => ok() & out. +STATE out ok() => ok() & in.`),
+    );
+    onCleanup(() => mock.close());
+    const argv = ['shell', `ubf://127.0.0.1:${(await mock.listen()).port}`];
+    const stdout = 'exit => ok & out\n';
+    expect(await ubf(argv, { stdin: 'exit\nexit\nok\n' })).toMatchObject({ exit: 0, stdout });
+    expect(await ubf([...argv, '--no-contract'], { stdin: 'exit\n' })).toMatchObject({ stdout });
+  });
+
   it('says so when a request comes after the session has ended', async () => {
     const port = await rawServer(async (peer) => {
       await peer.next();
@@ -123,6 +149,14 @@ describe('ubf shell at a terminal', () => {
     await cli.until(({ stderr }) => stderr.includes("may come only in state 'start'"));
     cli.stdin.write('\x04');
     expect((await cli.done).exit).toBe(0);
+  });
+
+  it('explains itself at help, and leaves at exit', async () => {
+    const cli = atTerminal((await chat()).argv);
+    await cli.type('', 'irc:start> ');
+    await cli.type('help\r', '.rules     what may be said');
+    cli.stdin.write('exit\r');
+    expect(await cli.done).toMatchObject({ exit: 0, stderr: expect.not.stringContaining('error') });
   });
 
   it('drops an unfinished request at Ctrl-C, and leaves at the next', async () => {

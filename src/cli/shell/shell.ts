@@ -1,12 +1,14 @@
 import type { CompiledRule } from '../../contract/rules.js';
 import { withDefinition } from '../../contract/types/explain.js';
+import { META } from '../../protocol/meta-contract.js';
 import { printable } from '../../term/format.js';
 import { DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
 import { didYouMean } from '../../term/near-miss.js';
-import type { Term } from '../../term/term.js';
+import { asBuffer, atom, isAtom, isBinary, type Term } from '../../term/term.js';
+import { bytesToText } from '../../term/text.js';
 import { completing, legalMessages } from './completions.js';
 import { awaitEvents, openDialogue, type DialogueOptions } from '../remote/dialogue-options.js';
-import type { Dialogue } from '../../transport/dialogue.js';
+import type { Dialogue, Entry } from '../../transport/dialogue.js';
 import { Exit, report, worst } from '../output/exit.js';
 import { PipedLines, TypedLines, type LineSource, type Typist } from './line-source.js';
 import { printableLines, type Terminal } from '../output/terminal.js';
@@ -15,13 +17,20 @@ import { shownState, Transcript } from '../output/transcript.js';
 import { forWire } from '../../term/typed-term.js';
 
 const HELP = `Type a request as a contract would write it, such as {join, "nest"}. One a line; it may span several.
-{event_in, EVENT} sends an event. Most servers also answer help, info and services.
+{event_in, EVENT} sends an event. Most servers also answer info, services and 'help'.
   Tab        completes a request that is legal now; twice, lists them
   .rules     what may be said in this state, and what may follow
   .contract  the whole contract
-  .quit      ends the session, as Ctrl-D does`;
+  .quit      ends the session, as exit and Ctrl-D do`;
 
 const COMMANDS = ['.help', '.rules', '.contract', '.quit'];
+
+/** What people type for a command. It is one only where it is known to be no request. */
+const WORDS = new Map([
+  ['help', '.help'],
+  ['exit', '.quit'],
+  ['quit', '.quit'],
+]);
 
 /** Reads requests and makes the calls, until the input or the session ends. */
 export class Shell implements Typist {
@@ -49,7 +58,7 @@ export class Shell implements Typist {
   async run(address: string): Promise<Exit> {
     const { terminal, transcript, isInteractive } = this;
     const dialogue = await openDialogue(address, this.options, terminal, (entry) =>
-      this.show(() => transcript.record(entry)),
+      this.show(() => this.record(entry)),
     );
     this.dialogue = dialogue;
     if (isInteractive) terminal.note('Tab completes a request, .help helps, and Ctrl-D leaves.');
@@ -103,7 +112,7 @@ export class Shell implements Typist {
 
   private async take(line: Buffer): Promise<void> {
     this.lineNumber++;
-    const command = this.reader ? undefined : /^\s*(\.\S*)\s*$/.exec(line.toString())?.[1];
+    const command = this.reader ? undefined : this.commandIn(line.toString().trim());
     if (command !== undefined) return this.show(() => this.obey(command));
     this.reader ??= new TextReader(
       DEFAULT_MESSAGE_LIMITS,
@@ -123,6 +132,30 @@ export class Shell implements Typist {
       }
     }
     if (this.isInteractive && this.dialogue.ended) this.isOver = true;
+  }
+
+  private commandIn(line: string): string | undefined {
+    if (/^\.\S*$/.test(line)) return line;
+    const command = WORDS.get(line);
+    if (!command || !this.dialogue.contract || this.isRequest(atom(line))) return undefined;
+    // A script's `help` is a question for the server.
+    return command === '.help' && !this.isInteractive ? undefined : command;
+  }
+
+  /** Whether the service has a rule for this, now. The meta service's `help` is every server's. */
+  private isRequest(term: Term): boolean {
+    const { contract, tables } = this.dialogue;
+    return contract?.name !== META.name && tables.some((table) => table.match(term).length > 0);
+  }
+
+  /** A server's help is prose, which would be one long line of escapes as a term. */
+  private record(entry: Entry): void {
+    const isHelp = entry.type === 'reply' && !this.options.json && isAtom(entry.request, 'help');
+    const reply = isHelp ? entry.reply : [];
+    const text = isBinary(reply) ? bytesToText(asBuffer(reply)) : reply;
+    if (typeof text !== 'string' || !text.includes('\n') || this.isRequest(atom('help')))
+      this.transcript.record(entry);
+    else this.terminal.print(printableLines(text.replace(/\r$/gm, '').trimEnd()));
   }
 
   /** The message, if it is whole by now. Nothing of a line is sent if any of it is wrong. */
