@@ -12,17 +12,21 @@ import { fmt } from './commands/fmt.js';
 import { gen } from './commands/gen.js';
 import { importSchema } from './commands/import.js';
 import { lsp } from './commands/lsp.js';
+import { init } from './commands/init.js';
 import { mock } from './commands/mock.js';
 import { print } from './commands/print.js';
 import { shell } from './commands/shell.js';
+import { stubs } from './commands/stubs.js';
 import { verify } from './commands/verify.js';
 import { Exit, report } from './output/exit.js';
 import { printableLines, Terminal, type CliIo } from './output/terminal.js';
 
 /** Every command, in the order of the help. */
 export const COMMANDS: readonly CliCommand[] = [
+  init,
   check,
   gen,
+  stubs,
   fmt,
   print,
   doc,
@@ -40,6 +44,7 @@ export const COMMANDS: readonly CliCommand[] = [
 
 const EPILOGUE = `
 Examples:
+  ubf init shop
   ubf check contracts/irc.con
   ubf gen contracts/irc.con --out src
   ubf shell ubf://127.0.0.1:2000/irc

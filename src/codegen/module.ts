@@ -98,7 +98,7 @@ export function generateModule(contract: CompiledContract): string {
   ].join('\n');
 }
 
-function exportedTypes(tree: ContractTree): TypeDefinition[] {
+export function exportedTypes(tree: ContractTree): TypeDefinition[] {
   const used = allRules(tree).length > 0 ? usedTypes(tree) : undefined;
   return tree.types.filter(({ name }) => used?.has(name) ?? true);
 }

@@ -16,6 +16,13 @@ export function pascalCase(name: string): string {
     .join('');
 }
 
+/** `OrderItems` and `order_items` both give `order-items`. It may be empty. */
+export function fileStem(name: string): string {
+  return pascalCase(name)
+    .replace(/(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])/g, '-')
+    .toLowerCase();
+}
+
 /** What a module calls its contract, the contract's types, and its conversation. */
 export function exportNames(
   contractName: string,

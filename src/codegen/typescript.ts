@@ -64,7 +64,7 @@ function head({ key, optional }: Property): string {
   return `${memberName(key)}${optional ? '?' : ''}:`;
 }
 
-function oneLine(type: TsType): string {
+export function oneLine(type: TsType): string {
   if (typeof type === 'string') return type;
   switch (type.kind) {
     case 'union':

@@ -4,6 +4,7 @@ import { cpSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { eventually, onCleanup } from '../support/apps.js';
+import { initAndTest } from '../support/init.js';
 import { blocksOf } from '../support/markdown.js';
 import { scratchFolder, sh, tarball, writeInto } from '../support/packed.js';
 import { freePort } from '../support/ports.js';
@@ -99,6 +100,20 @@ describe.each([
 
   // `npm test` runs on Nest 12.
   if (nest === 11) {
+    it(
+      'takes a service from ubf init, whose test passes under jest',
+      () => {
+        // As `nest new` has it: nothing tells jest that `./x.js` is `x.ts`.
+        writeInto(app, 'test/jest-e2e.json', {
+          rootDir: '.',
+          testRegex: '.e2e-spec.ts$',
+          transform: { '^.+\\.(t|j)s$': 'ts-jest' },
+        });
+        expect(initAndTest(app, 'jest --config ./test/jest-e2e.json')).toMatch(/Tests: +2 passed/);
+      },
+      LONG,
+    );
+
     it(
       "passes the project's own tests of Nest's pipeline",
       () => {

@@ -1,3 +1,4 @@
+import { initAndTest } from '../support/init.js';
 import { scratchFolder, sh, tarball, writeInto } from '../support/packed.js';
 
 const spec = (isFakedFirst: boolean) => `
@@ -40,13 +41,48 @@ test.each([true, false])('a socket answers (faked: %s)', async (isFaked) => {
 });
 `;
 
-it("works under vitest's fake timers, loaded before or after the faking", () => {
-  const app = scratchFolder();
+const LONG = 600_000;
+let app: string;
+
+/** The parts of a new Nest 12 app that its tests need. */
+beforeAll(() => {
+  app = scratchFolder();
   writeInto(app, 'package.json', { name: 'app', private: true, type: 'module' });
-  writeInto(app, 'before.test.js', spec(false));
-  writeInto(app, 'after.test.js', spec(true));
-  const nest = '@nestjs/common @nestjs/core @nestjs/microservices reflect-metadata rxjs';
-  sh(`npm install --prefer-offline --no-audit "${tarball()}" ${nest} vitest@3 vite@6`, app);
-  const report = sh('npx vitest run --pool=threads --no-file-parallelism --reporter=json', app);
-  expect(report).toContain('"numPassedTests":6,');
-}, 600_000);
+  writeInto(app, 'tsconfig.json', {
+    compilerOptions: {
+      module: 'nodenext',
+      isolatedModules: true,
+      emitDecoratorMetadata: true,
+      experimentalDecorators: true,
+      target: 'ES2023',
+    },
+  });
+  writeInto(
+    app,
+    'vitest.config.e2e.ts',
+    "export default { test: { globals: true, include: ['**/*.e2e-spec.ts'] } };",
+  );
+  const nest = ['common', 'core', 'microservices', 'testing'].map((name) => `@nestjs/${name}@12`);
+  const others = 'reflect-metadata rxjs typescript@6.0 vitest@4 vite@8';
+  sh(`npm install --prefer-offline --no-audit "${tarball()}" ${nest.join(' ')} ${others}`, app);
+}, LONG);
+
+it(
+  "works under vitest's fake timers, loaded before or after the faking",
+  () => {
+    writeInto(app, 'before.test.js', spec(false));
+    writeInto(app, 'after.test.js', spec(true));
+    const report = sh('npx vitest run --pool=threads --no-file-parallelism --reporter=json', app);
+    expect(report).toContain('"numPassedTests":6,');
+  },
+  LONG,
+);
+
+it(
+  'takes a service from ubf init, whose test passes under vitest',
+  () => {
+    const script = 'vitest run --config ./vitest.config.e2e.ts --reporter=json';
+    expect(initAndTest(app, script)).toContain('"numPassedTests":2,');
+  },
+  LONG,
+);
