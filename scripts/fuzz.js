@@ -1,4 +1,4 @@
-// Runs the properties of the decoders, the contract parser and multiplexing on new seeds, until the
+// Runs the properties of the decoders, the parsers and multiplexing on new seeds, until the
 // time is over or one fails. The round under way is finished first.
 //
 //   npm run fuzz -- [--seconds 60] [--seed FIRST] [SPEC...]
@@ -33,6 +33,7 @@ const specs =
         'src/contract/parse-contract.spec.ts',
         'src/contract/format-contract.spec.ts',
         'src/term/notation.spec.ts',
+        'src/import/import.spec.ts',
       ];
 
 const deadline = Date.now() + seconds * 1000;

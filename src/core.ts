@@ -29,6 +29,7 @@ export { UbfContractError, type ContractFault, type ContractFaultCode } from './
 export type { ImportFilter } from './contract/imports.js';
 export { loadContract } from './contract/load-contract.js';
 export { defineContract, type GeneratedContract } from './contract/define-contract.js';
+export { defineGrammar } from './contract/grammar/grammar.js';
 export { definePattern } from './contract/pattern.js';
 export {
   parseContract,

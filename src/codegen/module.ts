@@ -58,6 +58,8 @@ export function generateModule(contract: CompiledContract): string {
     annotations ? `    [${stringLiteral(name)}, ${annotationsLiteral(annotations)}],` : [],
   );
   const hasPatterns = definitions.some(({ annotations }) => annotations?.pattern);
+  const hasGrammar = definitions.some(({ annotations }) => annotations?.abnf);
+  const [open, close] = hasGrammar ? ['defineGrammar([', '])'] : ['[', ']'];
   const annotation = `${types.imported('Contract')}<${names.type}>`;
 
   return [
@@ -67,6 +69,7 @@ export function generateModule(contract: CompiledContract): string {
       [
         'defineContract',
         ...(conversation ? ['defineConversation'] : []),
+        ...(hasGrammar ? ['defineGrammar'] : []),
         ...(hasPatterns ? ['definePattern'] : []),
       ],
       types.imports,
@@ -90,7 +93,7 @@ export function generateModule(contract: CompiledContract): string {
     `  format: ${annotated.length > 0 ? 2 : 1},`,
     `  dialect: '${contract.dialect}',`,
     ...(scope.integers === 'exact' ? [] : [`  integers: '${scope.integers}',`]),
-    ...(annotated.length > 0 ? ['  annotations: [', ...annotated, '  ],'] : []),
+    ...(annotated.length > 0 ? [`  annotations: ${open}`, ...annotated, `  ${close},`] : []),
     `  source: ${templateLiteral(`\n${contract.toString()}`)},`,
     '});',
     '',
@@ -115,12 +118,13 @@ export function typeAlias(tree: ContractTree, name: string): string {
   return layOut('', head, types.definition(name), '').join('\n');
 }
 
-function annotationsLiteral({ length, pattern, ...others }: Annotations): string {
+function annotationsLiteral({ length, pattern, abnf, ...others }: Annotations): string {
   const members = [
     ...Object.entries(others).map(
       ([word, value]) => `${word}: ${typeof value === 'string' ? stringLiteral(value) : value}`,
     ),
     ...(length ? [`length: { min: ${length.min}, max: ${length.max} }`] : []),
+    ...(abnf ? [`abnf: ${stringLiteral(abnf.elements)}`] : []),
     ...(pattern ? [`pattern: definePattern(${stringLiteral(pattern.source)})`] : []),
   ];
   return `{ ${members.join(', ')} }`;

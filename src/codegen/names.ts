@@ -1,7 +1,7 @@
 /** What a module may not call a constant: in strict mode, in CommonJS, or in our own imports. */
 const RESERVED = new Set(
   `arguments await break case catch class const continue debugger default defineContract
-  defineConversation definePattern delete do else enum eval export exports extends false finally for function
+  defineConversation defineGrammar definePattern delete do else enum eval export exports extends false finally for function
   globalThis if implements import in instanceof interface let module new null package private
   protected public require return static super switch this throw true try typeof undefined var
   void while with yield`.split(/\s+/),

@@ -1,8 +1,9 @@
 // Gives a parsed contract's definitions their annotations, and its rules their errors. A wrong
 // annotation has no effect, and does not stop the contract from loading: it may be an older note.
 import type { ContractFault, SourceMap } from './fault.js';
+import { Grammar, GrammarRule, namesIn, textOf } from './grammar/grammar.js';
 import { admits, type Import } from './imports.js';
-import { readNote, type Mistake, type Word } from './syntax/note.js';
+import { readNote, type Mistake, type Note, type Word, type Written } from './syntax/note.js';
 import { printAtom, typeName } from './syntax/print.js';
 import {
   reference,
@@ -33,6 +34,7 @@ const TARGETS: Partial<Record<Word, Target>> = {
     suits: (s) => isText(s) || (s.kind === 'binary' && s.text === undefined),
   },
   pattern: { wanted: 'a string', suits: isText },
+  abnf: { wanted: 'a string', suits: isText },
   tag: { wanted: 'a type that has more than atoms', suits: (s) => s.kind !== 'constant' },
   struct: { wanted: 'a record', suits: (s) => s.kind === 'record' && !s.extended },
 };
@@ -55,17 +57,21 @@ export function annotate(
     annotations: { ...each.annotations, tag: notes[i]!.annotations.tag },
   }));
   const scope = new TypeScope({ ...tree, types: withTags }, 'exact');
+  const { grammar, gaps } = grammarOf(scope, tree, notes);
   const types = tree.types.map((definition, i) => {
     const { name } = definition;
     const note = notes[i]!;
     const mistakes = [...note.mistakes];
     const kept = Object.entries(note.annotations).filter(([word]) => {
       const mistake =
-        word === 'error' ? movingError(name, tree) : misplaced(word as Word, scope.named(name)!);
+        (word === 'abnf' ? gaps.get(name) : undefined) ??
+        (word === 'error' ? movingError(name, tree) : misplaced(word as Word, scope.named(name)!));
       if (mistake) mistakes.push(mistake);
       return !mistake;
     });
-    const annotations: Annotations = Object.fromEntries(kept);
+    const annotations: Annotations = Object.fromEntries(
+      kept.map(([word, value]) => [word, word === 'abnf' ? new GrammarRule(grammar, name) : value]),
+    );
     for (const { message, hint } of [...mistakes, ...overridden(name, note.annotations, imports)]) {
       const finding = { name, message: `${printAtom(name)}(): ${message}`, hint };
       faults.push(source.locate(definition, { code: 'bad_annotation', ...finding }));
@@ -80,6 +86,34 @@ export function annotate(
     faults.push(source.locate(definition, { code: 'bad_annotation', name, message, hint }));
   }
   return { tree: annotated, faults };
+}
+
+/** The rules that are whole, and what each of the others lacks. */
+function grammarOf(
+  scope: TypeScope,
+  { types }: ContractTree,
+  notes: readonly Note[],
+): { grammar: Grammar; gaps: Map<string, Mistake> } {
+  const rules = new Map(
+    notes.flatMap(({ annotations: { abnf } }, i) => {
+      const { name } = types[i]!;
+      return abnf && !misplaced('abnf', scope.named(name)!) ? [[name, abnf] as const] : [];
+    }),
+  );
+  const gaps = new Map<string, Mistake>();
+  for (let before = -1; before < gaps.size;) {
+    before = gaps.size;
+    for (const [name, rule] of rules) {
+      const missing = namesIn(rule).find((each) => !rules.has(each));
+      if (missing === undefined) continue;
+      rules.delete(name);
+      gaps.set(name, {
+        message: `this @abnf names ${printAtom(missing)}(), which has no sound @abnf`,
+        hint: 'A rule is named as its type is, and a core rule in capitals, as in DIGIT.',
+      });
+    }
+  }
+  return { grammar: new Grammar(rules), gaps };
 }
 
 /** A changed copy of a part of the tree, which stands where that part stood. */
@@ -130,7 +164,8 @@ function movingError(name: string, { states, dialect }: ContractTree): Mistake |
 }
 
 /** Of two equal definitions the first counts, which must not lose the other's annotations unseen. */
-function overridden(name: string, own: Annotations, imports: readonly Import[]): Mistake[] {
+function overridden(name: string, written: Written, imports: readonly Import[]): Mistake[] {
+  const own = { ...written, abnf: written.abnf && textOf(written.abnf) };
   const hides = (other: TypeDefinition): boolean =>
     other.name === name &&
     Object.entries(other.annotations ?? {}).some(

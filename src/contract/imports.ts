@@ -123,5 +123,11 @@ function chosen(source: Import, faults: Faults): TypeDefinition[] {
       hint: `Remove it from the list.${didYouMean(name, names)}`,
     });
   }
-  return tree.types.filter(({ name }) => admits(source, name));
+  // A rule of ABNF is nothing without those that it names, so they come with it.
+  const needed = new Set(
+    tree.types.flatMap(
+      ({ name, annotations }) => (admits(source, name) && annotations?.abnf?.uses) || [],
+    ),
+  );
+  return tree.types.filter(({ name }) => admits(needed.has(name) ? { except } : source, name));
 }

@@ -1,7 +1,7 @@
 import { didYouMean } from '../term/near-miss.js';
 import type { ContractFault, Faults, Finding } from './fault.js';
 import { BUILTINS, PREDEFINED } from './syntax/dialect.js';
-import { formFor } from './syntax/habits.js';
+import { formFor, IF_OLD_HINT } from './syntax/habits.js';
 import { fingerprint } from './syntax/print.js';
 import {
   allRules,
@@ -117,13 +117,16 @@ function checkReferences(tree: ContractTree, faults: Faults, doubts: Doubts): vo
       if (known.has(name) || reported.has(name) || doubts.mayExist(name)) continue;
       reported.add(name);
       const form = formFor(name, dialect);
+      const isOld = dialect === '=' && ['int', 'constant', 'bin'].includes(name);
       faults.add(importer ?? part, {
         code: 'missing_types',
         name,
         message: `${name}() is not defined${importer ? `, and the imported ${importer.name}() needs it` : ''}`,
-        hint: form
-          ? `Write ${form}.`
-          : `Define it under +TYPES, or import it.${didYouMean(name, [...known, ...PREDEFINED[dialect].keys()])}`,
+        hint:
+          (form
+            ? `Write ${form}.`
+            : `Define it under +TYPES, or import it.${didYouMean(name, [...known, ...PREDEFINED[dialect].keys()])}`) +
+          (isOld ? ` ${IF_OLD_HINT}` : ''),
       });
     }
   };
@@ -178,7 +181,7 @@ function checkNextStates(tree: ContractTree, faults: Faults, doubts: Doubts): vo
 }
 
 /** The definitions that only ever lead to names, and never to a type. */
-function unresolvable({ types }: ContractTree): TypeDefinition[] {
+export function unresolvable({ types }: ContractTree): TypeDefinition[] {
   const defined = new Set(types.map(({ name }) => name));
   const waiting = new Map<string, string[]>([...defined].map((name) => [name, []]));
   const resolved = new Set<string>();

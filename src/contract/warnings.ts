@@ -7,7 +7,7 @@ import { rivalsAmong } from './rivals.js';
 import { SLIP_CODES, Slips } from './slips.js';
 import { PREDEFINED } from './syntax/dialect.js';
 import { tokenize, type Comment, type Token } from './syntax/lexer.js';
-import { readNote } from './syntax/note.js';
+import { readNote, type Written } from './syntax/note.js';
 import { parse, type Reading } from './syntax/parser.js';
 import { printAtom, printType, typeName } from './syntax/print.js';
 import { walk, type Annotations, type ContractTree, type RuleExpr } from './syntax/tree.js';
@@ -249,7 +249,8 @@ class Review {
   }
 }
 
-function emptinessHint({ pattern, length }: Annotations): string {
+function emptinessHint({ pattern, abnf, length }: Written): string {
+  if (abnf && !length && !pattern) return 'Its @abnf has no way to end.';
   if (pattern)
     return 'No text fits its @pattern, which runs to the end of the line: put any prose on the next.';
   return length

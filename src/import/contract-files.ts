@@ -6,6 +6,7 @@ import { ContractLoader, type ContractFile } from '../contract/load-contract.js'
 import { tokenize } from '../contract/syntax/lexer.js';
 import { printContract } from '../contract/syntax/print.js';
 import { allRules, usedTypes } from '../contract/syntax/tree.js';
+import { warningsOf } from '../contract/warnings.js';
 import { UbfError } from '../term/error.js';
 import type { Draft } from './front-end.js';
 import { commentLines } from './notes.js';
@@ -25,9 +26,18 @@ export function contractFiles(drafts: readonly Draft[], origin: string): Map<str
     files.set(name, textOf(draft, name, origin));
   }
   const loader = new DraftLoader(files);
-  for (const name of files.keys()) {
-    const faults = loader.load(name).origin?.faults ?? [];
+  for (const [name, text] of files) {
+    const contract = loader.load(name);
+    const faults = contract.origin?.faults ?? [];
     if (faults.length > 0) throw new UbfContractError(faults);
+    // Quotes tell `ubf check` that an atom such as `none` is no slip for the type.
+    const lines = text.split('\n');
+    const doubted = warningsOf(contract).filter(({ code }) => code === 'atom_for_type');
+    for (const { line, column } of doubted.sort((a, b) => b.column - a.column)) {
+      const old = lines[line - 1]!;
+      lines[line - 1] = old.slice(0, column - 1) + old.slice(column - 1).replace(/^[\w@]+/, "'$&'");
+    }
+    if (doubted.length > 0) files.set(name, formatContract(lines.join('\n'), name));
   }
   return files;
 }

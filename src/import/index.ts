@@ -1,7 +1,10 @@
 import { basename, extname } from 'node:path';
 import type { SourceMap } from '../contract/fault.js';
 import { UbfError } from '../term/error.js';
+import { importAbnf } from './abnf.js';
+import { importContract2002 } from './contract-2002.js';
 import { contractFiles } from './contract-files.js';
+import { importErlang } from './erlang/index.js';
 import type { FrontEnd, Importer } from './front-end.js';
 import { importThrift } from './thrift/index.js';
 
@@ -10,9 +13,10 @@ export { Importer, sourceOf } from './front-end.js';
 /** By the extension of the files that each reads. */
 const FRONT_ENDS = new Map<string, FrontEnd>([
   ['.thrift', importThrift],
-  // Erlang
-  // Grammars
-  // Contracts of 2002
+  ['.erl', importErlang],
+  ['.hrl', importErlang],
+  ['.abnf', importAbnf],
+  ['.con', importContract2002],
 ]);
 
 /**

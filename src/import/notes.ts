@@ -14,7 +14,10 @@ export function noteOf(
   );
   const read = readNote(prose);
   if (read.mistakes.length + Object.keys(read.annotations).length > 0) prose = `\\${prose}`;
-  const note = [...annotations, prose].filter(Boolean).join('\n');
+  let note = [...annotations, prose].filter(Boolean).join('\n');
+  // Erlang's compiler has no escapes, so a note may hold only one of the two marks that can enclose it.
+  if (note.includes('"'))
+    note = note.slice(0, note.length - prose.length) + prose.replaceAll('`', "'");
   return note ? { note } : {};
 }
 

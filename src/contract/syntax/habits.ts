@@ -3,6 +3,8 @@ import { COMMON } from '../common-types.js';
 import { BUILTINS, PREDEFINED } from './dialect.js';
 import type { Dialect } from './tree.js';
 
+export const IF_OLD_HINT = 'If the contract is of 2002, ubf import converts it.';
+
 const common = (name: string): string => `${name}(), which % @import "${COMMON}" defines`;
 
 /** Names in lower case, what to write for them, and what to write in the `=` dialect if that differs. */

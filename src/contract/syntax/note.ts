@@ -3,6 +3,7 @@
 import { asError } from '../../term/error.js';
 import { nearest } from '../../term/near-miss.js';
 import type { Finding } from '../fault.js';
+import { GrammarError, readRule, type Rule } from '../grammar/elements.js';
 import { definePattern } from '../pattern.js';
 import { readThriftAnnotation, THRIFT_OPENING } from '../thrift/annotation.js';
 import type { Annotations } from './tree.js';
@@ -16,25 +17,29 @@ export const WORDS: readonly Word[] = [
   'null',
   'length',
   'pattern',
+  'abnf',
   'secret',
   'error',
   'tag',
   'struct',
 ];
 /** Words in common use in notes that are one letter from ours. */
-const NO_SLIPS = ['data', 'max', 'tags', 'tab', 'strict'];
+const NO_SLIPS = ['data', 'max', 'tags', 'tab', 'strict', 'bnf', 'ebnf'];
 
 const LENGTH_HINT = 'Write @length 1..80, @length 1.., @length ..80 or @length 36.';
 /** What follows `@length`. A range with spaces is taken whole, lest its first number pass for the length. */
 const BOUNDS = /^[ \t]*(\d+[ \t]+(?:\.\.[ \t]*\d*|(?:-|to)[ \t]*\d+)|\d+\.\.[ \t]+\d+|[^\s@]*)/;
 
+/** A rule names others, so it becomes a pattern only once all the notes are read. */
+export type Written = Omit<Annotations, 'abnf'> & { readonly abnf?: Rule };
+
 export interface Note {
-  readonly annotations: Annotations;
+  readonly annotations: Written;
   readonly mistakes: readonly Mistake[];
 }
 
 export function readNote(note: string): Note {
-  let annotations: Annotations = {};
+  let annotations: Written = {};
   const mistakes: Mistake[] = [];
   let rest = note;
   const take = (pattern: RegExp): string => {
@@ -42,7 +47,7 @@ export function readNote(note: string): Note {
     rest = rest.slice(whole.length);
     return part;
   };
-  const takeThrift = (): Annotations | Mistake => {
+  const takeThrift = (): Written | Mistake => {
     try {
       const text = rest.slice(0, readThriftAnnotation(rest)[1]);
       rest = rest.slice(text.length);
@@ -50,6 +55,25 @@ export function readNote(note: string): Note {
     } catch (error) {
       const message = `this @thrift cannot be read: ${asError(error).message}`;
       return { message, hint: 'Write it as in @thrift struct {1: required id, 2: count = 1}.' };
+    }
+  };
+  const argumentOf = (word: Word): Written | Mistake => {
+    switch (word) {
+      case 'pattern':
+        return readPattern(take(/^(.*)/).trim());
+      case 'abnf':
+        return readElements(take(/^(.*(?:\n[ \t].*)*)/));
+      case 'length':
+        return readLength(take(BOUNDS));
+      case 'error':
+        return readStatus(take(/^[ \t]*([^\s@]*)/));
+      case 'tag':
+      case 'struct':
+        return readName(word, take(/^[ \t]*([^\s@]*)/).replace(/[,.:;]$/, ''));
+      case 'thrift':
+        return takeThrift();
+      default:
+        return { [word]: true };
     }
   };
   for (let written; (written = take(/^\s*@([a-zA-Z]+)\b(?:\(\))?[,.:;]?/));) {
@@ -64,18 +88,7 @@ export function readNote(note: string): Note {
         });
       continue;
     }
-    const read =
-      word === 'pattern'
-        ? readPattern(take(/^(.*)/).trim())
-        : word === 'length'
-          ? readLength(take(BOUNDS))
-          : word === 'error'
-            ? readStatus(take(/^[ \t]*([^\s@]*)/))
-            : word === 'tag' || word === 'struct'
-              ? readName(word, take(/^[ \t]*([^\s@]*)/).replace(/[,.:;]$/, ''))
-              : word === 'thrift'
-                ? takeThrift()
-                : { [word]: true };
+    const read = argumentOf(word);
     if ('hint' in read) mistakes.push(read);
     else if (word in annotations)
       mistakes.push({ message: `@${word} is given twice`, hint: 'Remove one of them.' });
@@ -92,10 +105,10 @@ export function readNote(note: string): Note {
   return { annotations, mistakes };
 }
 
-function readPattern(source: string): Annotations | Mistake {
+function readPattern(source: string): Written | Mistake {
   const hint = 'Write a regular expression to the end of the line, as in @pattern ^[a-z]+$.';
   if (source === '') return { message: '@pattern has no pattern', hint };
-  if (/\s@(?:secret|date|length|error|map|null|tag|struct)\b/.test(source)) {
+  if (/\s@(?:secret|date|length|error|map|null|tag|struct|abnf)\b/.test(source)) {
     return {
       message: 'this @pattern takes in the annotation after it',
       hint: 'A pattern runs to the end of its line. Put it last, or on a line of its own.',
@@ -117,7 +130,19 @@ function readPattern(source: string): Annotations | Mistake {
   }
 }
 
-function readLength(written: string): Annotations | Mistake {
+function readElements(text: string): Written | Mistake {
+  try {
+    return { abnf: readRule(text) };
+  } catch (error) {
+    if (!(error instanceof GrammarError)) throw error;
+    return {
+      message: `this @abnf cannot be read: ${error.message}`,
+      hint: 'Write what follows the = of a rule, as in @abnf 1*DIGIT ["." 1*DIGIT]. It goes on over indented lines, so put any prose at the start of a line.',
+    };
+  }
+}
+
+function readLength(written: string): Written | Mistake {
   const [, low = '', dots, high = ''] =
     /^(\d{0,15})(?:(\.\.)(\d{0,15}))?[,.:;]?$/.exec(written) ?? [];
   if (low === '' && high === '') {
@@ -133,7 +158,7 @@ function readLength(written: string): Annotations | Mistake {
     : { message: `no length is in ${min}..${max}`, hint: 'The lower bound comes first.' };
 }
 
-function readName(word: 'tag' | 'struct', name: string): Annotations | Mistake {
+function readName(word: 'tag' | 'struct', name: string): Written | Mistake {
   if (word === 'struct') {
     return /^(?=.{1,248}$)[A-Z]\w*(\.[A-Z]\w*)*$/.test(name)
       ? { struct: name.replace(/^Elixir\./, '') }
@@ -146,7 +171,7 @@ function readName(word: 'tag' | 'struct', name: string): Annotations | Mistake {
     : { message: '@tag needs a tag', hint: 'Write it without quotes: @tag jpg.' };
 }
 
-function readStatus(written: string): Annotations | Mistake {
+function readStatus(written: string): Written | Mistake {
   return /^[45]\d\d[,.:;]?$/.test(written)
     ? { error: parseInt(written, 10) }
     : {

@@ -1,6 +1,7 @@
 import { didYouMean } from '../../term/near-miss.js';
 import type { Faults, SourceMap } from '../fault.js';
 import { Abandoned, Cursor } from './cursor.js';
+import { IF_OLD_HINT } from './habits.js';
 import { noteText, type Comment, type Token } from './lexer.js';
 import type {
   ContractTree,
@@ -13,6 +14,7 @@ import type {
 import { TypeParser } from './type-parser.js';
 
 export const SECTIONS: readonly string[] = ['NAME', 'VSN', 'VERSION', 'TYPES', 'STATE', 'ANYSTATE'];
+const CONVERT_HINT = 'Convert it with: ubf import FILE --out FOLDER';
 const SECTION_HINT = 'The sections are +NAME, +VSN, +TYPES, +STATE and +ANYSTATE.';
 
 /** The tokens from one index up to another. */
@@ -77,7 +79,8 @@ class Parser {
   contract(): Parsed {
     const { cursor, faults, dialect, types, states, anystate } = this;
     const sections: Section[] = [];
-    while (cursor.peek().kind !== 'end' && !faults.isFull) {
+    const isOld = this.reportsAge();
+    while (!isOld && cursor.peek().kind !== 'end' && !faults.isFull) {
       const from = cursor.position;
       this.current = { items: [] };
       this.attempt(
@@ -95,7 +98,9 @@ class Parser {
         hint: 'It needs at least a name and a version, as in +NAME("shop"). +VSN("1.0").',
       });
     }
-    for (const keyword of ['NAME', 'VSN'].filter((each) => !isEmpty && !this.seen.has(each))) {
+    for (const keyword of ['NAME', 'VSN'].filter(
+      (each) => !isEmpty && !isOld && !this.seen.has(each),
+    )) {
       faults.add(0, {
         code: 'bad_sections',
         message: `the contract has no +${keyword}`,
@@ -111,6 +116,24 @@ class Parser {
       anystate: anystate.flatMap((rule) => this.oneForEachReply(rule)),
     };
     return { tree, sections, skipped: this.skipped };
+  }
+
+  /** A contract of 2002 would have a fault on nearly every line, and one says more. */
+  private reportsAge(): boolean {
+    const sections = this.tokens.filter(
+      ({ kind }, i) => kind === 'word' && this.cursor.sees('+', i - 1),
+    );
+    const count = (word: string): number => sections.filter(({ text }) => text === word).length;
+    const old = sections.find(({ text }) => ['INFO', 'DESCRIPTION', 'TYPE'].includes(text));
+    // A single +TYPE is as likely a slip, and so is an +INFO beside +TYPES.
+    if (
+      !old ||
+      count('TYPES') > 0 ||
+      (count('INFO') + count('DESCRIPTION') === 0 && count('TYPE') < 2)
+    )
+      return false;
+    this.faults.syntax(old.start, `+${old.text} belongs to the contracts of 2002`, CONVERT_HINT);
+    return true;
   }
 
   private section(): void {
@@ -152,7 +175,8 @@ class Parser {
     const { kind, text, start } = cursor.peek();
     const keyword = text.toUpperCase();
     if (!SECTIONS.includes(keyword) || (kind !== 'word' && !(plus && kind === 'atom'))) {
-      if (plus) cursor.expected('a section', SECTION_HINT + didYouMean(keyword, SECTIONS));
+      const age = ['TYPE', 'INFO', 'DESCRIPTION'].includes(text) ? ` ${IF_OLD_HINT}` : '';
+      if (plus) cursor.expected('a section', SECTION_HINT + didYouMean(keyword, SECTIONS) + age);
       cursor.expected(
         'a section',
         cursor.sees('.', -1) && cursor.sees('( )', 1)

@@ -75,6 +75,16 @@ export interface Pattern {
   /** In RE2's syntax. */
   readonly source: string;
   test(text: string): boolean;
+  /** Why a text does not match, where the source would not tell. */
+  explain?(text: string): string;
+}
+
+/** A rule of ABNF. Its `source` is no regular expression, but is the same only for the same rules. */
+export interface GrammarPattern extends Pattern {
+  /** The rule's own right-hand side. */
+  readonly elements: string;
+  /** The types whose rules it needs, its own first. */
+  readonly uses: readonly string[];
 }
 
 /** What opens a definition's note. */
@@ -86,6 +96,7 @@ export interface Annotations {
   /** `max` is `Infinity` if there is no bound. */
   readonly length?: { readonly min: number; readonly max: number };
   readonly pattern?: Pattern;
+  readonly abnf?: GrammarPattern;
   /** The UBF(a) tag that a term must have. */
   readonly tag?: string;
   /** The Elixir module whose struct a record is, without `Elixir.`. */
@@ -215,9 +226,9 @@ export function typesOfRule(rule: RuleExpr): NamedType[] {
     : [rule.request, ...rule.outcomes.map(({ reply }) => reply)];
 }
 
-/** The names of the types that the rules use, directly or through other types. */
+/** The names of the types that the rules use, directly or through other types or their grammars. */
 export function usedTypes(tree: ContractTree): Set<string> {
-  const definitions = new Map(tree.types.map(({ name, type }) => [name, type]));
+  const definitions = new Map(tree.types.map((each) => [each.name, each]));
   const used = new Set<string>();
   const pending: TypeExpr[] = allRules(tree).flatMap(typesOfRule);
   for (let type; (type = pending.pop());) {
@@ -225,7 +236,8 @@ export function usedTypes(tree: ContractTree): Set<string> {
       if (part.kind !== 'reference' || used.has(part.name)) continue;
       used.add(part.name);
       const definition = definitions.get(part.name);
-      if (definition) pending.push(definition);
+      if (definition) pending.push(definition.type);
+      for (const name of definition?.annotations?.abnf?.uses ?? []) pending.push(reference(name));
     }
   }
   return used;

@@ -139,6 +139,7 @@ function unmetAnnotation(shape: Shape, term: Term): string | undefined {
   if (shape.length && !hasLength(term, shape.length)) return lengths(shape.length, 'characters');
   const pattern = shape.patterns?.find((each) => !each.test(term));
   if (pattern === ISO_8601) return 'it must be a date in ISO 8601, such as 2025-01-31T12:00:00Z';
+  if (pattern?.explain) return pattern.explain(term);
   return pattern && `it must match ${printable(pattern.source, 120)}`;
 }
 

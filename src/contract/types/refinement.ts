@@ -4,7 +4,10 @@ import type { Annotations, Pattern } from '../syntax/tree.js';
 import { FURTHEST_DATE, ISO_8601 } from './date.js';
 import type { Length, Shape } from './shape.js';
 
-export interface Refinement extends Omit<Annotations, 'pattern' | 'error' | 'thrift' | 'tag'> {
+export interface Refinement extends Omit<
+  Annotations,
+  'pattern' | 'abnf' | 'error' | 'thrift' | 'tag'
+> {
   /** The outermost first. Absent if there are none. */
   readonly tags?: readonly string[];
   readonly patterns: readonly Pattern[];
@@ -16,9 +19,10 @@ export const UNREFINED: Refinement = { patterns: [], key: '' };
 
 export function refinedBy(outer: Refinement, annotations: Annotations | undefined): Refinement {
   if (!annotations) return outer;
-  const { pattern, tag } = annotations;
-  const isNew = pattern && !outer.patterns.some(({ source }) => source === pattern.source);
-  const patterns = isNew ? [...outer.patterns, pattern] : outer.patterns;
+  const { pattern, abnf, tag } = annotations;
+  const patterns = [...outer.patterns];
+  for (const each of [pattern, abnf])
+    if (each && !patterns.some(({ source }) => source === each.source)) patterns.push(each);
   const parts = {
     date: outer.date ?? annotations.date,
     map: outer.map ?? annotations.map,

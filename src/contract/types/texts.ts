@@ -2,6 +2,9 @@
 import { RE2JS } from 're2js';
 import { DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
 import { textToBytes } from '../../term/text.js';
+import { GrammarRule } from '../grammar/grammar.js';
+import { MOST_WORK, Recognizer, type State } from '../grammar/recognizer.js';
+import { sampleOf } from '../grammar/sample.js';
 import { Automaton, classOf, EDGE, type Progress } from './automaton.js';
 import { shapeMatcher } from './matcher.js';
 import type { TextShape } from './shape.js';
@@ -30,6 +33,8 @@ export function sampleText(shape: TextShape, length: number, pick: Pick): string
   const pattern = shape.patterns?.at(-1);
   if (!pattern)
     return Array.from({ length }, () => String.fromCharCode(READABLE[pick(26)]!)).join('');
+  if (pattern instanceof GrammarRule)
+    return sampleOf(pattern, { length, least: shape.length?.min ?? 0, usual: READABLE, pick });
   const automaton = automatonOf(pattern);
   const { distances, instructions } = automaton;
   const points: string[] = [];
@@ -87,16 +92,22 @@ export function* distinctTexts(shapes: readonly TextShape[]): Generator<string, 
       : { source: `^${text.replace(/[^]/gu, (c) => `\\x{${c.codePointAt(0)!.toString(16)}}`)}$` },
   );
   const patterns = [...shapes.flatMap((shape) => shape.patterns ?? []), ...constants];
-  const machines = [...new Map(patterns.map((each) => [each.source, each])).values()].map(
-    automatonOf,
-  );
+  const distinct = [...new Map(patterns.map((each) => [each.source, each])).values()];
+  const machines = distinct.filter((each) => !(each instanceof GrammarRule)).map(automatonOf);
+  const rules = distinct.filter((each) => each instanceof GrammarRule);
+  const readers = rules.map(({ grammar }) => new Recognizer(grammar.rules, grammar.bounds));
+  /** There is no state once the work has run out. */
+  const read = (i: number, from: State | undefined, point: number): State | undefined => {
+    const units = rules[i]!.isWide ? [point] : [...textToBytes(String.fromCodePoint(point))];
+    return units.reduce((state, unit) => state && readers[i]!.step(state, unit)?.to, from);
+  };
   const beyond = (ends: readonly number[]): number => Math.max(0, ...ends.filter(Number.isFinite));
   // Past every bound, a longer text is no different.
   const mostPoints = beyond(
     shapes.flatMap(({ length }) => (length ? [length.min, length.max + 1] : [])),
   );
   const mostBytes = beyond(shapes.flatMap(({ min, max }) => [min, max + 1]));
-  const alphabet = alphabetOf(machines, shapes);
+  const alphabet = alphabetOf(machines, rules, shapes);
 
   const first = {
     text: '',
@@ -105,12 +116,13 @@ export function* distinctTexts(shapes: readonly TextShape[]): Generator<string, 
     strays: 0n,
     last: EDGE,
     at: machines.map((): Progress => []),
+    parses: rules.map(({ name }, i) => readers[i]!.start(name)),
   };
   const states = new Map([['', first]]);
   // A Map's iterator also visits what is added on the way.
   for (const state of states.values()) {
     yield state.text;
-    if (states.size > MOST_TEXTS) return false;
+    if (states.size > MOST_TEXTS || readers.some(({ work }) => work > MOST_WORK)) return false;
     for (const { point, size, strays } of alphabet) {
       const next = {
         text: state.text + String.fromCodePoint(point),
@@ -119,12 +131,25 @@ export function* distinctTexts(shapes: readonly TextShape[]): Generator<string, 
         strays: state.strays | strays,
         last: point,
         at: machines.map((machine, i) => machine.step(state.at[i]!, state.last, point)),
+        parses: state.parses.map((from, i) => read(i, from, point)),
       };
-      const key = [next.points, next.bytes, next.strays, classOf(point), ...next.at].join(' ');
+      const places = [...next.at, ...next.parses.map((each) => each?.id)];
+      const key = [
+        next.points,
+        next.bytes,
+        next.strays,
+        machines[0] && classOf(point),
+        ...places,
+      ].join(' ');
       if (!states.has(key)) states.set(key, next);
     }
   }
-  return true;
+  // The alphabet is of whole characters, so it does not try every row of bytes.
+  return !rules.some((rule) => !rule.isWide && splitsHighBytes(rule));
+}
+
+function splitsHighBytes({ grammar }: GrammarRule): boolean {
+  return grammar.bounds.some((bound) => bound > 0x80 && bound <= 0xff);
 }
 
 interface Letter {
@@ -136,12 +161,19 @@ interface Letter {
 }
 
 /** One code point for each class that the patterns and the shapes tell apart. */
-function alphabetOf(machines: readonly Automaton[], shapes: readonly TextShape[]): Letter[] {
+function alphabetOf(
+  machines: readonly Automaton[],
+  rules: readonly GrammarRule[],
+  shapes: readonly TextShape[],
+): Letter[] {
   const readers = machines.flatMap((machine) =>
     machine.instructions.filter((_, at) => machine.reads(at)),
   );
   const ends = readers.flatMap(({ runes }) => Array.from(runes).flatMap((end) => [end, end + 1]));
-  const usable = ends.filter((point) => point < 0xd800 || (point > 0xdfff && point <= 0x10ffff));
+  const bounds = [...new Set(rules.flatMap(({ grammar }) => grammar.bounds))];
+  const usable = [...ends, ...bounds, ...(rules[0] ? [0xe000] : [])].filter(
+    (point) => point < 0xd800 || (point > 0xdfff && point <= 0x10ffff),
+  );
   const letters = new Map<string, Letter>();
   for (const point of new Set([...READABLE, ...ASCII, ...BEYOND_ASCII, ...usable])) {
     const bytes = textToBytes(String.fromCodePoint(point));
@@ -155,6 +187,9 @@ function alphabetOf(machines: readonly Automaton[], shapes: readonly TextShape[]
       bytes.length,
       strays,
       classOf(point),
+      bounds.filter((bound) => bound <= point).length,
+      // A byte that is not UTF-8 is no code point of a grammar.
+      rules[0] && point === 0xdcff,
       ...readers.map((each) => +each.matchRune(point)),
     ].join();
     if (!letters.has(key)) letters.set(key, { point, size: bytes.length, strays });
