@@ -10,7 +10,7 @@ import { tokenize, type Comment, type Token } from './syntax/lexer.js';
 import { readNote, type Written } from './syntax/note.js';
 import { parse, type Reading } from './syntax/parser.js';
 import { printAtom, printType, typeName } from './syntax/print.js';
-import { walk, type Annotations, type ContractTree, type RuleExpr } from './syntax/tree.js';
+import { walk, type ContractTree, type RuleExpr } from './syntax/tree.js';
 import type { CompiledType } from './types/compiled-type.js';
 import { leastSize } from './types/least-size.js';
 

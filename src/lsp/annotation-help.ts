@@ -23,6 +23,10 @@ export const ANNOTATION_HELP: Readonly<Partial<Record<Word, AnnotationHelp>>> = 
     '@pattern ^[a-z]+$',
     "On a string, which must contain a match. The pattern is in RE2's syntax, and runs to the end of the line.",
   ),
+  abnf: help(
+    '@abnf 1*DIGIT',
+    'On a string, all of which must match this rule. A name in it is a core rule, or another type with @abnf.',
+  ),
   secret: help('@secret', "Never shown in a log, an error, a span or a tool's output."),
   error: help(
     '@error 404',
