@@ -71,7 +71,7 @@ export type Finding<Code extends string = ContractFaultCode> = Pick<
 
 /** A contract's text, and where each part of its tree stands in it. */
 export class SourceMap {
-  private readonly offsets = new WeakMap<object, number>();
+  private readonly offsets = new Map<object, number>();
   private starts: number[] | undefined;
 
   constructor(

@@ -28,6 +28,7 @@ interface Line {
 
 const INDENT = 2;
 const SIGNS = ['::', '=', '=>', '<='];
+const SPACED = new Set([...SIGNS, '|', '&']);
 
 /**
  * A contract's text in the standard layout.
@@ -39,7 +40,15 @@ export function formatContract(text: string, file = '<contract>'): string {
   const { tokens, comments } = tokenize(text, faults);
   parse(tokens, dialectOf(tokens) ?? '::', faults);
   faults.throwIfAny();
+  return layOut(text, tokens, comments);
+}
 
+/** The same, for a text that has been read already, and whose syntax is right. */
+export function layOut(
+  text: string,
+  tokens: readonly Token[],
+  comments: readonly Comment[],
+): string {
   const words = wordsOf(text, tokens, comments);
   const end = words.pop()!;
   const items = itemsOf(words);
@@ -62,8 +71,11 @@ export function formatContract(text: string, file = '<contract>'): string {
 function wordsOf(text: string, tokens: readonly Token[], comments: readonly Comment[]): Word[] {
   const words: Word[] = [];
   let [position, nextComment] = [0, 0];
-  const breaksBefore = (start: number): number =>
-    text.slice(position, start).split('\n').length - 1;
+  const breaksBefore = (start: number): number => {
+    let count = 0;
+    for (let at = position; at < start; at++) if (text[at] === '\n') count++;
+    return count;
+  };
   for (const token of tokens) {
     const start = token.kind === 'end' ? text.length : token.start;
     const startsLine = breaksBefore(start) > 0;
@@ -166,8 +178,7 @@ function addItem(lines: Line[], { words, isHead }: Item, indent: number, nameWid
 
 function isSpaced(before: Word, word: Word, isHead: boolean): boolean {
   if (isHead) return before.text === 'STATE';
-  const spaced = [...SIGNS, '|', '&'];
-  if (spaced.includes(before.text) || spaced.includes(word.text)) return true;
+  if (SPACED.has(before.text) || SPACED.has(word.text)) return true;
   if (before.text === ',') return true;
   const isText = ['string', 'binary', 'backquoted'].includes(word.kind);
   return isText && before.text !== '{' && before.text !== '[';

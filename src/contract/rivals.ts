@@ -17,7 +17,8 @@ export function rivalsAmong<Item>(
   items: readonly Item[],
   typeOf: (item: Item) => CompiledType,
 ): (type: CompiledType) => Item[] {
-  const columns = Array.from({ length: POSITIONS }, (_, position): Column => {
+  const columns: Column[] = [];
+  const columnAt = (position: number): Column => {
     const column: Column = { byKey: new Map(), open: [] };
     for (const [place, item] of items.entries()) {
       const keys = keysAt(position, typeOf(item));
@@ -27,15 +28,19 @@ export function rivalsAmong<Item>(
       }
     }
     return column;
-  });
-  const sizeOf = (lists: readonly number[][]): number =>
-    lists.reduce((sum, { length }) => sum + length, 0);
+  };
   return (type) => {
-    const choices = columns.flatMap(({ byKey, open }, position) => {
-      const lists = keysAt(position, type)?.map((key) => byKey.get(key) ?? []);
-      return lists ? [[open, ...lists]] : [];
-    });
-    const [fewest] = choices.sort((a, b) => sizeOf(a) - sizeOf(b));
+    let fewest: number[][] | undefined;
+    let least = Infinity;
+    // Once there is but one, no later position is worth a look.
+    for (let position = 0; position < POSITIONS && least > 1; position++) {
+      const keys = keysAt(position, type);
+      if (!keys) continue;
+      const { byKey, open } = (columns[position] ??= columnAt(position));
+      const lists = [open, ...keys.map((key) => byKey.get(key) ?? [])];
+      const size = lists.reduce((sum, { length }) => sum + length, 0);
+      if (size < least) [fewest, least] = [lists, size];
+    }
     if (!fewest) return [...items];
     return [...new Set(fewest.flat())].sort((a, b) => a - b).map((place) => items[place]!);
   };

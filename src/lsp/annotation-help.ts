@@ -32,4 +32,6 @@ export const ANNOTATION_HELP: Readonly<Partial<Record<Word, AnnotationHelp>>> = 
     '@error 404',
     'May answer any request, and leaves the state as it is. The status is from 400 to 599.',
   ),
+  tag: help('@tag jpg', 'On any type but atoms. Its terms have this UBF(a) tag on the wire.'),
+  struct: help('@struct Shop.Item', "On a record. Among Elixir's values it is this struct."),
 };

@@ -26,12 +26,8 @@ export interface Problem extends Extent {
 const MOST_REPEATS = 50;
 const UNNECESSARY = ['unused_types', 'ignored_definition', 'unreachable_state'];
 
-const known = new WeakMap<ContractFile, readonly Problem[]>();
+const warnings = new WeakMap<ContractFile, readonly Problem[]>();
 const fatal = new WeakMap<ContractFile, readonly Problem[]>();
-
-export function diagnosticsOf(file: ContractFile): Diagnostic[] {
-  return problemsOf(file).map((problem) => diagnosticFor(problem, file));
-}
 
 export function diagnosticFor(problem: Problem, file: ContractFile): Diagnostic {
   const { fault, isWarning, cause } = problem;
@@ -53,17 +49,18 @@ export function diagnosticFor(problem: Problem, file: ContractFile): Diagnostic 
   };
 }
 
-export function problemsOf(file: ContractFile): readonly Problem[] {
-  let problems = known.get(file);
-  if (!problems) {
-    problems = [
-      ...fatalProblems(file),
-      ...file.analysis.tolerated.flatMap((fault) => placed(fault, false, file)),
-      ...warningsOf(file).flatMap((fault) => placed(fault, true, file)),
-    ].sort((a, b) => a.start - b.start);
-    known.set(file, problems);
-  }
-  return problems;
+export function faultsOf(file: ContractFile): Problem[] {
+  const tolerated = file.analysis.tolerated.flatMap((fault) => placed(fault, false, file));
+  return [...fatalProblems(file), ...tolerated];
+}
+
+export function warningsOf(file: ContractFile): readonly Problem[] {
+  if (!warnings.has(file))
+    warnings.set(
+      file,
+      review(file).flatMap((fault) => placed(fault, true, file)),
+    );
+  return warnings.get(file)!;
 }
 
 /** What stops the file from loading: its own faults, and one for each import that has some. */
@@ -89,7 +86,7 @@ function fatalProblems(file: ContractFile): readonly Problem[] {
   return problems;
 }
 
-function warningsOf(file: ContractFile): ContractFault<string>[] {
+function review(file: ContractFile): ContractFault<string>[] {
   const { analysis } = file;
   const { source, faults, tolerated, parsed } = analysis;
   const all = [...faults.sorted(), ...tolerated];

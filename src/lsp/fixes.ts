@@ -8,7 +8,7 @@ import { printAtom, quote } from '../contract/syntax/print.js';
 import { printable } from '../term/format.js';
 import { nearest } from '../term/near-miss.js';
 import type { ContractFile, Extent } from './contract-file.js';
-import { diagnosticFor, problemsOf, type Problem } from './diagnostics.js';
+import { diagnosticFor, faultsOf, warningsOf, type Problem } from './diagnostics.js';
 import { pathOf } from './workspace.js';
 
 type Edit = readonly [Extent, string];
@@ -99,7 +99,7 @@ const REMEDIES: readonly Remedy[] = [
 export function fixesIn(file: ContractFile, range: Range): CodeAction[] {
   const from = file.offsetAt({ line: range.start.line, character: 0 });
   const to = file.offsetAt({ line: range.end.line, character: Infinity });
-  return problemsOf(file)
+  return [...faultsOf(file), ...warningsOf(file)]
     .filter(({ start, end, cause }) => start <= to && end >= from && !cause)
     .flatMap((problem) =>
       fixesFor(file, problem).map(([title, ...edits]) => ({

@@ -1,6 +1,5 @@
 import type { TextEdit } from 'vscode-languageserver';
-import { UbfContractError } from '../contract/fault.js';
-import { formatContract } from '../contract/format-contract.js';
+import { layOut } from '../contract/format-contract.js';
 import type { ContractFile } from './contract-file.js';
 
 // eslint-disable-next-line no-control-regex -- The lexer takes control characters as white space.
@@ -9,13 +8,9 @@ const SPACE = /[\s\x00-\x1f]*/y;
 /** What `ubf fmt` would change. A text whose syntax is at fault is left alone: its diagnostics say why. */
 export function formattingOf(file: ContractFile): TextEdit[] {
   const { text } = file;
-  let formatted: string;
-  try {
-    formatted = formatContract(text);
-  } catch (error) {
-    if (error instanceof UbfContractError) return [];
-    throw error;
-  }
+  const { tokens, comments, faults } = file.analysis;
+  if (faults.isFull || faults.sorted().some(({ code }) => code === 'syntax')) return [];
+  const formatted = layOut(text, tokens, comments);
   // Only white space differs, so only that is edited, and the cursor and any marks stay in place.
   const edits: TextEdit[] = [];
   const spaceAt = (source: string, offset: number): string => {

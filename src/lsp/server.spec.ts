@@ -91,6 +91,21 @@ describe('diagnostics', () => {
     expect(await editor.diagnostics('a.con')).toEqual([]);
   });
 
+  it('of a long file give the faults first, with the warnings that it had', async () => {
+    const long = `long() :: {${'1,'.repeat(10_000)}1}`;
+    await editor.write('long.con', library(`a() :: ‸2..1;\n${long};\nb() :: 3..1`));
+    await editor.diagnostics('long.con', (all) => all.length === 2);
+    await editor.type('x() |\n4..1 | ');
+    expect(brief(await editor.diagnostics('long.con'))).toEqual([
+      '2 missing_types x',
+      '3 empty_type 2',
+      '5 empty_type 3',
+    ]);
+    const all = await editor.diagnostics('long.con', ({ length }) => length === 4);
+    expect(brief(all)).toContain('3 empty_type 4');
+    await editor.close('long.con');
+  });
+
   it('call a state unreachable only if every rule could be read', async () => {
     expect(await problemsIn(SHOP.replace('& paid', '& open'))).toEqual([
       '13 unreachable_state paid',

@@ -11,15 +11,14 @@ import {
 } from 'vscode-languageserver';
 import { createProtocolConnection } from 'vscode-languageserver/node';
 import { TextDocument } from 'vscode-languageserver-textdocument';
-import { asError } from '../term/error.js';
 import { completionsAt } from './completion.js';
 import type { ContractFile } from './contract-file.js';
-import { diagnosticsOf } from './diagnostics.js';
 import { fixesIn } from './fixes.js';
 import { formattingOf } from './formatting.js';
 import { hoverAt } from './hover.js';
 import { definitionAt, referencesAt, renamableAt, renameAt } from './navigation.js';
 import { flattened, outlineOf } from './outline.js';
+import { Reporter } from './reporter.js';
 import { Workspace, type Snapshot } from './workspace.js';
 
 const CAPABILITIES: ServerCapabilities = {
@@ -33,11 +32,6 @@ const CAPABILITIES: ServerCapabilities = {
   codeActionProvider: { codeActionKinds: [CodeActionKind.QuickFix] },
   workspace: { workspaceFolders: { supported: true, changeNotifications: true } },
 };
-
-/** Long enough for the edits and the request that an editor sends together to go first. */
-const PAUSE_MS = 5;
-/** Not every editor watches files, so the imports of open contracts are read again this often. */
-const POLL_MS = 500;
 
 /** Serves one editor until it says `exit` or goes. Gives whether it asked for `shutdown` first. */
 export async function serveLanguage(input: Readable, output: Writable): Promise<boolean> {
@@ -121,54 +115,4 @@ function answerRequests(connection: Connection, workspace: Workspace): void {
       (only?.includes(CodeActionKind.QuickFix) ?? true) ? fixesIn(file, range) : [],
     ),
   );
-}
-
-/** Publishes the diagnostics of each open contract whenever it, or one that it imports, has changed. */
-class Reporter {
-  private readonly reported = new Map<string, { file: ContractFile; version: number }>();
-  private readonly poll = setInterval(() => this.report(), POLL_MS);
-  private pause: NodeJS.Timeout | undefined;
-
-  constructor(
-    private readonly connection: Connection,
-    private readonly documents: TextDocuments<TextDocument>,
-    private readonly workspace: Workspace,
-  ) {
-    documents.onDidChangeContent(() => this.reportSoon());
-    documents.onDidClose(({ document: { uri } }) => {
-      this.reported.delete(uri);
-      workspace.forget(uri);
-      void connection.sendDiagnostics({ uri, diagnostics: [] }).catch(() => this.stop());
-      this.reportSoon();
-    });
-    connection.onDidChangeWatchedFiles(() => this.reportSoon());
-  }
-
-  stop(): void {
-    clearInterval(this.poll);
-    clearTimeout(this.pause);
-  }
-
-  private reportSoon(): void {
-    clearTimeout(this.pause);
-    this.pause = setTimeout(() => this.report(), PAUSE_MS);
-  }
-
-  private report(): void {
-    const snapshot = this.workspace.snapshot();
-    for (const { uri, version } of this.documents.all()) {
-      try {
-        const file = snapshot.file(uri);
-        const last = this.reported.get(uri);
-        if (typeof file === 'string' || (last?.file === file && last.version === version)) continue;
-        this.reported.set(uri, { file, version });
-        void this.connection
-          .sendDiagnostics({ uri, version, diagnostics: diagnosticsOf(file) })
-          .catch(() => this.stop());
-      } catch (error) {
-        // A fault of ours in one file must not cost the editor its server.
-        this.connection.console.error(`${uri}: ${asError(error).stack}`);
-      }
-    }
-  }
 }

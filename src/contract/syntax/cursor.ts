@@ -5,6 +5,7 @@ import { NOT_UTF8, type Token } from './lexer.js';
 export class Abandoned extends Error {}
 
 const ABANDONED = new Abandoned();
+const HEAD_SIGNS = ['::', '=', '=>'];
 
 /** The parser's place among the tokens. */
 export class Cursor {
@@ -34,9 +35,13 @@ export class Cursor {
   /** Whether these signs come next, after skipping `ahead` tokens. */
   sees(signs: string, ahead = 0): boolean {
     const { kind, text } = this.peek(ahead);
-    if (kind !== 'sign' || !signs.startsWith(text)) return false;
-    if (signs.length === text.length) return true;
-    return signs[text.length] === ' ' && this.sees(signs.slice(text.length + 1), ahead + 1);
+    if (kind !== 'sign') return false;
+    if (signs.length <= text.length) return signs === text;
+    return (
+      signs[text.length] === ' ' &&
+      signs.startsWith(text) &&
+      this.sees(signs.slice(text.length + 1), ahead + 1)
+    );
   }
 
   beginItem(): void {
@@ -49,7 +54,7 @@ export class Cursor {
 
   /** An item that breaks off takes the next one's `name` or `name()` for its own: so many tokens. */
   overrun(): number | undefined {
-    return [1, 3].find((count) => this.seesNextItem(-count));
+    return this.seesNextItem(-1) ? 1 : this.seesNextItem(-3) ? 3 : undefined;
   }
 
   /** Whether a line opens here with the head of a later definition or rule than the one being read. */
@@ -59,7 +64,9 @@ export class Cursor {
     const isHead =
       kind === 'word'
         ? text === 'EVENT' && ahead === 0
-        : kind === 'atom' && ['( ) ::', '( ) =', '( ) =>'].some((s) => this.sees(s, ahead + 1));
+        : kind === 'atom' &&
+          this.sees('( )', ahead + 1) &&
+          HEAD_SIGNS.some((sign) => this.sees(sign, ahead + 3));
     return isHead && this.faults.source.text.slice(this.peek(ahead - 1).end, start).includes('\n');
   }
 

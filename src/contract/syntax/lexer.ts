@@ -29,17 +29,17 @@ export interface Comment {
   readonly start: number;
 }
 
-/* eslint-disable no-control-regex -- Erlang takes every control character as white space. */
-const SPACE = /[\x00-\x1a\x1c-\x20]+|\x1b(?!\[[\d;]*m)/y;
+const ESCAPE = 0x1b;
+// eslint-disable-next-line no-control-regex -- A colour code opens with an escape.
 const COLOUR_CODE = /\x1b\[[\d;]*m/y;
-/* eslint-enable no-control-regex */
 const COMMENT = /%[^\n]*/y;
 const NAME = /[a-zA-Z_][a-zA-Z0-9_@]*/y;
 const BASED = /-?\d+#[0-9a-zA-Z]+/y;
 const FLOAT = /-?\d+\.\d+(?:[eE][-+]?\d+)?/y;
 const INTEGER = /-?\d+/y;
 /** A lone `:` and the `<T>` of `Array<T>` are always faults, which the parser can explain better. */
-const SIGN = /=>|<=|\.\.|##|::|[;&,=+()[\]|{}#?.:]|(?<=\w)<[^<>;\n]{1,80}(?:<[^;\n]{1,80})?>/y;
+const SIGN = /=>|<=|\.\.|##|::|[=#.:]|(?<=\w)<[^<>;\n]{1,80}(?:<[^;\n]{1,80})?>/y;
+const LONE_SIGNS = new Set(';&,+()[]|{}?');
 const CURLY = /[“”„«»][^“”„«»"\n]*[“”„«»"]?|[‘’‚][^‘’‚'\n]*[‘’‚']?/y;
 /** After a quote, this shows that the quote opens a text: no token may follow a text so closely. */
 const TEXT_START = /[\p{L}\p{N}@]|#\w/uy;
@@ -51,10 +51,14 @@ export function tokenize(text: string, faults: Faults): { tokens: Token[]; comme
   const comments: Comment[] = [];
   const lexer = new Lexer(text, faults);
   for (let at = 0; at < text.length && !faults.isFull;) {
-    const skipped = match(SPACE, text, at) ?? match(COMMENT, text, at);
-    if (skipped?.startsWith('%')) comments.push({ text: skipped, start: at });
-    if (skipped) at += skipped.length;
-    else {
+    const code = text.charCodeAt(at);
+    // Erlang takes every control character as white space.
+    if (code <= 0x20 && !(code === ESCAPE && match(COLOUR_CODE, text, at))) at++;
+    else if (text[at] === '%') {
+      const comment = match(COMMENT, text, at)!;
+      comments.push({ text: comment, start: at });
+      at += comment.length;
+    } else {
       const token = lexer.tokenAt(at);
       if (token.kind !== 'invalid' || token.text !== ' ') tokens.push(token);
       at = token.end;
@@ -67,7 +71,11 @@ export function tokenize(text: string, faults: Faults): { tokens: Token[]; comme
 
 function match(pattern: RegExp, text: string, at: number): string | undefined {
   pattern.lastIndex = at;
-  return pattern.exec(text)?.[0];
+  return pattern.test(text) ? text.slice(at, pattern.lastIndex) : undefined;
+}
+
+function token(kind: Token['kind'], start: number, written: string, text = written): Token {
+  return { kind, text, start, end: start + written.length };
 }
 
 class Lexer {
@@ -78,28 +86,25 @@ class Lexer {
 
   tokenAt(start: number): Token {
     const { text } = this;
-    const token = (kind: Token['kind'], written: string, value = written): Token => ({
-      kind,
-      text: value,
-      start,
-      end: start + written.length,
-    });
+    const first = text[start]!;
+    // An editor has the whole file read at each key, so the commonest tokens come first.
+    if (LONE_SIGNS.has(first)) return token('sign', start, first);
+    let found = match(NAME, text, start);
+    if (found) return token(first >= 'a' ? 'atom' : 'word', start, found);
+    if ((found = match(SIGN, text, start))) return token('sign', start, found);
     if (text.startsWith('<<"', start)) return this.quoted('binary', start, '<<"', '">>');
     if (text[start] === '"') return this.quoted('string', start, '"', '"');
     if (text[start] === "'") return this.quoted('atom', start, "'", "'");
     if (text[start] === '`') return this.quoted('backquoted', start, '`', '`');
-    let found = match(NAME, text, start);
-    if (found) return token(/^[a-z]/.test(found) ? 'atom' : 'word', found);
     if (
       (found =
         match(BASED, text, start) ?? match(FLOAT, text, start) ?? match(INTEGER, text, start))
     ) {
       const problem = numberProblem(found);
       if (problem) return this.invalid(start, found.length, ...problem);
-      if (found.includes('.')) return token('float', found);
-      return token('integer', found, String(integerValue(found)));
+      if (found.includes('.')) return token('float', start, found);
+      return token('integer', start, found, String(integerValue(found)));
     }
-    if ((found = match(SIGN, text, start))) return token('sign', found);
     return this.stranger(start);
   }
 
@@ -108,11 +113,15 @@ class Lexer {
     const quote = close[0]!;
     let value = '';
     let at = start + open.length;
+    let copied = at;
     for (; at < text.length && text[at] !== quote; at++) {
       // The reference has no escapes, so a backslash before anything else is only a backslash.
-      if (text[at] === '\\' && (text[at + 1] === quote || text[at + 1] === '\\')) at++;
-      value += text[at];
+      if (text[at] === '\\' && (text[at + 1] === quote || text[at + 1] === '\\')) {
+        value += text.slice(copied, at);
+        copied = ++at;
+      }
     }
+    value += text.slice(copied, at);
     const end = at + close.length;
     // Left open, a text runs on to the start of the next, and would turn the rest inside out.
     const runsOn = value.includes('\n') && match(TEXT_START, text, end) !== undefined;

@@ -161,6 +161,7 @@ export function predefined(
 
 /** The alternatives as one type, with none nested in another. */
 export function union(types: readonly TypeExpr[]): TypeExpr {
+  if (types.length === 1 && types[0]!.kind !== 'union') return types[0]!;
   const alternatives = types.flatMap((type) => (type.kind === 'union' ? type.alternatives : type));
   return alternatives.length === 1 ? alternatives[0]! : { kind: 'union', alternatives };
 }
@@ -171,12 +172,10 @@ export function alternativesOf(type: TypeExpr): readonly TypeExpr[] {
 }
 
 /** A type and every type written inside it. References are not followed. */
-export function* walk(type: TypeExpr): Generator<TypeExpr> {
-  const pending = [type];
-  for (let next; (next = pending.pop());) {
-    yield next;
-    for (const part of partsOf(next).toReversed()) pending.push(part);
-  }
+export function walk(type: TypeExpr, into: TypeExpr[] = []): TypeExpr[] {
+  into.push(type);
+  for (const part of partsOf(type)) walk(part, into);
+  return into;
 }
 
 function partsOf(type: TypeExpr): readonly TypeExpr[] {

@@ -25,6 +25,9 @@ export class CompiledType {
   /** The matching term for a plain value, or `undefined` if the value does not fit. */
   toTerm: ToTerm = (value, depth) => (this.toTerm = compileToTerm(this))(value, depth);
 
+  /** Kept here by `leastSize()`, once that has worked it out. */
+  leastSize: number | undefined;
+
   private knownShapes: readonly Shape[] | undefined;
   private knownAlternatives: readonly Alternative[] | undefined;
 

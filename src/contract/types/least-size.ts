@@ -2,15 +2,13 @@ import type { CompiledType } from './compiled-type.js';
 import { typesInside, type Shape } from './shape.js';
 import { exampleText } from './texts.js';
 
-const sizes = new WeakMap<CompiledType, number>();
-
 /**
  * The number of terms in the smallest term of a type, or `Infinity` if no term matches it, as with
  * `t() :: {t()}` or `5..1`.
  */
 export function leastSize(type: CompiledType): number {
-  if (!sizes.has(type)) settle(type);
-  return sizes.get(type)!;
+  if (type.leastSize === undefined) settle(type);
+  return type.leastSize!;
 }
 
 /** As {@link leastSize}, for one alternative. */
@@ -42,13 +40,13 @@ function settle(root: CompiledType): void {
   const users = new Map<CompiledType, CompiledType[]>([[root, []]]);
   // A Map's and a Set's iterators also visit what is added on the way.
   for (const type of users.keys()) {
-    for (const inner of type.shapes.flatMap(typesInside)) {
-      if (sizes.has(inner)) continue;
-      if (!users.has(inner)) users.set(inner, []);
-      users.get(inner)!.push(type);
+    for (const shape of type.shapes) {
+      for (const inner of typesInside(shape))
+        if (inner.leastSize === undefined && !users.get(inner)?.push(type))
+          users.set(inner, [type]);
     }
   }
-  for (const type of users.keys()) sizes.set(type, Infinity);
+  for (const type of users.keys()) type.leastSize = Infinity;
   const pending = new Set([...users.keys()].reverse());
   for (const type of pending) {
     pending.delete(type);
@@ -56,8 +54,8 @@ function settle(root: CompiledType): void {
       (least, shape) => Math.min(least, leastShapeSize(shape)),
       Infinity,
     );
-    if (size >= sizes.get(type)!) continue;
-    sizes.set(type, size);
+    if (size >= type.leastSize!) continue;
+    type.leastSize = size;
     for (const user of users.get(type)!) pending.add(user);
   }
 }

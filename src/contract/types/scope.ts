@@ -51,7 +51,8 @@ export class TypeScope {
   readonly hasSecrets: boolean;
   private readonly annotations: ReadonlyMap<string, Annotations | undefined>;
   private readonly types = new Map<TypeExpr | string, CompiledType>();
-  private readonly shapes = new Map<Leaf, Map<string, Shape>>();
+  private readonly shapes = new Map<Leaf, Shape>();
+  private readonly refined = new Map<Leaf, Map<string, Shape>>();
   /** The types that stand under a tag, each with the other annotations of the tagged one. */
   private readonly underTags = new Map<TypeExpr, Refinement>();
 
@@ -108,20 +109,19 @@ export class TypeScope {
 
   /** An alternative that is reached twice, under the same annotations, is the same object. */
   shapesOf(expr: TypeExpr, outer: Refinement = UNREFINED): Shape[] {
-    return [
-      ...new Set(
-        this.leavesOf(expr, this.refinementOf(expr, outer)).map((reached) =>
-          this.refinedShape(...reached),
-        ),
-      ),
-    ];
+    const leaves = this.leavesOf(expr, this.refinementOf(expr, outer));
+    const shapes = leaves.map(([leaf, refinement]) => this.refinedShape(leaf, refinement));
+    return shapes.length > 1 ? [...new Set(shapes)] : shapes;
   }
 
   private refinedShape(leaf: Leaf, refinement: Refinement): Shape {
-    let known = this.shapes.get(leaf);
-    if (!known) this.shapes.set(leaf, (known = new Map([[UNREFINED.key, this.shapeOf(leaf)]])));
+    let shape = this.shapes.get(leaf);
+    if (!shape) this.shapes.set(leaf, (shape = this.shapeOf(leaf)));
+    if (refinement.key === UNREFINED.key) return shape;
+    let known = this.refined.get(leaf);
+    if (!known) this.refined.set(leaf, (known = new Map<string, Shape>()));
     if (!known.has(refinement.key))
-      known.set(refinement.key, this.annotated(leaf, known.get(UNREFINED.key)!, refinement));
+      known.set(refinement.key, this.annotated(leaf, shape, refinement));
     return known.get(refinement.key)!;
   }
 
@@ -146,7 +146,7 @@ export class TypeScope {
   /** Follows references and unions, each name once, so that `a() :: a() | b` is only `b`. */
   private leavesOf(expr: TypeExpr, outer: Refinement = UNREFINED): Reached[] {
     const leaves: Reached[] = [];
-    const followed = new Set<string>();
+    let followed: Set<string> | undefined;
     const pending: (readonly [TypeExpr, Refinement])[] = [[expr, outer]];
     for (let next; (next = pending.pop());) {
       const [part, refinement] = next;
@@ -157,6 +157,7 @@ export class TypeScope {
       else {
         const inner = this.refinementIn(part.name, refinement);
         const visit = `${inner.key} ${part.name}`;
+        followed ??= new Set();
         if (!followed.has(visit)) pending.push([this.definitions.get(part.name) ?? NOTHING, inner]);
         followed.add(visit);
       }
