@@ -1,7 +1,7 @@
 // How long `ubf lsp` takes to answer on a large contract, as an editor sees it: over pipes, and each
 // time after an edit, so that no answer comes from a cache. `npm run bench:editor -- [rules]`.
 import { spawn } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -9,7 +9,7 @@ import { createMessageConnection } from 'vscode-languageserver/node';
 
 const RULES = Number(process.argv[2] ?? 2_000);
 const RULES_A_STATE = 20;
-const [WARM_UP, ROUNDS] = [5, 30];
+const [WARM_UP, ROUNDS] = [4, 20];
 
 /** Each rule has a request of its own, a record with a note, and two outcomes. */
 function contract(): string[] {
@@ -36,11 +36,20 @@ const server = spawn(process.execPath, ['dist/esm/cli/main.js', 'lsp', '--stdio'
 const editor = createMessageConnection(server.stdout, server.stdin);
 let onDiagnostics = (_count: number): void => {};
 const diagnostics = (): Promise<number> => new Promise((resolve) => (onDiagnostics = resolve));
-editor.onNotification('textDocument/publishDiagnostics', (params: { diagnostics: unknown[] }) =>
-  onDiagnostics(params.diagnostics.length),
+editor.onNotification(
+  'textDocument/publishDiagnostics',
+  (params: { version: number; diagnostics: unknown[] }) => {
+    if (params.version === version) onDiagnostics(params.diagnostics.length);
+  },
 );
 editor.listen();
 await editor.sendRequest('initialize', { rootUri: pathToFileURL(folder).href, capabilities: {} });
+
+/** How long the server's main thread has run, in ms, where Linux tells. Other programs add little to it. */
+function serverTime(): number {
+  const path = `/proc/${server.pid}/schedstat`;
+  return existsSync(path) ? parseInt(readFileSync(path, 'utf8')) / 1e6 : NaN;
+}
 
 let version = 1;
 const opened = performance.now();
@@ -68,9 +77,14 @@ const ask = (method: string, character: number, more: object = {}): Promise<unkn
     position: { line: lines.length - 1, character },
     ...more,
   });
-const CASES: [name: string, rule: string, request?: () => Promise<unknown>][] = [
-  ['diagnostics, sound', whole],
-  ['diagnostics, half written', half],
+const CASES: [
+  name: string,
+  rule: string,
+  request?: (faults: Promise<number>) => Promise<unknown>,
+][] = [
+  ['faults, of a sound file', whole],
+  ['faults, of a half-written file', half],
+  ['warnings, after the pause', whole, (faults) => faults.then(diagnostics)],
   ['completion', half, () => ask('completion', half.length)],
   ['hover', whole, () => ask('hover', 3)],
   ['definition', whole, () => ask('definition', 3)],
@@ -83,17 +97,26 @@ console.log(`${RULES} rules, ${lines.length} lines; Node ${process.version}; ${c
 console.log(`first diagnostics after opening: ${opening.toFixed(0)} ms`);
 const table: Record<string, object> = {};
 for (const [name, rule, request] of CASES) {
-  const times: number[] = [];
+  const [waits, works] = [[], []] as [number[], number[]];
   for (let round = -WARM_UP; round < ROUNDS; round++) {
     const published = diagnostics();
-    const start = performance.now();
+    const [start, before] = [performance.now(), serverTime()];
     await edit(rule);
-    if ((await (request?.() ?? published)) === null) throw new Error(`no answer for ${name}`);
-    if (round >= 0) times.push(Math.round(performance.now() - start));
+    const answer = await (request?.(published) ?? published);
+    if (answer === null) throw new Error(`no answer for ${name}`);
+    if (round >= 0) {
+      waits.push(performance.now() - start);
+      works.push(serverTime() - before);
+    }
     await published;
   }
-  times.sort((a, b) => a - b);
-  table[name] = { 'median ms': times[ROUNDS / 2], 'slowest ms': times.at(-1) };
+  const ms = (times: number[], place: number): number =>
+    Math.round(times.sort((a, b) => a - b).at(place)!);
+  table[name] = {
+    median: ms(waits, ROUNDS / 2),
+    slowest: ms(waits, -1),
+    'median on the CPU': ms(works, ROUNDS / 2),
+  };
 }
 console.table(table);
 server.stdin.end();

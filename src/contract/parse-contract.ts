@@ -148,13 +148,15 @@ export function analyse(
   return { source: faults.source, tokens, comments, parsed, tree, faults, tolerated, mayExist };
 }
 
+let common: ContractTree | undefined;
+
 function follow(
   directive: Directive,
   resolve: DirectiveResolver | undefined,
   faults: Faults,
 ): Import | undefined {
   if (directive.path === COMMON)
-    return { ...directive, tree: compileContract(COMMON_SOURCE, {}).tree };
+    return { ...directive, tree: (common ??= compileContract(COMMON_SOURCE, {}).tree) };
   try {
     const found = resolve ? resolve(directive) : 'parseContract reads no files';
     if (typeof found !== 'string')
