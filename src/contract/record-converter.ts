@@ -174,7 +174,7 @@ export class RecordConverter {
 }
 
 /** The same array if no item has changed, and nothing if one does not fit. */
-function convertEach(
+export function convertEach(
   items: readonly Term[],
   convert: (item: Term, index: number) => Term | undefined,
 ): readonly Term[] | undefined {

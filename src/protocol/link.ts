@@ -1,6 +1,7 @@
 import type { X509Certificate } from 'node:crypto';
 import type { CodecContext } from '../codec/format.js';
 import type { CompiledContract } from '../contract/compiled-contract.js';
+import type { StateTable } from '../contract/rules.js';
 import type { Term } from '../term/term.js';
 import type { Metadata } from './metadata.js';
 import type { Body, Frame, Head } from './multiplex/frame.js';
@@ -60,13 +61,15 @@ export interface Link extends Duplex {
   /** The same link, for frames. Its `attach` takes it from its owner. */
   multiplex?(): FrameLink;
   /** Told of the contract that holds from here on, for a link that must know it to suit its peer. */
-  adopt?(contract: CompiledContract): void;
+  adopt?(contract: CompiledContract, session?: { readonly table: StateTable }): void;
   /** The next message, or `undefined` until the owner is woken. Throws if the input is not a message. */
   receive(): Term | undefined;
   /** Lets go of the input that was not received. Gives whether a whole message was in it. */
   dropUnread?(): boolean;
   /** Whether a received message only stands in for a request that had no UBF form. No rule may take it. */
   isStandIn?(message: Term): boolean;
+  /** Whether the arguments of the `startSession` that was just received stand for a plain value. */
+  hasPlainArgs?(): boolean;
   /**
    * Throws, with nothing sent, if the message cannot be carried. Does nothing once closed. A reply
    * comes with the `rules` that its request matched.

@@ -158,12 +158,22 @@ function override(
 /** Over the server's socket if it has one plain one, and else within the process. */
 function wayTo<Types extends ContractTypes>(
   server: UbfServer,
-  { listeners, tls, format, simpleReplies, hello, multiplex }: UbfServerOptions,
+  { listeners, tls, format, values, simpleReplies, hello, multiplex }: UbfServerOptions,
   own: UbfClientOptions<Types> = {},
 ): UbfClientOptions<Types> {
   if (own.transport || own.addresses || own.port !== undefined || own.path !== undefined)
     return own;
   if (listeners || (tls && !own.tls)) return { transport: inProcess(server), ...own };
   const { host, port, path } = server.addresses[0]!;
-  return { host, port, path, format, simpleReplies, hello: hello !== false, multiplex, ...own };
+  return {
+    host,
+    port,
+    path,
+    format,
+    values,
+    simpleReplies,
+    hello: hello !== false,
+    multiplex,
+    ...own,
+  };
 }

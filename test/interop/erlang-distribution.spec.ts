@@ -1,12 +1,20 @@
 import { Controller } from '@nestjs/common';
-import { Ctx, Payload } from '@nestjs/microservices';
+import { Ctx, Payload, RpcException } from '@nestjs/microservices';
 import { execFileSync, spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { erlangNode, erlangProcess, UbfContext, UbfHandler } from 'nestjs-ubf';
+import {
+  erlangNode,
+  erlangProcess,
+  UbfContext,
+  UbfEvent,
+  UbfHandler,
+  UbfStart,
+  type ErlangProcessOptions,
+} from 'nestjs-ubf';
 import { atom, parseContract, tuple } from 'nestjs-ubf/core';
 import { irc } from '../../examples/irc/irc.contract.js';
 import { boot, clientOf, eventually, onCleanup, rejectionOf } from '../support/apps.js';
@@ -360,6 +368,104 @@ describe('UbfClient and an Elixir GenServer', () => {
       `{'Elixir.RuntimeError', <<"no café left">>}`,
     );
     expect((await crash('fields')).message).toMatch(/'Elixir.KeyError', .*{key, price}/);
+  });
+});
+
+describe("Elixir's own values", () => {
+  const contract = parseContract(`% @import "ubf:common"
+    +NAME("shop"). +VSN("1").
+    +TYPES item() :: #item{sku :: text(), note :: text()?, added :: date()} "@struct Shop.Item";
+      add() :: {add, item()}; get() :: {get, text()}; found() :: item()?; ok() :: ok; wrong() :: wrong;
+      all() :: notes; notes() :: [{text(), text()?}] "@map"; added() :: {added, text()}; drop() :: {drop, text()}.
+    +ANYSTATE add() => ok(); get() => found(); wrong() => item(); all() => notes();
+      EVENT => added(); EVENT <= drop().`);
+  const node = 'shop@127.0.0.1';
+  const values = 'elixir';
+  const reach = (registeredName: ErlangProcessOptions['registeredName']) => ({
+    transport: erlangProcess({ node, registeredName, cookie, epmdPort, values }),
+    reconnect: false,
+  });
+
+  beforeAll(async () => {
+    const { lines } = start('elixir', [
+      ...['--erl', '-start_epmd false +S 1 -kernel inet_dist_use_interface {127,0,0,1}'],
+      ...['--name', node, '--cookie', cookie, 'test/interop/erlang/shop.exs'],
+    ]);
+    await eventually(() => expect(lines).toContain('ready'));
+  }, 30_000);
+
+  it.each(['Elixir.Shop', { global: 'shop' }])('let Nest call the GenServer %j', async (name) => {
+    const client = clientOf({ contract, ...reach(name) });
+    const session = await client.openSession();
+    const heard: unknown[] = [];
+    session.events().subscribe((event) => heard.push(event));
+    expect(await session.call(['get', 'café'])).toBeUndefined();
+    expect(await session.call(['add', { sku: 'café', added: new Date(5) }])).toBe('ok');
+    expect(await session.call(['get', 'café'])).toEqual({ sku: 'café', added: new Date(60_005) });
+    expect(await session.call('notes')).toStrictEqual({ café: undefined });
+    expect(heard).toEqual([['added', 'CAFÉ']]);
+    expect((await rejectionOf(session.call('wrong'))).message).toContain('7 is not a string');
+    session.emit('drop', ['drop', 'café']);
+    expect(await session.call('notes')).toStrictEqual({});
+  });
+
+  it.each([
+    ['Shop', "An Elixir module is named 'Elixir.Shop'"],
+    [{ global: 'till' }, 'no process is registered as {global, till}'],
+  ])('say why %j cannot be called', async (name, message) => {
+    const client = clientOf({ contract, ...reach(name) });
+    expect((await rejectionOf(client.call('notes'))).message).toContain(message);
+  });
+
+  it.each(['process', 'socket'])('let an Elixir program call Nest as a %s', async (way) => {
+    const given: unknown[] = [];
+    const items = new Map<string, { note?: string }>();
+
+    @Controller()
+    class Store {
+      @UbfStart(contract)
+      start(@Payload() args: unknown) {
+        given.push(args);
+        return 'welcome';
+      }
+
+      @UbfHandler(contract.anystate.add!)
+      add(@Payload() [, item]: any, @Ctx() ctx: UbfContext) {
+        items.set(item.sku, item);
+        ctx.session.emit(['added', item.sku.toUpperCase()]);
+        return 'ok';
+      }
+
+      @UbfHandler(contract.anystate.get!)
+      get(@Payload() [, sku]: any) {
+        return items.get(sku);
+      }
+
+      @UbfHandler(contract.anystate.all!)
+      all() {
+        return new Map([...items].map(([sku, { note }]) => [sku, note]));
+      }
+
+      @UbfHandler(contract.anystate.wrong!)
+      wrong() {
+        throw new RpcException('out of stock');
+      }
+
+      @UbfEvent(contract.clientEvents.drop!)
+      drop(@Payload() [, sku]: any) {
+        items.delete(sku);
+      }
+    }
+
+    const listener =
+      way === 'socket'
+        ? ({ port: 0, format: 'ebf', values } as const)
+        : erlangNode({ node: 'nest@127.0.0.1', registeredName: 'Store', cookie, epmdPort, values });
+    const { port, logs } = await boot({ controllers: [Store] }, { listeners: [listener] });
+    // The program matches each answer against a pattern, and exits with the first that differs.
+    expect(await clientOf(reach('Elixir.Client')).call(tuple(atom(way), port))).toEqual(atom('ok'));
+    expect(given).toEqual([{ user: 'josé', since: new Date('2024-01-01'), admin: undefined }]);
+    expect(logs.join().includes("has no 'Elixir.' before it")).toBe(way === 'process');
   });
 });
 

@@ -548,6 +548,41 @@ describe.each(TRANSPORTS)('over $name', ({ format, door, open, carry, mark }) =>
   });
 });
 
+describe("Elixir's values", () => {
+  const values = 'elixir';
+  const distribution = TRANSPORTS.find(({ name }) => name === 'Erlang distribution')!;
+  const erlang = { node: 'lab@localhost', cookie: COOKIE, registeredName: 'lab', values };
+  const overEbf = { open: () => open('door'), carry: (request: Buffer) => request, mark: '' };
+  /** A request, with these bytes in place of its argument. */
+  const request = (head: string, ...argument: Uint8Array[]) =>
+    framed(encode('ebf', tuple(atom(head), [])).subarray(0, -1), ...argument);
+  const map = (size: number) => Buffer.concat([Buffer.of(116), uint32(size)]);
+
+  it.each([
+    { ...overEbf, name: 'ebf', door: { format: 'ebf', values } },
+    { ...distribution, door: { erlang } },
+  ])('are held to the limits and the budget over $name', async ({ door, open, carry, mark }) => {
+    await serve(door);
+    const many = 1_999_000;
+    for (const [argument, limit] of [
+      [[repeated(Buffer.concat([map(1), Buffer.of(106)]), 100_000), Buffer.of(106)], 'maxDepth'],
+      [[map(700_000), repeated(Buffer.of(106), 1_400_000)], 'maxTerms'],
+      [[map(2 ** 32 - 1)], 'runs past the end'],
+      [[Buffer.of(108), uint32(many), repeated(map(0), many), Buffer.of(106)], 'maxMemory'],
+    ] as const) {
+      const socket = await open();
+      await ask(socket, carry(request('echo', ...argument)), mark);
+      await logged(limit);
+      socket.destroy();
+    }
+    // Each level of this tree could be either of two alternatives, and its leaf is neither.
+    let tree: Term = atom('twig');
+    for (let i = 0; i < 400; i++) tree = tuple(tree, atom('b'));
+    const climb = carry(wire('ebf', tuple(atom('climb'), tree)));
+    expect(String(await ask(await open(), climb, 'BrokeContract'))).toContain('clientBroke');
+  });
+});
+
 describe.each(PLATFORMS)('JSON-RPC on %s', (http) => {
   beforeEach(() => serve({ http }));
   const send = (body: string) => post(`http://127.0.0.1:${server.ports.door}/rpc`, body);

@@ -147,7 +147,7 @@ const adapter =
   door.http === 'fastify' ? [new (await import('@nestjs/platform-fastify')).FastifyAdapter()] : [];
 const web = hybrid ? await NestFactory.create(LabModule, ...adapter, { logger }) : undefined;
 const listeners = formats.map((format) => ({ format, port: setup.port ?? 0 }));
-if (door.tls || door.multiplex) listeners.push({ port: 0, ...door });
+if (door.tls || door.multiplex || door.values) listeners.push({ port: 0, ...door });
 if (door.erlang) listeners.push(erlangNode({ ...door.erlang, epmd: false, port: 0 }));
 if (door.http) listeners.push((door.webSocket ? webSocketEndpoint : jsonRpcEndpoint)(web));
 const strategy = new UbfServer({ listeners, startService: 'lab', ...options });

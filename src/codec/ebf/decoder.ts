@@ -16,11 +16,11 @@ export interface ExternalTerm {
 }
 
 /** Reads bytes that are exactly one external term with a UBF meaning. */
-export function decodeEbf(bytes: Uint8Array, limits: MessageLimits): Term {
+export function decodeEbf(bytes: Uint8Array, limits: MessageLimits, Reader = TermReader): Term {
   if (bytes.length > limits.maxMessageBytes) {
     throw overLimit(limits, 'maxMessageBytes', bytes.length);
   }
-  const { term, end } = read(TermReader, asBuffer(bytes), 0, limits);
+  const { term, end } = read(Reader, asBuffer(bytes), 0, limits);
   if (end < bytes.length) throw malformed('more follows the term', end);
   return term as Term;
 }
@@ -47,8 +47,8 @@ export function readErlangElement(
 }
 
 /** As {@link decodeEbf}, for an element of another term. The caller bounds the size of `bytes`. */
-export function decodeEbfElement(bytes: Buffer, limits: MessageLimits): Term {
-  const { term, end } = readElement(new TermReader(bytes, 0, limits));
+export function decodeEbfElement(bytes: Buffer, limits: MessageLimits, Reader = TermReader): Term {
+  const { term, end } = readElement(new Reader(bytes, 0, limits));
   if (end < bytes.length) throw malformed('more follows the term', end);
   return term as Term;
 }

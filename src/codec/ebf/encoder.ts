@@ -4,6 +4,7 @@ import type { MessageLimits } from '../../term/limits.js';
 import { integer, isBinary, spell } from '../../term/term.js';
 import { textToBytes } from '../../term/text.js';
 import { ByteWriter } from '../byte-writer.js';
+import { isMap, type ElixirMap } from '../elixir/map.js';
 import type { ErlangTerm } from './erlang-term.js';
 import * as T from './tags.js';
 
@@ -47,7 +48,9 @@ function write(out: ByteWriter, term: ErlangTerm, depth: number): void {
       return out.double(term.value);
     case 'proplist':
     case 'tagged':
-      return writeTuple(out, spell(term)!, depth + 1);
+      return isMap(term)
+        ? writeMap(out, term, depth + 1)
+        : writeTuple(out, spell(term)!, depth + 1);
     case 'pid':
       out.byte(T.NEW_PID);
       writeAtom(out, term.node);
@@ -72,6 +75,13 @@ function writeTuple(out: ByteWriter, items: readonly ErlangTerm[], depth: number
   out.count(items.length, depth);
   writeSize(out, items.length, T.SMALL_TUPLE, T.LARGE_TUPLE);
   for (let i = 0; i < items.length; i++) write(out, items[i]!, depth);
+}
+
+function writeMap(out: ByteWriter, { pairs }: ElixirMap, depth: number): void {
+  out.count(pairs.length * 3, depth);
+  out.byte(T.MAP);
+  out.int32(pairs.length);
+  for (const pair of pairs) for (const item of pair) write(out, item, depth);
 }
 
 function writeList(out: ByteWriter, items: readonly ErlangTerm[], depth: number): void {

@@ -1,4 +1,4 @@
-import { atom, MAX_SAFE } from '../../term/term.js';
+import { MAX_SAFE } from '../../term/term.js';
 import { wireName } from '../../term/text.js';
 import { allowedBytes, BUILTINS, PREDEFINED } from '../syntax/dialect.js';
 import {
@@ -129,12 +129,22 @@ export class TypeScope {
     const [tag, ...tags] = refinement.tags ?? [];
     if (!tag || leaf.kind === 'atom') return refine(shape, refinement);
     const spelled = shape.kind === 'tuple' && shape.spelled ? shape.items : [];
-    const isWrittenOut = spelled.length === 3 && spelled[0]!.matches(atom('$TYPE'));
+    // A tuple that may hold another of its kind could be tags all the way down.
+    const isWrittenOut =
+      this.spellsTag(leaf) &&
+      !this.leavesOf(spelled[2]!.expr).some(([each]) => this.spellsTag(each));
     // A copy, so that it is a key of its own. The `undefined` of a `?` stays outside the tag.
     const inner = isWrittenOut ? { ...spelled[2]!.expr } : { ...leaf, optional: false };
     this.underTags.set(inner, { ...refinement, tags, key: `${refinement.key}\`` });
     const items = [TAG_MARKER, BYTES, inner].map((item) => this.remember(item, item));
     return refine({ kind: 'tuple', items, spelled: true, tag }, refinement);
+  }
+
+  /** Whether this is `{'$TYPE', Tag, Value}`. */
+  private spellsTag(leaf: Leaf): boolean {
+    const [head] =
+      leaf.kind === 'tuple' && leaf.items.length === 3 ? this.onlyLeafOf(leaf.items[0]) : [];
+    return head?.kind === 'atom' && head.name === '$TYPE';
   }
 
   private remember(key: TypeExpr | string, expr: TypeExpr): CompiledType {

@@ -105,7 +105,8 @@ export function transportsOf(options: UbfServerOptions): ServerTransport[] {
     maxConnectionAgeGrace: options.maxConnectionAgeGrace,
   };
   const shared = { format, simpleReplies, multiplex, keepAlive, hello, tls, ...ageing };
-  if (!listeners) return [new SocketListener({ ...shared, host, port, path })];
+  const { values } = options;
+  if (!listeners) return [new SocketListener({ ...shared, values, host, port, path })];
   if (port !== undefined || path !== undefined) {
     throw new UbfError(
       'invalid_setup',
@@ -118,6 +119,8 @@ export function transportsOf(options: UbfServerOptions): ServerTransport[] {
       throw new UbfError('invalid_setup', "UbfServer: 'listeners' holds a client's transport");
     }
     const own = checkOptions('a listener', listener as ListenerOptions, LISTENER_CHECKS);
-    return new SocketListener({ ...shared, ...(own.path === undefined && { host }), ...own });
+    // The server's `values` go with its `format`, and so are not for a listener that has another.
+    const inherited = (own.format ?? format) === format ? { ...shared, values } : shared;
+    return new SocketListener({ ...inherited, ...(own.path === undefined && { host }), ...own });
   });
 }

@@ -116,6 +116,7 @@ export class ClassicConnection implements Served, LinkOwner, SessionPort {
     const kind = event === undefined ? 'call' : 'event';
     const incoming = new Incoming(kind, this.records.standIn ?? event ?? message, this.host.budget);
     if (link.isStandIn) incoming.isStandIn = link.isStandIn(message);
+    if (link.hasPlainArgs) incoming.isPlain = link.hasPlainArgs();
     return incoming;
   }
 
@@ -123,9 +124,10 @@ export class ClassicConnection implements Served, LinkOwner, SessionPort {
     this.link.chargeWork?.();
   }
 
-  entered({ definition: { contract } }: ServerSession): void {
+  entered(session: ServerSession): void {
+    const { contract } = session.definition;
     this.link.records = contract.records;
-    this.link.adopt?.(contract);
+    this.link.adopt?.(contract, session);
   }
 
   sendReply({ rules }: Call, reply: Term, next: StateTable | undefined): void {

@@ -57,6 +57,7 @@ export class CallerLink implements Link {
     private readonly settings: CallerSettings,
     /** Where the hello goes, if the caller has asked for one. */
     greeting?: ReturnAddress,
+    private readonly withMaps = false,
   ) {
     this.peer = settings.connection.peer;
     if (greeting) this.owed.push(greeting);
@@ -116,7 +117,7 @@ export class CallerLink implements Link {
       if (from) this.owed.push(from);
       else this.waitingCasts--;
       try {
-        const term = readContent(content, limits);
+        const term = readContent(content, limits, this.withMaps);
         if (!from) return eventMessage('client', term);
         if (eventIn('client', term) === undefined) return term;
         throw new UbfError(

@@ -3,6 +3,7 @@
 import { decodeEbfElement, readErlangElement } from '../../codec/ebf/decoder.js';
 import { encodeEbf } from '../../codec/ebf/encoder.js';
 import type { ErlangTerm, Pid, Reference } from '../../codec/ebf/erlang-term.js';
+import { MapReader } from '../../codec/ebf/map-reader.js';
 import { SMALL_TUPLE, VERSION } from '../../codec/ebf/tags.js';
 import type { Limits } from '../../protocol/limits.js';
 import { budgetOf } from '../../protocol/memory-budget.js';
@@ -68,14 +69,14 @@ export function encodePart(term: ErlangTerm): Uint8Array {
 }
 
 /** Throws if the content is no UBF term, or is over a limit. */
-export function readContent({ bytes, size }: Excerpt, limits: Limits): Term {
+export function readContent({ bytes, size }: Excerpt, limits: Limits, withMaps = false): Term {
   // With the version byte, as the same term would count on any other transport.
   if (size + 1 > limits.maxMessageBytes || bytes.length < size)
     throw overLimit(limits, 'maxMessageBytes', size + 1);
   // Only while it is built: whoever takes the term accounts for it from then on.
   const allowance = new Allowance(budgetOf(limits));
   try {
-    return allowance.pay(() => decodeEbfElement(bytes, limits));
+    return allowance.pay(() => decodeEbfElement(bytes, limits, withMaps ? MapReader : undefined));
   } finally {
     allowance.release();
   }

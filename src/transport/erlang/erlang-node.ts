@@ -170,8 +170,11 @@ class NodeListener implements ServerTransport {
         maxWatchers: WATCHERS_EACH * (maxConnections + limits.maxCallsInFlight),
         report: (describe, peer) => hub.monitor.report('peer', describe, peer),
       });
-      const { atoms = 'characters' } = this.#options;
-      this.adopt(new RegisteredServer(connection, name, acceptor, endpoint, atoms), acceptor);
+      const { atoms, values } = this.#options;
+      this.adopt(
+        new RegisteredServer(connection, name, acceptor, endpoint, { atoms, values }),
+        acceptor,
+      );
     } catch (cause) {
       socket.destroy();
       // A health check connects and leaves without a word.

@@ -5,10 +5,12 @@ import type { Limits } from '../../protocol/limits.js';
 import type { Link, Manner } from '../../protocol/link.js';
 import { asError, UbfError } from '../../term/error.js';
 import { formatTerm } from '../../term/format.js';
-import { checkOptions, portFrom, text } from '../../term/options.js';
-import { atom } from '../../term/term.js';
+import { asTerm } from '../../term/from-value.js';
+import { checkOptions, either, must, portFrom, text } from '../../term/options.js';
+import { atom, tuple, type Term } from '../../term/term.js';
 import type { ClientTransport, DialRequest } from '../transport.js';
 import { AtomLink } from './atom-link.js';
+import { ElixirClientLink } from './elixir-link.js';
 import { lookUp } from './epmd.js';
 import { offerHandshake, randomCreation } from './handshake.js';
 import { NodeConnection } from './node-connection.js';
@@ -27,8 +29,11 @@ import { ProcessLink } from './process-link.js';
 export interface ErlangProcessOptions extends DistributionOptions {
   /** The node to connect to, such as `shop@localhost`. */
   node: string;
-  /** The name that the process is registered under on that node. */
-  registeredName: string;
+  /**
+   * The name that the process is registered under on that node, such as `'Elixir.Shop'`. Elixir's
+   * `{:global, :shop}` is `{ global: 'shop' }`; a global name that is no atom is given as a term.
+   */
+  registeredName: string | { global: Term };
   /** Where the node runs. Default: the host in its name. */
   host?: string;
   /** The node's port. Default: the one that `epmd` on that host gives. */
@@ -59,6 +64,13 @@ const MAX_WATCHERS = 10_000;
 export function erlangProcess(options: ErlangProcessOptions): ClientTransport {
   const checked = checkOptions('erlangProcess', options, {
     ...DISTRIBUTION_CHECKS,
+    registeredName: either(
+      DISTRIBUTION_CHECKS.registeredName,
+      must('{ global: name }', (name) => {
+        const { global } = Object(name) as { global?: unknown };
+        return global !== undefined && asTerm(global) !== undefined;
+      }),
+    ),
     host: text,
     port: portFrom(1),
     localNode: nodeName,
@@ -83,6 +95,7 @@ class ProcessDialer implements ClientTransport {
   readonly label: string;
   // #private, so that logging the transport does not show the cookie.
   readonly #options: ErlangProcessOptions;
+  private readonly name: Term;
   private readonly localNode: string;
   private shared: Shared | undefined;
   /** The end of the last connection. A new one would make the node drop what that one still carries. */
@@ -91,7 +104,10 @@ class ProcessDialer implements ClientTransport {
   constructor(options: ErlangProcessOptions) {
     const { node, registeredName } = options;
     this.#options = options;
-    this.label = `{${formatTerm(atom(registeredName))}, ${formatTerm(atom(node))}}`;
+    const given = typeof registeredName === 'string' ? registeredName : registeredName.global;
+    const name = typeof given === 'string' ? atom(given) : asTerm(given)!;
+    this.name = typeof registeredName === 'string' ? name : tuple(atom('global'), name);
+    this.label = `{${formatTerm(this.name)}, ${formatTerm(atom(node))}}`;
     // One name for all reconnections, since Erlang never frees an atom. Nobody connects to it, and
     // the node's own host is sure to be of the kind, short or long, that the node expects.
     this.localNode =
@@ -100,7 +116,7 @@ class ProcessDialer implements ClientTransport {
 
   async dial({ limits, signal }: DialRequest): Promise<{ link: Link; manner: Manner }> {
     signal.throwIfAborted();
-    const { registeredName, simpleReplies, atoms = 'characters' } = this.#options;
+    const { simpleReplies, values, atoms = 'characters' } = this.#options;
     const shared = this.join(limits);
     let link: ProcessLink | undefined;
     let abort!: () => void;
@@ -111,7 +127,8 @@ class ProcessDialer implements ClientTransport {
     try {
       const connection = await Promise.race([shared.opened, aborted]);
       link = new ProcessLink(connection, {
-        name: atom(registeredName),
+        name: this.name,
+        withMaps: values === 'elixir',
         limits,
         simpleReplies,
         release: () => this.leave(shared),
@@ -119,6 +136,8 @@ class ProcessDialer implements ClientTransport {
       const manner = await Promise.race([link.ready, aborted]);
       // Between two ends of ours an atom stays bytes, which is all that the first release reads.
       if (!manner.native) return { link, manner };
+      if (values === 'elixir')
+        return { link: new ElixirClientLink(link, { ...manner, limits }), manner };
       return { link: new AtomLink(link, { ...manner, role: 'client', atoms }), manner };
     } catch (error) {
       if (link) link.abort();

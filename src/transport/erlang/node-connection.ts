@@ -161,7 +161,14 @@ export class NodeConnection implements ChannelOwner {
   }
 
   private watch(process: LocalProcess | undefined, watch: Watch): void {
-    if (!process) return tell(this.channel, watch, NO_PROCESS);
+    if (!process) {
+      const name = isAtom(watch.to) ? watch.to.name : '';
+      if (name.startsWith('Elixir.') && this.find(atom(name.slice('Elixir.'.length))))
+        this.complain(
+          `called ${printable(name)}, but the 'registeredName' has no 'Elixir.' before it`,
+        );
+      return tell(this.channel, watch, NO_PROCESS);
+    }
     const { maxWatchers } = this.settings;
     if (process.watchers.size < maxWatchers) return process.watchers.add(watch);
     this.complain(`holds ${maxWatchers} monitors already, so another was refused`);

@@ -22,6 +22,8 @@ export interface DistributionOptions {
    * characters, or as the bytes of its UTF-8, like the Erlang UBF library. Default: `'characters'`.
    */
   atoms?: 'characters' | 'bytes';
+  /** With `'elixir'`, processes have binaries, `nil`, maps and structs for the contract's types. Default: `'erlang'`. */
+  values?: 'erlang' | 'elixir';
 }
 
 export function isNodeName(name: unknown): name is string {
@@ -49,6 +51,7 @@ export const DISTRIBUTION_CHECKS = {
   tickTime: wholeNumber(100, 3_600_000),
   simpleReplies: flag,
   atoms: oneOf('characters', 'bytes'),
+  values: oneOf('erlang', 'elixir'),
 };
 
 /** Throws unless there is a node's name, and a cookie that Erlang could hold. */

@@ -15,7 +15,7 @@ import type {
 import { breachReply, eventIn, eventMessage, helloMessage } from '../../protocol/messages.js';
 import { soon } from '../../protocol/scheduling.js';
 import { asError, UbfError, UbfLimitError } from '../../term/error.js';
-import { formatTerm } from '../../term/format.js';
+import { formatTerm, printable } from '../../term/format.js';
 import { DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
 import { atom, isAtom, tuple, type Atom, type Term } from '../../term/term.js';
 import {
@@ -32,17 +32,22 @@ import { describeExit } from './exit-reason.js';
 import type { LocalProcess, Mailbox, NodeConnection } from './node-connection.js';
 import { FORMAT } from './node-options.js';
 import type { Excerpt } from './packet-reader.js';
-import { control, elementsOf, isReference, keyOf } from './signals.js';
+import { control, elementsOf, isPid, isReference, keyOf, type Address } from './signals.js';
 
 export interface ProcessSettings {
-  /** The registered name of the process to call. */
-  readonly name: Atom;
+  /** The name of the process to call: an atom, or `{global, Name}`. */
+  readonly name: Term;
+  /** Whether a process that is not a `UbfServer`'s may send maps. */
+  readonly withMaps: boolean;
   readonly limits: Limits;
   /** Default: whether the process is not a `UbfServer`'s. */
   readonly simpleReplies: boolean | undefined;
   /** Called as the link ends. Resolves once what it sent is on its way. */
   release(): Promise<unknown>;
 }
+
+/** The server behind `rpc`. A hidden node is no part of `global`, so it asks this to look a name up. */
+const REX = atom('rex');
 
 /** The client's end of a conversation with a registered process. It is a process itself, with a pid. */
 export class ProcessLink implements Link, Mailbox {
@@ -56,6 +61,10 @@ export class ProcessLink implements Link, Mailbox {
   private manner: Manner | undefined;
   private owner: LinkOwner | undefined;
   private readonly process: LocalProcess;
+  /** Where the process is. Until a global name has been looked up, nowhere. */
+  private target: Address | undefined;
+  /** Who is asked the first question. */
+  private readonly greeter: Atom;
   private readonly monitor: Reference;
   private readonly greeting: Reference;
   private readonly inbox = new Fifo<Term>();
@@ -79,9 +88,15 @@ export class ProcessLink implements Link, Mailbox {
     this.monitor = connection.newReference();
     this.greeting = connection.newReference();
     // Signals keep their order, so a name that is not there shows before the greeting's outcome.
-    channel.send(control.monitor(pid, settings.name, this.monitor));
-    channel.send(control.monitor(pid, GREETER, this.greeting));
-    this.request(GREETER, this.greeting, encodePart(settings.name));
+    const { name } = settings;
+    if (isAtom(name)) this.watch(name);
+    this.greeter = isAtom(name) ? GREETER : REX;
+    const [global, globalName] = elementsOf(name) ?? [];
+    const question = global
+      ? erlangTuple(atom('call'), global, atom('whereis_name'), [globalName!], pid)
+      : name;
+    channel.send(control.monitor(pid, this.greeter, this.greeting));
+    this.request(this.greeter, this.greeting, encodePart(question));
   }
 
   /** The end comes through `closed`, which carries its reason. */
@@ -103,7 +118,8 @@ export class ProcessLink implements Link, Mailbox {
 
   send(message: Term): void {
     if (!this.open) return;
-    const { name, limits } = this.settings;
+    const { limits } = this.settings;
+    const name = this.target!;
     const event = eventIn('client', message);
     const content = encodeEbf(event ?? message, limits);
     if (event !== undefined) {
@@ -131,7 +147,8 @@ export class ProcessLink implements Link, Mailbox {
     this.greeted.reject(
       reason ?? new UbfError('connection_lost', 'the node closed the connection'),
     );
-    connection.channel.send(control.demonitor(process.pid, settings.name, this.monitor));
+    if (this.target)
+      connection.channel.send(control.demonitor(process.pid, this.target, this.monitor));
     if (!this.manner) this.endGreeting();
     // Any other reason would take down a server that has linked to its caller.
     connection.exit(process, atom('normal'));
@@ -148,9 +165,9 @@ export class ProcessLink implements Link, Mailbox {
     try {
       if (isAtom(label, 'event_out') && this.manner) this.takeEvent(content);
       else if (!isReference(label)) return;
-      else if (this.isGreeting(label))
-        this.begin(readContent(content, this.settings.limits), false);
-      else this.takeReply(keyOf(label), content);
+      else if (!this.isGreeting(label)) this.takeReply(keyOf(label), content);
+      else if (this.target) this.begin(readContent(content, this.settings.limits), false);
+      else this.found(readErlangElement(content.bytes, 0, DEFAULT_MESSAGE_LIMITS).term);
     } catch (error) {
       this.abort(asError(error));
     }
@@ -159,10 +176,11 @@ export class ProcessLink implements Link, Mailbox {
 
   down(ref: Reference, reason: ErlangTerm): void {
     const { name } = this.settings;
-    if (this.isGreeting(ref)) return this.begin(helloMessage(FORMAT, name.name, ''), true);
+    if (this.isGreeting(ref))
+      return this.target ? this.begin(this.ownHello(), true) : this.found(reason);
     if (keyOf(ref) !== keyOf(this.monitor)) return;
     const problem = isAtom(reason, 'noproc')
-      ? `no process is registered as ${formatTerm(name)}`
+      ? notRegistered(name)
       : `the process ${formatTerm(name)} exited with ${describeExit(reason)}`;
     this.abort(new UbfError('connection_lost', problem));
   }
@@ -175,7 +193,38 @@ export class ProcessLink implements Link, Mailbox {
     this.abort(reason);
   }
 
-  private request(to: Atom, tag: Reference, request: Uint8Array): void {
+  private watch(target: Address): void {
+    this.target = target;
+    this.connection.channel.send(control.monitor(this.process.pid, target, this.monitor));
+  }
+
+  /** Takes what `global:whereis_name` gave. */
+  private found(answer: ErlangTerm): void {
+    const { name } = this.settings;
+    if (isPid(answer) && answer.node === this.connection.remote.node) {
+      this.watch(answer);
+      this.endGreeting();
+      return this.begin(this.ownHello(), true);
+    }
+    const problem = isPid(answer)
+      ? `${formatTerm(name)} runs on ${printable(answer.node)}: give that as the 'node'`
+      : isAtom(answer, 'undefined')
+        ? notRegistered(name)
+        : `the node did not look up ${formatTerm(name)}: ${describeExit(answer)}`;
+    this.abort(new UbfError('connection_lost', problem));
+  }
+
+  private ownHello(): Term {
+    const { name } = this.settings;
+    return helloMessage(FORMAT, isAtom(name) ? name.name : formatTerm(name), '');
+  }
+
+  private read(content: Excerpt): Term {
+    const { limits, withMaps } = this.settings;
+    return readContent(content, limits, withMaps && this.manner!.native);
+  }
+
+  private request(to: Address, tag: Reference, request: Uint8Array): void {
     const { pid } = this.process;
     const call = seal(encodePart(GEN_CALL), encodePart(erlangTuple(pid, tag)), request);
     this.connection.channel.send(control.send(pid, to), call);
@@ -192,7 +241,7 @@ export class ProcessLink implements Link, Mailbox {
         if (this.paired.delete(key)) reject(new UbfError('aborted', 'the call was given up'));
       };
     });
-    if (this.open) this.request(this.settings.name, tag, content);
+    if (this.open) this.request(this.target!, tag, content);
     return { reply, cancel };
   }
 
@@ -201,7 +250,7 @@ export class ProcessLink implements Link, Mailbox {
   }
 
   private endGreeting(): void {
-    this.connection.channel.send(control.demonitor(this.process.pid, GREETER, this.greeting));
+    this.connection.channel.send(control.demonitor(this.process.pid, this.greeter, this.greeting));
   }
 
   /** A process that is `native` to Erlang knows no meta commands, so the hello is our own. */
@@ -216,7 +265,7 @@ export class ProcessLink implements Link, Mailbox {
   private takeEvent(content: Excerpt): void {
     let event: Term;
     try {
-      event = readContent(content, this.settings.limits);
+      event = this.read(content);
     } catch (error) {
       event = standIn(asError(error));
     }
@@ -245,7 +294,7 @@ export class ProcessLink implements Link, Mailbox {
   /** A reply that cannot be read is a breach of that one call, as long as the state is not lost with it. */
   private readReply(content: Excerpt): Term {
     try {
-      const reply = readContent(content, this.settings.limits);
+      const reply = this.read(content);
       if (eventIn('server', reply) === undefined) return reply;
       throw new UbfError('invalid_value', '{event_out, _} is reserved for events');
     } catch (error) {
@@ -256,6 +305,13 @@ export class ProcessLink implements Link, Mailbox {
       return tuple(breach, state);
     }
   }
+}
+
+function notRegistered(name: Term): string {
+  const own = elementsOf(name)?.[1] ?? name;
+  const isModule = isAtom(own) && /^(?!Elixir\.)[A-Z]/.test(own.name);
+  const hint = isModule ? `. An Elixir module is named 'Elixir.${printable(own.name)}'` : '';
+  return `no process is registered as ${formatTerm(name)}${hint}`;
 }
 
 function stateIn({ bytes }: Excerpt): Atom | undefined {

@@ -1,4 +1,3 @@
-import type { AtomSpelling } from '../../codec/ebf/atom-speller.js';
 import type { ErlangTerm, Pid, Reference } from '../../codec/ebf/erlang-term.js';
 import type { Endpoint } from '../../protocol/server/host.js';
 import { UbfLimitError } from '../../term/error.js';
@@ -6,6 +5,7 @@ import { atom, isAtom, tuple, type Atom } from '../../term/term.js';
 import type { Acceptor } from '../acceptor.js';
 import { AtomLink } from './atom-link.js';
 import { CallerLink, type CallerSettings } from './caller-link.js';
+import { ElixirServerLink } from './elixir-link.js';
 import {
   encodePart,
   GEN_CALL,
@@ -22,6 +22,7 @@ import {
   type Mailbox,
   type NodeConnection,
 } from './node-connection.js';
+import type { DistributionOptions } from './node-options.js';
 import { control, keyOf } from './signals.js';
 
 const SHUTDOWN = atom('shutdown');
@@ -46,7 +47,7 @@ export class RegisteredServer implements Mailbox {
     private readonly name: Atom,
     private readonly acceptor: Acceptor,
     private readonly endpoint: Endpoint,
-    private readonly atoms: AtomSpelling,
+    private readonly habits: Pick<DistributionOptions, 'atoms' | 'values'>,
   ) {
     this.process = connection.start(this, name);
     const greeter = connection.start({ message: (call) => this.greet(greeter, call) }, GREETER);
@@ -113,8 +114,10 @@ export class RegisteredServer implements Mailbox {
 
   /** Begins a session. If the server has no room for it, the link comes back closed. */
   private admit(caller: Pid, greeting?: ReturnAddress): CallerLink {
-    const { connection, acceptor, endpoint, atoms } = this;
-    const link = new CallerLink(caller, this.settings, greeting);
+    const { connection, acceptor, endpoint, settings } = this;
+    const { atoms = 'characters', values } = this.habits;
+    const isElixir = values === 'elixir' && !greeting;
+    const link = new CallerLink(caller, settings, greeting, isElixir);
     const monitor = connection.remote.flags & DIST_MONITOR ? connection.newReference() : undefined;
     this.callers.set(keyOf(caller), { link, monitor });
     if (monitor) {
@@ -123,6 +126,11 @@ export class RegisteredServer implements Mailbox {
     }
     // Only a client of ours greets, and to it an atom is bytes, as on every other transport.
     if (greeting) acceptor.accept(link, { ...endpoint, hello: true });
+    else if (isElixir)
+      acceptor.accept(
+        new ElixirServerLink(link, { ...endpoint, limits: settings.limits }),
+        endpoint,
+      );
     else acceptor.accept(new AtomLink(link, { ...endpoint, role: 'server', atoms }), endpoint);
     return link;
   }

@@ -1,3 +1,4 @@
+import { elixirEbf } from '../../codec/elixir/elixir.format.js';
 import type { Format } from '../../codec/format.js';
 import { isBuiltIn, resolveFormat, type FormatName } from '../../codec/formats.js';
 import type { Manner } from '../../protocol/link.js';
@@ -24,6 +25,8 @@ export interface SocketAddress {
 export interface WireOptions {
   /** Default: `'ubf'`. */
   format?: FormatName | Format;
+  /** With `'elixir'`, `ebf` carries binaries, `nil`, maps and structs. Default: `'erlang'`. */
+  values?: 'erlang' | 'elixir';
   /** Replies come without the state. Default: false. */
   simpleReplies?: boolean;
   /**
@@ -39,6 +42,7 @@ export const ADDRESS_CHECKS = { host: text, port: portFrom(0), path: text };
 
 export const WIRE_CHECKS = {
   format: either(text, object),
+  values: oneOf('erlang', 'elixir'),
   simpleReplies: flag,
   multiplex: flag,
   keepAlive: either(wholeNumber(1_000, 32_767_000), oneOf(false)),
@@ -58,7 +62,10 @@ export function resolveWire(
   options: WireOptions,
   hello: boolean,
 ): { format: Format; manner: Manner; keepAlive: number | false } {
-  const format = resolveFormat(options.format ?? 'ubf');
+  const isElixir = options.values === 'elixir';
+  if (isElixir && (options.format !== 'ebf' || options.multiplex))
+    throw new UbfError('invalid_setup', "values: 'elixir' needs format: 'ebf', and no 'multiplex'");
+  const format = isElixir ? elixirEbf : resolveFormat(options.format ?? 'ubf');
   const native = format.native === true;
   const canMultiplex = isBuiltIn(format) && !native;
   if (options.multiplex && !canMultiplex)

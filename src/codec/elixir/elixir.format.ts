@@ -1,0 +1,12 @@
+import { decodeEbf } from '../ebf/decoder.js';
+import { encodeEbf } from '../ebf/encoder.js';
+import { MapReader } from '../ebf/map-reader.js';
+import type { FramedFormat } from '../format.js';
+
+/** `ebf` with maps, for a link that converts Elixir's values. */
+export const elixirEbf: FramedFormat = {
+  name: 'ebf',
+  framing: 'length',
+  encode: (value, { limits }) => encodeEbf(value, limits),
+  decode: (bytes, { limits }) => decodeEbf(bytes, limits, MapReader),
+};
