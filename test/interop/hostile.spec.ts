@@ -578,8 +578,9 @@ describe("Elixir's values", () => {
     // Each level of this tree could be either of two alternatives, and its leaf is neither.
     let tree: Term = atom('twig');
     for (let i = 0; i < 400; i++) tree = tuple(tree, atom('b'));
+    const socket = await open();
     const climb = carry(wire('ebf', tuple(atom('climb'), tree)));
-    expect(String(await ask(await open(), climb, 'BrokeContract'))).toContain('clientBroke');
+    expect(String(await ask(socket, climb, 'BrokeContract'))).toContain('clientBroke');
   });
 });
 

@@ -1,7 +1,6 @@
 // Elixir's values are held as terms, in which a map is a proplist with a mark. So whatever weighs or
 // bounds a term does the same for them.
-import { formatTerm } from '../../term/format.js';
-import { atom, childrenOf, isAtom, isFloat, isProplist, kindOf } from '../../term/term.js';
+import { atom, isAtom, isProplist } from '../../term/term.js';
 import type { Atom, Proplist, Term } from '../../term/term.js';
 
 export type Pair = Proplist['pairs'][number];
@@ -36,19 +35,4 @@ export function fieldOf({ pairs }: ElixirMap, name: string): Term | undefined {
 export function moduleOf(map: ElixirMap): string | undefined {
   const module = fieldOf(map, STRUCT);
   return isAtom(module) ? module.name.replace(/^Elixir\./, '') : undefined;
-}
-
-/** Erlang cannot read a map in which a key repeats, and drops the connection that one comes on. */
-export function hasDistinctKeys(pairs: readonly Pair[]): boolean {
-  return new Set(pairs.map(([key]) => identityOf(key))).size === pairs.length;
-}
-
-/** The same for two values that some release of OTP takes for the same key. */
-function identityOf(value: Term): string {
-  if (isFloat(value)) return `${value.value + 0}f`;
-  if (isMap(value)) return `%{${value.pairs.map(identityOf).sort().join()}}`;
-  const inner = childrenOf(value);
-  return inner.length > 0
-    ? `${kindOf(value)}(${inner.map(identityOf).join()})`
-    : formatTerm(value, Infinity);
 }

@@ -105,6 +105,16 @@ describe("Elixir's values", () => {
   it.each<[Term, Term]>([
     ['a', b('a')],
     [float(0), float(-0)],
+    [
+      proplist([
+        [1, 2],
+        [3, 4],
+      ]),
+      proplist([
+        [3, 4],
+        [1, 2],
+      ]),
+    ],
   ])('never have a map with a key twice, which Erlang cannot read (%#)', (one, other) => {
     const written = typed('any()').write(proplist([one, other].map((key) => [key, 1])));
     expect(written).toEqual([expect.anything(), expect.anything()]);

@@ -9,7 +9,8 @@ import { spell, tagged, tuple, type Term, type Tuple } from '../../term/term.js'
 import { nameFromWire } from '../../term/text.js';
 import { structOfDate } from './calendar.js';
 import { Choice } from './choice.js';
-import { elixirMap, hasDistinctKeys, NIL, struct, STRUCT, type Pair } from './map.js';
+import { hasDistinctKeys } from './distinct-keys.js';
+import { elixirMap, NIL, struct, STRUCT, type Pair } from './map.js';
 import { ElixirReader, fieldNames } from './reader.js';
 
 /**
