@@ -28,8 +28,6 @@ export const ANNOTATION_HELP: Readonly<Partial<Record<Word, AnnotationHelp>>> = 
     'On a string, all of which must match this rule. A name in it is a core rule, or another type with @abnf.',
   ),
   secret: help('@secret', "Never shown in a log, an error, a span or a tool's output."),
-  tag: help('@tag jpg', 'Its terms have this UBF(a) tag. The plain value has none.'),
-  struct: help('@struct Shop.Item', "On a record. Among Elixir's values it is this struct."),
   error: help(
     '@error 404',
     'May answer any request, and leaves the state as it is. The status is from 400 to 599.',
