@@ -123,11 +123,17 @@ function chosen(source: Import, faults: Faults): TypeDefinition[] {
       hint: `Remove it from the list.${didYouMean(name, names)}`,
     });
   }
+  return admitted(source, tree);
+}
+
+/** The definitions of a contract that an import of it brings. */
+export function admitted(filter: ImportFilter, tree: ContractTree): TypeDefinition[] {
+  const { except } = filter;
   // A rule of ABNF is nothing without those that it names, so they come with it.
   const needed = new Set(
     tree.types.flatMap(
-      ({ name, annotations }) => (admits(source, name) && annotations?.abnf?.uses) || [],
+      ({ name, annotations }) => (admits(filter, name) && annotations?.abnf?.uses) || [],
     ),
   );
-  return tree.types.filter(({ name }) => admits(needed.has(name) ? { except } : source, name));
+  return tree.types.filter(({ name }) => admits(needed.has(name) ? { except } : filter, name));
 }

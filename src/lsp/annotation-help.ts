@@ -8,7 +8,8 @@ export interface AnnotationHelp {
 
 const help = (example: string, meaning: string): AnnotationHelp => ({ example, meaning });
 
-export const ANNOTATION_HELP: Readonly<Partial<Record<Word, AnnotationHelp>>> = {
+/** Its type demands an entry for each annotation that a note may have. */
+const HELP: Readonly<Record<Word, AnnotationHelp>> = {
   date: help(
     '@date',
     'On an integer (milliseconds since 1970) or a string (ISO 8601). The plain value is a Date.',
@@ -34,4 +35,13 @@ export const ANNOTATION_HELP: Readonly<Partial<Record<Word, AnnotationHelp>>> = 
   ),
   tag: help('@tag jpg', 'On any type but atoms. Its terms have this UBF(a) tag on the wire.'),
   struct: help('@struct Shop.Item', "On a record. Among Elixir's values it is this struct."),
+  thrift: help(
+    '@thrift struct {1: required id, 2: count = 1}',
+    "What Thrift's wire needs and the type does not say: i8, i16, i32, i64, uuid, set, enum, struct, union or method. ubf import writes it.",
+  ),
 };
+
+/** By the annotation's word, with its `@`. */
+export const ANNOTATION_HELP: ReadonlyMap<string, AnnotationHelp> = new Map(
+  Object.entries(HELP).map(([word, each]) => [`@${word}`, each]),
+);

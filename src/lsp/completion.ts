@@ -8,7 +8,6 @@ import {
 } from 'vscode-languageserver';
 import { COMMON } from '../contract/common-types.js';
 import { ATTRIBUTES, BUILTINS, PREDEFINED } from '../contract/syntax/dialect.js';
-import { WORDS } from '../contract/syntax/note.js';
 import { SECTIONS } from '../contract/syntax/parser.js';
 import { printAtom, printType } from '../contract/syntax/print.js';
 import { STOP } from '../contract/syntax/tree.js';
@@ -111,10 +110,11 @@ function inNote(before: string, file: ContractFile, index: number): Offer {
     file.around(index).section?.keyword === 'TYPES' &&
     !file.isSign(index - 1, '::', '=', '|', ',', '{', '[');
   if (!typed || !isNote) return NOTHING;
-  const annotations = WORDS.map((word): Candidate => {
-    const { example: detail, meaning: documentation } = ANNOTATION_HELP[word] ?? {};
-    return { label: `@${word}`, kind: Kind.Keyword, describe: () => ({ detail, documentation }) };
-  });
+  const annotations = Array.from(ANNOTATION_HELP, ([label, { example, meaning }]) => ({
+    label,
+    kind: Kind.Keyword,
+    describe: () => ({ detail: example, documentation: meaning }),
+  }));
   return [typed, annotations];
 }
 

@@ -2,7 +2,7 @@
 // there as in the editor's text, so a position needs no other conversion.
 import type { Position, Range, TextEdit } from 'vscode-languageserver';
 import { Faults, SourceMap } from '../contract/fault.js';
-import { admits, findDirectives, type Directive } from '../contract/imports.js';
+import { admits, admitted, findDirectives, type Directive } from '../contract/imports.js';
 import { analyse, type Analysis } from '../contract/parse-contract.js';
 import { BUILTINS, PREDEFINED } from '../contract/syntax/dialect.js';
 import type { Comment, Token } from '../contract/syntax/lexer.js';
@@ -52,7 +52,7 @@ export class ContractFile {
     }));
   }
 
-  /** In the order of the text, but for those in import lists, which come last. */
+  /** In the order of the text, but for those in notes and import lists, which come last. */
   get mentions(): readonly Mention[] {
     return this.indexed().mentions;
   }
@@ -74,11 +74,19 @@ export class ContractFile {
   /** This file, and all whose imports would bring it a type of this name. */
   sourcesOf(name: string): Set<ContractFile> {
     const files = new Set<ContractFile>([this]);
-    for (const { imports } of files) {
-      for (const each of imports)
-        if (typeof each.target !== 'string' && admits(each, name)) files.add(each.target);
-    }
+    for (const file of files) for (const each of file.importsOf(name)) files.add(each);
     return files;
+  }
+
+  /** The files that this one imports, but for those whose lists keep out a type of this name. */
+  importsOf(name: string): ContractFile[] {
+    return this.imports.flatMap(({ target, ...filter }) => {
+      if (typeof target === 'string') return [];
+      const comes =
+        admits(filter, name) ||
+        admitted(filter, target.analysis.tree).some((each) => each.name === name);
+      return comes ? [target] : [];
+    });
   }
 
   /** The file in which a mention's name has its meaning: for one in an import list, the imported. */

@@ -2,7 +2,6 @@ import { basename } from 'node:path';
 import type { Hover, Position } from 'vscode-languageserver';
 import { typeAlias } from '../codegen/index.js';
 import { BUILTINS } from '../contract/syntax/dialect.js';
-import { WORDS } from '../contract/syntax/note.js';
 import { printAtom, printRule, printType } from '../contract/syntax/print.js';
 import { STOP } from '../contract/syntax/tree.js';
 import { printable } from '../term/format.js';
@@ -53,8 +52,7 @@ function subjectAt(file: ContractFile, offset: number): [Extent, Part[]] | undef
   if (!token || !['string', 'binary', 'backquoted'].includes(token.kind)) return undefined;
   for (const { 0: written, index } of file.slice(token).matchAll(/\B@\w+/g)) {
     const extent = { start: token.start + index, end: token.start + index + written.length };
-    const word = WORDS.find((each) => written === `@${each}`);
-    const help = word && ANNOTATION_HELP[word];
+    const help = ANNOTATION_HELP.get(written);
     if (help && extent.start <= offset && offset <= extent.end)
       return [extent, [{ language: 'text', text: help.example }, help.meaning]];
   }

@@ -9,7 +9,6 @@ import {
 } from 'vscode-languageserver';
 import { COMMON } from '../contract/common-types.js';
 import { Faults, SourceMap } from '../contract/fault.js';
-import { admits } from '../contract/imports.js';
 import { tokenize } from '../contract/syntax/lexer.js';
 import { printAtom } from '../contract/syntax/print.js';
 import { printable } from '../term/format.js';
@@ -67,6 +66,8 @@ export function renameAt(
     refuseOthers(place, file);
     if (place.mention.listedIn !== undefined && /['\\\n]/.test(name))
       refuse(`${labelOf(place.file)} lists it in an @import, which cannot spell that name.`);
+    if (place.mention.isInNote && !/^[a-z]\w*$/.test(name))
+      refuse(`${labelOf(place.file)} has it in an annotation, which cannot spell that name.`);
     (changes[place.file.uri] ??= []).push(place.file.edit(place.mention, printAtom(name)));
   }
   return { changes };
@@ -80,12 +81,11 @@ function usesOf(
   const { kind, name } = mention;
   const all = kind === 'type' ? [...snapshot.all(file)] : [file];
   // An import joins two files for the names that it brings. Several may define one name alike.
-  const links = all.flatMap((importer) =>
-    importer.imports.flatMap((each) => {
-      const target = importer.imported(each.offset);
-      const brings = kind === 'type' && admits(each, name) && target?.definition(kind, name);
-      return brings ? [[importer, target!] as const] : [];
-    }),
+  const links = (kind === 'type' ? all : []).flatMap((importer) =>
+    importer
+      .importsOf(name)
+      .filter((target) => target.definition(kind, name))
+      .map((target) => [importer, target] as const),
   );
   const files = new Set([file.homeOf(mention)]);
   for (const member of files)

@@ -277,12 +277,16 @@ describe('completion', () => {
     'has each annotation and its help at %s',
     async (note) => {
       const { items } = await askAt(`${START}a() :: a ${note}`, 'completion');
-      expect(items).toMatchObject(
-        WORDS.map((word) => ({
-          label: `@${word}`,
-          detail: expect.stringContaining(`@${word}`),
-          documentation: expect.stringMatching(/\.$/),
-        })),
+      expect(items).toEqual(
+        expect.arrayContaining(
+          [...WORDS, 'thrift'].map((word) =>
+            expect.objectContaining({
+              label: `@${word}`,
+              detail: expect.stringContaining(`@${word}`),
+              documentation: expect.stringMatching(/\.$/),
+            }),
+          ),
+        ),
       );
     },
   );
@@ -403,6 +407,20 @@ describe('navigation', () => {
     [library('a() :: the‸irs()', '% @import "node_modules/p/p.con"\n'), 'x', 'belongs to'],
   ])('refuses a rename that would do harm, case %#', async (text, newName, reason) => {
     await expect(askAt(text, 'rename', { newName })).rejects.toThrow(reason);
+  });
+
+  it.each([
+    [
+      'su‸m_of() :: ubfstring() "@abnf \\"😀\\" sum-of / DIGIT ; sum-of"',
+      'total() :: ubfstring() "@abnf \\"😀\\" total / DIGIT ; sum-of"',
+    ],
+    [
+      'go‸ne() :: #gone{} "@error 404"; a() :: a `@thrift method a(1: gone) throws (1: gone)`',
+      'total() :: #gone{} "@error 404"; a() :: a `@thrift method a(1: gone) throws (1: total)`',
+    ],
+  ])('renames a type where an annotation names it: %s', async (before, after) => {
+    const { changes } = await askAt(library(before), 'rename', { newName: 'total' });
+    expect(editor.applied(changes[editor.uriOf('a.con')])).toBe(library(after));
   });
 
   it('outlines a half-written file', async () => {

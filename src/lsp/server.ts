@@ -44,6 +44,7 @@ export async function serveLanguage(input: Readable, output: Writable): Promise<
     watchdog,
   );
   input.once('end', end).once('close', end);
+  output.once('close', end);
   const documents = new TextDocuments(TextDocument);
   const workspace = new Workspace(documents);
   const reporter = new Reporter(connection, documents, workspace);

@@ -74,7 +74,7 @@ describe('the TextMate grammar', () => {
     for (const name of types) expect(piecesOf(`${name}()`)).toContainEqual([name, 'support.type']);
     for (const word of SECTIONS)
       expect(piecesOf(`+${word}`)).toEqual([[`+${word}`, 'keyword.control.section']]);
-    for (const word of WORDS)
+    for (const word of [...WORDS, 'thrift'])
       expect(piecesOf(`"@${word}"`)).toContainEqual([`@${word}`, 'storage.modifier.annotation']);
   });
 
