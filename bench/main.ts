@@ -3,6 +3,7 @@ import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { reportHandOver } from './hand-over.js';
 import { reportChecks, reportCodecs, reportGrowth } from './parts.js';
+import { reportThrift } from './thrift.js';
 import { race } from './race.js';
 import { PEER_NAMES, SCENARIOS, type Round } from './scenarios.js';
 import { median, printTable, shown } from './statistics.js';
@@ -82,6 +83,7 @@ else {
 if (isFull) {
   const milliseconds = flags.smoke ? 1 : 300;
   await reportCodecs(milliseconds);
+  await reportThrift(milliseconds);
   await reportChecks(results.find(({ id }) => id === 'small-64')!.ours, milliseconds);
   await reportGrowth(milliseconds, flags.smoke ? 0.01 : 1);
   await reportHandOver(sessionsToMove);

@@ -33,7 +33,11 @@ let stopCalling: () => Promise<void>;
 
 /** Each test has a new server, since the log takes only so many lines from one. */
 async function serve(door?: object) {
-  server = await startLab({ formats: [...FORMATS], options: { hello: false }, door });
+  server = await startLab({
+    formats: [...FORMATS, 'ntcf', 'fntcf'],
+    options: { hello: false },
+    door,
+  });
   await server.client.connect();
   let calling = true;
   const calls = (async () => {
@@ -90,6 +94,9 @@ function wire(format: FormatName, term: Term, from: 'client' | 'server' = 'clien
   const bytes = encode(format, term, { from });
   return format === 'ebf' || format === 'ftbf' ? framed(bytes) : Buffer.from(bytes);
 }
+
+/** A call of the method `m` in Thrift's compact protocol, with these bytes for its arguments. */
+const compactCall = (digits: string) => Buffer.from(`822101016d${digits}`, 'hex');
 
 const echo = (term: Term) => tuple(atom('echo'), term);
 const hold = (term: Term) => tuple(atom('hold'), term);
@@ -164,6 +171,11 @@ describe('what is small on the wire', () => {
       ],
       ['tbf', tbfList, 'maxTerms'],
       ['ftbf', uint32(2 ** 31), 'maxMessageBytes'],
+      ['ntcf', compactCall('18ffffffff07'), 'maxMessageBytes'],
+      ['ntcf', compactCall('19f5ffffffff07'), 'maxTerms'],
+      ['ntcf', compactCall('0102'.repeat(400_000)), 'maxTerms'],
+      ['ntcf', compactCall('1c'.repeat(100_000)), 'maxDepth'],
+      ['fntcf', uint32(2 ** 31), 'maxMessageBytes'],
     ];
     for (const [format, bytes, option] of cases) {
       const before = server.log().length;
@@ -178,7 +190,10 @@ describe('what is small on the wire', () => {
     const tuples = compressed(echoOfMany('ebf', tuple(), 1_999_990).subarray(4));
     const text = compressed(encode('ebf', echo(Buffer.alloc(16 * MiB - 100))));
     const digits = `${'9'.repeat(10_000)}>a{'echo'#${'a&'.repeat(400)}}$`;
+    // 400,000 empty structs, of a byte each.
+    const structs = compactCall(`19fc80b518${'00'.repeat(400_001)}`);
     const replies = await Promise.all([
+      ...times(4, () => exchange('ntcf', structs)),
       ...times(8, () => exchange('ubf', doubling('1', 18))),
       ...times(2, () => exchange('ubf', digits)),
       ...times(4, () => exchange('ebf', tuples)),

@@ -1,15 +1,18 @@
 // Builds one contract that is complete in itself: each type that is asked for comes with all that it
 // uses, from whichever file.
+import { readNote } from '../../contract/syntax/note.js';
 import { predefined, reference, union } from '../../contract/syntax/tree.js';
 import type {
+  ContractTree,
   NamedType,
   Reference,
   RuleExpr,
   TypeDefinition,
   TypeExpr,
 } from '../../contract/syntax/tree.js';
+import { thriftServiceOf } from '../../contract/thrift/service.js';
 import { printConstant, type Constant } from '../../contract/thrift/tokens.js';
-import type { Importer } from '../front-end.js';
+import { libraryOf, type Importer } from '../front-end.js';
 import { TypeNames } from '../names.js';
 import { noteOf } from '../notes.js';
 import type { IdlDefinition, IdlField, IdlMethod, IdlType, Named } from './idl.js';
@@ -32,14 +35,28 @@ const RESERVED = ['event_in', 'event_out', 'clientBrokeContract', 'serverBrokeCo
 export class ContractBuilder {
   private readonly names = new TypeNames();
   private readonly wanted = new Map<string, () => Omit<TypeDefinition, 'name'>>();
+  private readonly origins = new Map<string, readonly [Named, Program]>();
 
   constructor(private readonly importer: Importer) {
     for (const name of RESERVED) this.names.of(name, name);
   }
 
-  /** Every type that has been asked for. Making one may ask for more, which the loop then meets. */
-  types(): TypeDefinition[] {
-    return Array.from(this.wanted, ([name, make]) => ({ name, ...make() }));
+  /** A contract of these rules, and of every type that has been asked for. */
+  tree(name: string, anystate: readonly RuleExpr[] = []): ContractTree {
+    // Making one type may ask for more, which the loop then meets.
+    const types = Array.from(this.wanted, ([own, make]) => ({ name: own, ...make() }));
+    const tree = { ...libraryOf(name, types), anystate };
+    // The contract would be refused for a default that does not fit, but not with the source's line.
+    const annotated = types.map((each) => ({
+      ...each,
+      annotations: readNote(each.note ?? '').annotations,
+    }));
+    for (const [definition, mistake] of thriftServiceOf({ ...tree, types: annotated }).mistakes) {
+      const [origin, program] = this.origins.get(definition.name) ?? [];
+      if (origin)
+        throw program!.error(origin.at, `in ${origin.name}, ${mistake}`, 'Correct its defaults.');
+    }
+    return tree;
   }
 
   /** Methods are named before any type, since handlers and callers go by their names. */
@@ -108,6 +125,7 @@ export class ContractBuilder {
 
   private body(name: string, definition: IdlDefinition, program: Program): Body {
     const { at } = definition;
+    this.origins.set(name, [definition, program]);
     switch (definition.kind) {
       case 'typedef': {
         const { type } = definition;
@@ -166,6 +184,7 @@ export class ContractBuilder {
 
   private request(name: string, method: IdlMethod, program: Program): Omit<TypeDefinition, 'name'> {
     const { fields, throws } = method;
+    this.origins.set(name, [method, program]);
     const errors = throws.map(({ id, type }) => `${id}: ${this.error(type, program).name}`);
     const close = errors.length > 0 ? `) throws (${errors.join(', ')})` : ')';
     const annotation = filled(`@thrift method ${method.name}(`, fieldNotes(fields, program), close);

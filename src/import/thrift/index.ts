@@ -1,4 +1,4 @@
-import { libraryOf, stemOf, type Draft, type FrontEnd } from '../front-end.js';
+import { stemOf, type Draft, type FrontEnd } from '../front-end.js';
 import { ContractBuilder } from './contract-builder.js';
 import type { IdlMethod } from './idl.js';
 import { Program, type Found } from './program.js';
@@ -7,6 +7,7 @@ import { Program, type Found } from './program.js';
 export const importThrift: FrontEnd = (source, importer) => {
   const program = new Program(source, importer);
   const { definitions, headers } = program.file;
+  if (definitions.length === 0) importer.lose(source, 0, 'the file defines nothing');
   const stem = stemOf(source);
   const services = definitions.filter((each) => each.kind === 'service');
   const builders = services.map(() => new ContractBuilder(importer));
@@ -14,7 +15,7 @@ export const importThrift: FrontEnd = (source, importer) => {
     const anystate = builders[i]!.rules(methodsOf([service, program]));
     return {
       stem: services.length > 1 ? `${stem}.${service.name}` : stem,
-      tree: { ...libraryOf(service.name, builders[i]!.types()), anystate },
+      tree: builders[i]!.tree(service.name, anystate),
       comment: [service.doc, headers.join('\n')].join('\n\n'),
     };
   });
@@ -26,9 +27,9 @@ export const importThrift: FrontEnd = (source, importer) => {
   for (const each of definitions)
     if (each.kind === 'const' && library.constant([each, program])) isNeeded = true;
   if (services.length === 0)
-    return [{ stem, tree: libraryOf(stem, library.types()), comment: headers.join('\n') }];
+    return [{ stem, tree: library.tree(stem), comment: headers.join('\n') }];
   if (!isNeeded) return drafts;
-  return [...drafts, { stem: `${stem}.types`, tree: libraryOf(`${stem}_types`, library.types()) }];
+  return [...drafts, { stem: `${stem}.types`, tree: library.tree(`${stem}_types`) }];
 };
 
 /** A service's methods, behind those that it inherits and does not replace. */

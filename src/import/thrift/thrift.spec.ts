@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { seeded } from '../../../test/support/arbitraries.js';
 import { decode, encode } from '../../codec/codec.js';
 import { nativeItems } from '../../codec/thrift/message.js';
+import { thrift } from '../../codec/thrift/thrift.js';
 import { compiled } from '../../contract/compiled-contract.js';
 import { UbfContractError } from '../../contract/fault.js';
 import { formatContract } from '../../contract/format-contract.js';
@@ -91,6 +92,21 @@ describe('importing Thrift', () => {
     expect(received(idl, sent)).toEqual(sent);
   });
 
+  it('takes the edits that the manual suggests: an open enum, and a multiplexed name', () => {
+    const edited = committed
+      .replace("| 'LARGE'", "| 'LARGE' | i32()")
+      .replace('method mirror(', "method 'Other:mirror'(");
+    const contract = compiled(parseContract(edited));
+    const service = new TypedService(contract, DEFAULT_LIMITS);
+    const method = service.methodNamed(binary('Other:mirror'))!;
+    const crate = thrift.struct({ serial: [1, thrift.i64], size: [8, thrift.i32] });
+    const call = thrift
+      .method('m', { args: { crate: [1, crate] } })
+      .call({ crate: { serial: 1, size: 7 } });
+    const request = service.readRequest(method, call.items[4]!);
+    expect(contract.toValue('mirror', request)).toMatchObject({ crate: { size: 7 } });
+  });
+
   it('writes a contract for each service, and one for a file without any', () => {
     const names = (idl: string) => [...imported(idl).files.keys()];
     expect(names('service A { void f() } service B extends A {}')).toEqual([
@@ -118,7 +134,7 @@ describe('importing Thrift', () => {
     ['typedef B A typedef A B', 'is defined by itself'],
     ['const list<i32> A = [A, A]', 'too large, or holds itself'],
     ['struct A { 1: optional A a = {} }', 'too large, or holds itself'],
-    ['struct A { 1: i8 a = 300 }', '300 is not a value of this i8'],
+    ['struct A { 1: i8 a = 300 }', 'thrift:1:8: error syntax: in A, 300 is not a value of this i8'],
     ['service A extends A {}', 'A cannot extend A'],
     ['struct E {} service A { void f() throws (1: E e) }', 'this is not an exception'],
     [`typedef ${'list<'.repeat(9_999)}`, 'nested too deeply'],
@@ -142,9 +158,7 @@ describe('importing Thrift', () => {
           imported(changes.reduce((all, [at, added]) => all.with(at, added), words).join(''));
         } catch (error) {
           if (!(error instanceof UbfContractError)) throw error;
-          expect(
-            error.faults.filter(({ code }) => code !== 'bad_annotation').map(({ file }) => file),
-          ).not.toContainEqual(expect.stringMatching(/\.con$/));
+          expect(error.faults[0]!.file).toMatch(/\.thrift$/);
         }
       }),
       seeded(100),
