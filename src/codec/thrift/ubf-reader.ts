@@ -1,6 +1,6 @@
 import { readLatin1 } from '../../term/bytes.js';
 import { printable } from '../../term/format.js';
-import { atom, float, isAtom, proplist, tupleOf, type Term } from '../../term/term.js';
+import { float, isAtom, proplist, tupleOf, type Term } from '../../term/term.js';
 import type { CodecContext } from '../format.js';
 import { recordOf } from '../record.js';
 import { atomAt, binaryAt, textAt } from '../short-text.js';
