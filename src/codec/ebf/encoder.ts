@@ -4,7 +4,7 @@ import type { MessageLimits } from '../../term/limits.js';
 import { integer, isBinary, spell } from '../../term/term.js';
 import { textToBytes } from '../../term/text.js';
 import { ByteWriter } from '../byte-writer.js';
-import { isMap, type ElixirMap } from '../elixir/map.js';
+import { isMap, type ElixirMap } from './elixir/map.js';
 import type { ErlangTerm } from './erlang-term.js';
 import * as T from './tags.js';
 

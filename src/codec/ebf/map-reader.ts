@@ -1,5 +1,5 @@
 import type { Term } from '../../term/term.js';
-import { elixirMap, type Pair } from '../elixir/map.js';
+import { elixirMap, type Pair } from './elixir/map.js';
 import type { ErlangTerm } from './erlang-term.js';
 import { TermReader } from './reader.js';
 import { MAP } from './tags.js';

@@ -1,8 +1,8 @@
 // A link on which the peer has Elixir's values, and the session has terms. A binary may be a string
 // in one reply and bytes in another, so each reply is converted by the rules of its own request.
-import { isMap } from '../../codec/elixir/map.js';
-import { ElixirReader, untyped } from '../../codec/elixir/reader.js';
-import { ElixirWriter } from '../../codec/elixir/writer.js';
+import { isMap } from '../../codec/ebf/elixir/map.js';
+import { ElixirReader, untyped } from '../../codec/ebf/elixir/reader.js';
+import { ElixirWriter } from '../../codec/ebf/elixir/writer.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import type { CompiledRule, StateTable } from '../../contract/rules.js';
 import type { CompiledType } from '../../contract/types/compiled-type.js';

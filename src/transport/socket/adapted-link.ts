@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { ebf } from '../../codec/ebf/ebf.format.js';
-import { elixirEbf } from '../../codec/elixir/elixir.format.js';
+import { elixirEbf } from '../../codec/ebf/elixir/elixir.format.js';
 import { ntbf, ntcf } from '../../codec/thrift/thrift.format.js';
 import type { Link, Manner } from '../../protocol/link.js';
 import { AtomLink } from '../erlang/atom-link.js';

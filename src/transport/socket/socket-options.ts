@@ -1,4 +1,4 @@
-import { elixirEbf } from '../../codec/elixir/elixir.format.js';
+import { elixirEbf } from '../../codec/ebf/elixir/elixir.format.js';
 import type { Format } from '../../codec/format.js';
 import { isBuiltIn, resolveFormat, type FormatName } from '../../codec/formats.js';
 import type { Manner } from '../../protocol/link.js';

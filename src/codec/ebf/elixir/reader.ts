@@ -1,18 +1,26 @@
 // Elixir's values as the terms that a contract's types make of them. A term in Erlang's own spelling
 // is always read as itself, which is how a peer says which of two look-alikes it means.
 import { isUtf8 } from 'node:buffer';
-import { convertEach } from '../../contract/record-converter.js';
-import type { CompiledType } from '../../contract/types/compiled-type.js';
-import { entryTypes, repeatedKey } from '../../contract/types/map.js';
-import { isDateShape, isTagShape } from '../../contract/types/shape.js';
-import type { RecordShape, SequenceShape, Shape } from '../../contract/types/shape.js';
-import type { MessageLimits } from '../../term/limits.js';
-import { asBuffer, atom, binary, isAtom, isBinary, isList, isProplist } from '../../term/term.js';
-import { isTagged, isTuple, proplist, spell, tagged, tuple, tupleOf } from '../../term/term.js';
-import type { Term, Tuple } from '../../term/term.js';
-import { bytesToText, nameFromWire, wireName } from '../../term/text.js';
-import { LimitCounter } from '../limit-counter.js';
-import { CONTAINER_COST, countMemory, TERM_COST } from '../memory-counter.js';
+import { convertEach } from '../../../contract/record-converter.js';
+import type { CompiledType } from '../../../contract/types/compiled-type.js';
+import { entryTypes, repeatedKey } from '../../../contract/types/map.js';
+import { isDateShape, isTagShape } from '../../../contract/types/shape.js';
+import type { RecordShape, SequenceShape, Shape } from '../../../contract/types/shape.js';
+import type { MessageLimits } from '../../../term/limits.js';
+import {
+  asBuffer,
+  atom,
+  binary,
+  isAtom,
+  isBinary,
+  isList,
+  isProplist,
+} from '../../../term/term.js';
+import { isTagged, isTuple, proplist, spell, tagged, tuple, tupleOf } from '../../../term/term.js';
+import type { Term, Tuple } from '../../../term/term.js';
+import { bytesToText, nameFromWire, wireName } from '../../../term/text.js';
+import { LimitCounter } from '../../limit-counter.js';
+import { CONTAINER_COST, countMemory, TERM_COST } from '../../memory-counter.js';
 import { dateOfStruct, isCalendarStruct } from './calendar.js';
 import { Choice, type Option } from './choice.js';
 import { isMap, moduleOf, NIL, UNDEFINED, type ElixirMap, type Pair } from './map.js';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { formatTerm } from '../../term/format.js';
-import { childrenOf, isFloat, kindOf, type Term } from '../../term/term.js';
+import { formatTerm } from '../../../term/format.js';
+import { childrenOf, isFloat, kindOf, type Term } from '../../../term/term.js';
 import { isMap, type ElixirMap, type Pair } from './map.js';
 
 /** Without these, a map inside the keys of others would be spelled out once for each of them. */

@@ -1,7 +1,7 @@
-import { decodeEbf } from '../ebf/decoder.js';
-import { encodeEbf } from '../ebf/encoder.js';
-import { MapReader } from '../ebf/map-reader.js';
-import type { FramedFormat } from '../format.js';
+import { decodeEbf } from '../decoder.js';
+import { encodeEbf } from '../encoder.js';
+import { MapReader } from '../map-reader.js';
+import type { FramedFormat } from '../../format.js';
 
 /** `ebf` with maps, for a link that converts Elixir's values. */
 export const elixirEbf: FramedFormat = {

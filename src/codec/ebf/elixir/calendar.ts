@@ -1,7 +1,7 @@
 // `@date` as the structs of Elixir's calendar.
-import type { Matcher } from '../../contract/types/compiled-type.js';
-import { textOfDate } from '../../contract/types/date.js';
-import { atom, isAtom, isTuple, tuple, binary, type Term } from '../../term/term.js';
+import type { Matcher } from '../../../contract/types/compiled-type.js';
+import { textOfDate } from '../../../contract/types/date.js';
+import { atom, isAtom, isTuple, tuple, binary, type Term } from '../../../term/term.js';
 import { fieldOf, moduleOf, struct, type ElixirMap } from './map.js';
 
 const ISO = atom('Elixir.Calendar.ISO');

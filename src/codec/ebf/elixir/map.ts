@@ -1,7 +1,7 @@
 // Elixir's values are held as terms, in which a map is a proplist with a mark. So whatever weighs or
 // bounds a term does the same for them.
-import { atom, isAtom, isProplist } from '../../term/term.js';
-import type { Atom, Proplist, Term } from '../../term/term.js';
+import { atom, isAtom, isProplist } from '../../../term/term.js';
+import type { Atom, Proplist, Term } from '../../../term/term.js';
 
 export type Pair = Proplist['pairs'][number];
 

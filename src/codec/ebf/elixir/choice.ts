@@ -1,8 +1,8 @@
-import type { Matcher } from '../../contract/types/compiled-type.js';
-import { shapeMatcher } from '../../contract/types/matcher.js';
-import { ShapeIndex } from '../../contract/types/shape-index.js';
-import { isDateShape, isTagShape, type Shape } from '../../contract/types/shape.js';
-import { isAtom, isTuple, kindOf, type Term, type TermKind } from '../../term/term.js';
+import type { Matcher } from '../../../contract/types/compiled-type.js';
+import { shapeMatcher } from '../../../contract/types/matcher.js';
+import { ShapeIndex } from '../../../contract/types/shape-index.js';
+import { isDateShape, isTagShape, type Shape } from '../../../contract/types/shape.js';
+import { isAtom, isTuple, kindOf, type Term, type TermKind } from '../../../term/term.js';
 import { isMap } from './map.js';
 
 export interface Option {
