@@ -1,42 +1,60 @@
-// Makes the browser's builds of `core` and `client` out of dist/esm, a file for each module, so that
-// an app's bundler can leave out what the app does not use.
+// Makes the browser's builds of `core` and `client`, a file for each module, so that an app's
+// bundler can leave out what the app does not use.
 //
-// A module `x` gives way to its `x.browser`, if it has one, and in production to its `x.lean`. Only
-// such a stand-in itself still reaches `x`.
+// The production build also does what an app's bundler cannot know to be safe.
 import { transformSync } from 'esbuild';
-import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import ts from 'typescript';
+import { withShortNames, withoutUnusedMembers } from './browser/members.js';
+import { COMMON, ENTRIES, modulesWith, sourceOf } from './browser/modules.js';
+import { namesIn } from './browser/names.js';
+import { rewriterOf } from './browser/rewrite.js';
 
-const ENTRIES = ['dist/esm/core.js', 'dist/esm/client/index.js'];
-const IMPORT = /^((?:import|export) .* from ')(\.[^']*)\.js';$/gm;
 const NO_NODE = { 'globalThis.Buffer': 'undefined', 'globalThis.process': 'undefined' };
+const PRODUCTION = ['lean', 'browser'];
 
-/** The text of every module that the entries reach, by path. */
-function modulesWith(standIns) {
-  const modules = new Map(ENTRIES.map((path) => [path, '']));
-  for (const path of modules.keys()) {
-    const code = readFileSync(path, 'utf8').replace(IMPORT, (_, start, name) => {
-      const pathOf = (specifier) => join(dirname(path), specifier);
-      const specifier =
-        standIns
-          .map((kind) => `${name}.${kind}.js`)
-          .find((each) => existsSync(pathOf(each)) && pathOf(each) !== path) ?? `${name}.js`;
-      if (!modules.has(pathOf(specifier))) modules.set(pathOf(specifier), '');
-      return `${start}${specifier}';`;
-    });
-    modules.set(path, code);
-  }
-  return modules;
+const known = new Map();
+
+/** A module of dist/esm, where there is no Node. */
+function built(path) {
+  if (!known.has(path))
+    known.set(
+      path,
+      transformSync(readFileSync(join('dist/esm', path), 'utf8'), { define: NO_NODE }).code,
+    );
+  return known.get(path);
+}
+
+async function production() {
+  const sources = [...modulesWith(PRODUCTION, built).keys()].map(sourceOf);
+  const declarations = ENTRIES.map((path) => join('dist/esm', path.replace(/js$/, 'd.ts')));
+  const { config } = ts.readConfigFile('tsconfig.json', ts.sys.readFile);
+  const { options } = ts.parseJsonConfigFileContent({ ...config, include: [] }, ts.sys, '.');
+  const host = {
+    ...ts.createCompilerHost(options),
+    jsDocParsingMode: ts.JSDocParsingMode.ParseNone,
+  };
+  const program = ts.createProgram(
+    [...sources, ...declarations],
+    { ...options, types: ['node'] },
+    host,
+  );
+  const names = namesIn(program, sources, declarations);
+
+  const rewrite = rewriterOf(program, PRODUCTION, modulesWith(PRODUCTION, built, COMMON));
+  const settings = { loader: 'ts', define: NO_NODE, minifySyntax: true };
+  const modules = modulesWith(PRODUCTION, (path) => transformSync(rewrite(path), settings).code);
+  return withShortNames(await withoutUnusedMembers(modules, names.asked), names.own);
 }
 
 function write(folder, modules) {
   rmSync(folder, { recursive: true, force: true });
   for (const [path, code] of modules) {
-    const target = path.replace(/^dist.esm/, folder);
-    mkdirSync(dirname(target), { recursive: true });
-    writeFileSync(target, transformSync(code, { define: NO_NODE }).code);
+    mkdirSync(dirname(join(folder, path)), { recursive: true });
+    writeFileSync(join(folder, path), code);
   }
 }
 
-write('dist/browser-development', modulesWith(['browser']));
-write('dist/browser', modulesWith(['lean', 'browser']));
+write('dist/browser-development', modulesWith(['browser'], built));
+write('dist/browser', await production());

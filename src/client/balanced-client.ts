@@ -37,7 +37,7 @@ export class BalancedClient extends Client {
     inOwnContext: AsyncContext,
   ) {
     const fleet = new Fleet(settings, inOwnContext);
-    super(settings, listener, inOwnContext, fleet);
+    super(settings, listener, fleet, inOwnContext);
     this.fleet = fleet;
   }
 

@@ -1,3 +1,4 @@
+import { FETCHES_CONTRACTS, TRACES } from '../protocol/client/abilities.js';
 import type { Destination } from '../protocol/client/connection.js';
 import type { CallOptions, Pending, PendingKind } from '../protocol/client/pending.js';
 import { assertStreams, termToSend } from '../protocol/client/requests.js';
@@ -140,7 +141,7 @@ export class Caller {
         message.detach();
       };
       if (!message.settled) {
-        if (tracer?.isOn) tracer.trace(message, name, this.contract, submit);
+        if (TRACES && tracer?.isOn) tracer.trace(message, name, this.contract, submit);
         else submit();
       }
     } catch (error) {
@@ -154,12 +155,11 @@ export class Caller {
   private convert(message: Message, name: string | undefined, value: unknown): void {
     const what = message.kind === 'event' ? 'event' : 'request';
     const contract = message.kind === 'raw' ? undefined : this.contract;
-    if (contract === 'remote')
-      message.makeTerm = (fetched) => termToSend(fetched, what, name, value, this.outlet.state);
-    else {
+    if (contract !== 'remote') {
       message.term = termToSend(contract, what, name, value, this.outlet.state);
       if (contract && message.items) assertStreams(contract, message.term);
-    }
+    } else if (FETCHES_CONTRACTS)
+      message.makeTerm = (fetched) => termToSend(fetched, what, name, value, this.outlet.state);
   }
 
   private submit(message: Message, metadata: ReturnType<typeof metadataOf>): void {

@@ -6,15 +6,16 @@ import type { ClientSession } from '../protocol/client/session.js';
 import { startTimer, stopTimer, type Timer } from '../protocol/scheduling.js';
 import { UbfError } from '../term/error.js';
 import { Caller, metadataOf, type Outlet } from './caller.js';
-import { Connections, UNHEARD, type Address } from './connections.js';
+import type { Address } from './connections.js';
 import {
   DefaultSession,
   type DefaultSessionListener,
   type SessionSource,
 } from './default-session.js';
+import { tooSlow, UNHEARD, type Opener } from './opener.js';
 import { resume } from './resume.js';
 import { Session, type SessionOwner } from './session.js';
-import type { ClientSettings } from './settings.js';
+import type { SessionSettings } from './settings.js';
 
 /** A client from its first call until it is closed: its default sessions, those it has opened, and their connections. */
 export class Client implements Outlet {
@@ -25,15 +26,11 @@ export class Client implements Outlet {
   protected closedFor: UbfError | undefined;
 
   constructor(
-    protected readonly settings: ClientSettings,
+    protected readonly settings: SessionSettings,
     listener: DefaultSessionListener,
+    private readonly connections: Opener,
     /** What all callers share runs here, and not as whichever came first. */
     protected readonly inOwnContext: AsyncContext = captureContext(),
-    private readonly connections = new Connections(
-      settings.dialers,
-      settings.connectTimeout,
-      inOwnContext,
-    ),
   ) {
     const { destination, poolSize } = settings;
     this.caller = new Caller(this, destination.contract, settings);
@@ -43,7 +40,7 @@ export class Client implements Outlet {
     );
     this.owner = {
       report: listener.report,
-      warned: ({ inner }) => connections.avoid(inner),
+      warned: ({ inner }) => connections.avoid?.(inner),
       ended: (session) => void this.opened.delete(session),
     };
   }
@@ -99,7 +96,7 @@ export class Client implements Outlet {
   protected sourceOf(slot: number, only?: Address): SessionSource {
     return {
       open: (owner) => this.open(this.settings.destination, owner, slot, only),
-      avoid: ({ inner }) => this.connections.avoid(inner),
+      avoid: ({ inner }) => this.connections.avoid?.(inner),
       submit: (pending) => this.submit(pending),
       inOwnContext: this.inOwnContext,
     };
@@ -161,8 +158,7 @@ export class Client implements Outlet {
 function inTime<Value>(metadata: Promise<Value>, time: number): Promise<Value> {
   let timer: Timer | undefined;
   return new Promise<Value>((resolve, reject) => {
-    const message = `no metadata within ${time} ms (option connectTimeout)`;
-    timer = startTimer(time, () => reject(new UbfError('timeout', message)));
+    timer = startTimer(time, () => reject(tooSlow('no metadata', time)));
     metadata.then(resolve, reject);
   }).finally(() => stopTimer(timer));
 }

@@ -5,6 +5,7 @@ import type { Exchange } from '../protocol/client/meta-commands.js';
 import type { ClientSession } from '../protocol/client/session.js';
 import { startTimer, stopTimer } from '../protocol/scheduling.js';
 import { asError, UbfError } from '../term/error.js';
+import { cannotConnect, isFinal, muted, tooSlow, UNHEARD, type Opener } from './opener.js';
 
 /** One way to a server. */
 export interface Dialer {
@@ -34,11 +35,8 @@ export function addressOf(dialer: Dialer): Address {
   return { dialer, shared: [], dialling: [], isClassic: false };
 }
 
-/** A refusal, or a fault of the caller's own, would be the same at another instance. */
-const FINAL = ['refused', 'invalid_value', 'invalid_setup', 'session_lost', 'unencodable'];
-
 /** A client's connections. Opens each session on the first address that answers, sharing where it can. */
-export class Connections {
+export class Connections implements Opener {
   /** In the order in which they are tried. One that fails goes last. */
   protected addresses: readonly Address[];
   protected readonly homes = new WeakMap<ClientSession, Address>();
@@ -58,12 +56,6 @@ export class Connections {
     this.addresses = dialers.map(addressOf);
   }
 
-  /**
-   * `listener.closed` hears only of the session that this gives.
-   *
-   * @param slot - Sessions in different slots share no connection.
-   * @param only - The one address to try.
-   */
   async open(
     destination: Destination,
     listener: SessionListener,
@@ -93,7 +85,7 @@ export class Connections {
         return opened;
       } catch (thrown) {
         const cause = asError(thrown);
-        if (cause instanceof UbfError && FINAL.includes(cause.code)) throw cause;
+        if (isFinal(cause)) throw cause;
         this.failed(address, cause);
         failures.push(cannotConnect(address.dialer.label, cause));
       }
@@ -105,7 +97,6 @@ export class Connections {
     });
   }
 
-  /** The session was lost, or its server is going away, so its address is tried last. */
   avoid(session: ClientSession): void {
     const address = this.homeOf(session);
     if (address) this.demote(address);
@@ -116,13 +107,11 @@ export class Connections {
     return this.homes.get(session);
   }
 
-  /** Gives up the openings that are under way, and opens no more. */
   stopOpening(reason: UbfError): void {
     this.closedFor ??= reason;
     for (const giveUp of this.attempts) giveUp(reason);
   }
 
-  /** Call once the sessions have been closed. */
   async close(): Promise<void> {
     await Promise.all([...this.live].map((connection) => connection.close()));
   }
@@ -156,12 +145,9 @@ export class Connections {
     let awaited = 'no answer';
     let giveUp!: (reason: UbfError) => void;
     const givenUp = new Promise<never>((_, reject) => (giveUp = reject));
-    const timer = startTimer(this.connectTimeout, () => {
-      const what = session ? 'no session' : awaited;
-      giveUp(
-        new UbfError('timeout', `${what} within ${this.connectTimeout} ms (option connectTimeout)`),
-      );
-    });
+    const timer = startTimer(this.connectTimeout, () =>
+      giveUp(tooSlow(session ? 'no session' : awaited, this.connectTimeout)),
+    );
     const race = <Result>(work: Promise<Result>): Promise<Result> => Promise.race([work, givenUp]);
     this.attempts.add(giveUp);
     try {
@@ -224,24 +210,4 @@ export class Connections {
     this.live.add(connection);
     void connection.done.then(() => this.live.delete(connection));
   }
-}
-
-const ignore = (): void => undefined;
-export const UNHEARD: SessionListener = { event: ignore, dropped: ignore, closed: ignore };
-
-/** A session that fails to open is no loss to report. Its start hook's events may come at once. */
-function muted(listener: SessionListener): SessionListener {
-  return {
-    event: (value) => listener.event(value),
-    dropped: (error) => listener.dropped(error),
-    warned: (reason) => listener.warned?.(reason),
-    closed: ignore,
-  };
-}
-
-function cannotConnect(label: string, cause: Error): UbfError {
-  const code =
-    cause instanceof UbfError && cause.code === 'timeout' ? 'timeout' : 'connection_failed';
-  const detail = cause.message || ((cause as { code?: string }).code ?? cause.name);
-  return new UbfError(code, `cannot connect to ${label}: ${detail}`, { cause });
 }

@@ -6,7 +6,7 @@ import { asError, UbfError } from '../term/error.js';
 import { printable } from '../term/format.js';
 import type { Outlet } from './caller.js';
 import { Session, type ProblemReporter, type SessionOwner } from './session.js';
-import type { ClientSettings, ReconnectOptions } from './settings.js';
+import type { ReconnectOptions, SessionSettings } from './settings.js';
 
 /** What a default session tells its client. */
 export interface DefaultSessionListener {
@@ -59,7 +59,7 @@ export class DefaultSession implements Outlet, SessionOwner {
   private lost: { readonly state: string | undefined; readonly cause: Error } | undefined;
 
   constructor(
-    private readonly settings: ClientSettings,
+    private readonly settings: SessionSettings,
     private listener: DefaultSessionListener,
     private readonly source: SessionSource,
   ) {}

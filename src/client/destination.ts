@@ -31,15 +31,24 @@ export const SESSION_CHECKS = {
   metadata: object,
 };
 
-/** Where a session goes: as these options say, and otherwise as the client's own do. */
-export function destinationOf(given: OpenSessionOptions, base: Destination = {}): Destination {
-  const { contract, args, metadata, ...rest } = checkOptions('openSession', given, SESSION_CHECKS);
-  const own = {
+/** Where these options alone say that a session goes. */
+export function ownDestination({
+  contract,
+  args,
+  metadata,
+  ...rest
+}: OpenSessionOptions): Destination {
+  return {
     ...rest,
     ...(args !== undefined && argsOf(args)),
     ...(metadata && { metadata: mergeMetadata(metadata) }),
     ...(contract && { contract: contract === 'remote' ? contract : compiled(contract) }),
   };
+}
+
+/** Where a session goes: as these options say, and otherwise as the client's own do. */
+export function destinationOf(given: OpenSessionOptions, base: Destination = {}): Destination {
+  const own = ownDestination(checkOptions('openSession', given, SESSION_CHECKS));
   const nameOf = (each: Destination): string | undefined =>
     each.service ?? (typeof each.contract === 'object' ? each.contract.name : undefined);
   // One service's contract and arguments are not for another.

@@ -20,16 +20,20 @@ export interface BalanceOptions {
   lookupInterval?: number;
 }
 
-/** A client's options, checked and with their defaults. */
-export interface ClientSettings extends CallerSettings {
-  readonly dialers: readonly Dialer[];
+/** What a client does with its sessions, however it reaches them. */
+export interface SessionSettings extends CallerSettings {
   /** Where the default session goes. */
   readonly destination: Destination;
   readonly connectTimeout: number;
   readonly poolSize: number;
-  readonly balance?: Required<BalanceOptions>;
   readonly reconnect: Required<ReconnectOptions>;
   readonly onSession?: (session: Session) => unknown;
+}
+
+/** A client's options, checked and with their defaults. */
+export interface ClientSettings extends SessionSettings {
+  readonly dialers: readonly Dialer[];
+  readonly balance?: Required<BalanceOptions>;
 }
 
 export function resolveReconnect(

@@ -35,6 +35,8 @@ export interface ContractFault<Code extends string = ContractFaultCode> {
 
 /** A contract that does not compile. `faults` holds all that is wrong with it. */
 export class UbfContractError extends UbfError {
+  /** @internal */
+  static override readonly name: string = 'UbfContractError';
   constructor(
     readonly faults: readonly ContractFault[],
     options?: { cause?: unknown },

@@ -30,6 +30,8 @@ const MOST_EXPECTED = 8;
 
 /** A message that the contract does not allow. The session goes on, in the state it was in. */
 export class UbfBreachError extends UbfError implements Breach {
+  /** @internal */
+  static override readonly name: string = 'UbfBreachError';
   declare readonly code: 'client_broke_contract' | 'server_broke_contract';
   readonly blame: Blame;
   readonly service: string;

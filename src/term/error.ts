@@ -51,6 +51,8 @@ const FAMILY: unique symbol = Symbol.for('nestjs-ubf.error');
  * when the package is loaded twice, as it is under jest or with mixed module formats.
  */
 export class UbfError extends Error {
+  /** @internal Each class states its name, since a minifier changes the one that it is declared with. */
+  static override readonly name: string = 'UbfError';
   /** As in HTTP: the handler's own where it gave one, and otherwise the usual one for the code. */
   readonly status: number;
   /** The payload of the handler's `RpcException`, or the body of its `HttpException` below 500. */
@@ -85,6 +87,8 @@ export class UbfError extends Error {
 
 /** Bytes that are not a message, or a term that a format cannot carry. */
 export class UbfCodecError extends UbfError {
+  /** @internal */
+  static override readonly name: string = 'UbfCodecError';
   declare readonly code: 'malformed' | 'incomplete' | 'unencodable';
 
   constructor(code: UbfCodecError['code'], message: string, options?: { cause?: unknown }) {
@@ -98,6 +102,8 @@ export class UbfCodecError extends UbfError {
 
 /** Something passed a limit. `option` names the setting that raises it. */
 export class UbfLimitError extends UbfError {
+  /** @internal */
+  static override readonly name: string = 'UbfLimitError';
   constructor(
     what: string,
     readonly option: string,

@@ -1,6 +1,6 @@
 // Options are checked by the compiler, and again in development.
 const unchecked = undefined;
-const noCheck = (): undefined => unchecked;
+const noCheck = (): undefined => undefined;
 
 export { noCheck as either, noCheck as must, noCheck as oneOf, noCheck as wholeNumber };
 export { unchecked as array, unchecked as callback, unchecked as duration };

@@ -2,10 +2,13 @@ import { readFileSync } from 'node:fs';
 import { runInNewContext } from 'node:vm';
 import { gzipSync } from 'node:zlib';
 import * as core from 'nestjs-ubf/core';
+import { WebSocket } from 'ws';
+import { lobby } from '../e2e/fixtures/lobby.js';
 import { bundle } from '../support/bundle.js';
+import { webClientSuite } from '../support/web-client-suite.js';
 
 /** The client with the chat's module, minified and gzipped. docs/browsers.md gives the figure. */
-const MOST_BYTES = 44_000;
+const MOST_BYTES = 38_000;
 
 const withModule = (path: string) => `
   import { connect } from 'nestjs-ubf/client';
@@ -54,4 +57,54 @@ describe('a bundle for browsers', () => {
       expect(code).not.toContain('new Function');
     },
   );
+});
+
+it("the production build's core gives what Node's does, though its insides are renamed", async () => {
+  const own: typeof core = run(
+    await bundle(`import * as core from 'nestjs-ubf/core'; globalThis.used = core;`),
+  );
+  const source = `+NAME("n"). +VSN("1"). +TYPES
+    mail() :: ubfstring() "@pattern ^[a-z]+@[a-z]+$"; at() :: ubfstring() "@date";
+    extras() :: [{ubfstring(), number()}] "@map"; photo() :: binary() "@tag jpg";
+    stay() :: #stay{mail :: mail(), at :: at(), extras :: extras(), photo :: photo()?}.`;
+  const stay = `{stay, "a@b", "2025-01-31", [{"cot", 1.5}], <<"x">>\`jpg\`}`;
+  const resultsOf = ({ decode, encode, formatTerm, parseContract, parseTerm }: typeof core) => {
+    const contract = parseContract(source);
+    const term = decode('jsf', encode('jsf', parseTerm(stay)));
+    const value = contract.toValue('stay', term);
+    let faults;
+    try {
+      parseContract(source.replace('at :: at()', 'at :: missing()'));
+    } catch (error) {
+      faults = (error as core.UbfContractError).faults;
+    }
+    const back = formatTerm(contract.toTerm('stay', value));
+    const { photo, ...plain } = value as { photo: Uint8Array };
+    return JSON.stringify([
+      contract,
+      plain,
+      [...photo],
+      back,
+      contract.matches('mail', 'a@'),
+      faults,
+    ]);
+  };
+  expect(resultsOf(own)).toBe(resultsOf(core));
+});
+
+describe('connect, in the production build', () => {
+  webClientSuite(async () => {
+    const code = await bundle(`
+        import * as client from 'nestjs-ubf/client';
+        import { defineContract } from 'nestjs-ubf/core';
+        import * as irc from './examples/irc/irc.contract.ts';
+        import * as library from './test/e2e/fixtures/library.contract.ts';
+        const source = ${JSON.stringify(String(lobby))};
+        const lobby = defineContract({ format: 1, dialect: '::', source });
+        globalThis.used = { ...client, ...irc, ...library, lobby };`);
+    const page = { WebSocket, used: undefined as any };
+    // In the tests' own realm, so that its arrays and errors are theirs.
+    new Function('globalThis', code)(page);
+    return page.used;
+  });
 });

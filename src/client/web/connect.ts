@@ -18,11 +18,11 @@ import {
 import type { Term } from '../../term/term.js';
 import type { Caller, MetadataSource } from '../caller.js';
 import { Client } from '../client.js';
-import { destinationOf, SESSION_CHECKS } from '../destination.js';
+import { ownDestination, SESSION_CHECKS } from '../destination.js';
 import type { Session } from '../session.js';
 import { resolveReconnect, type ReconnectOptions } from '../settings.js';
 import { EventFeed } from './event-feed.js';
-import { webDialer, type WebSocketClass } from './web-dialer.js';
+import { WebOpener, type WebSocketClass } from './web-opener.js';
 import type { SessionSnapshot, WebCaller, WebSession } from './web-session.js';
 
 /** Options for {@link connect}. Times are in milliseconds. */
@@ -137,22 +137,13 @@ class LastingSession extends Calls implements WebSession {
       caller: this.#last?.state === STOP ? this.#last.caller : this.#client.caller,
       session: this.#isOver ? this.#last : this.#client.pool[0]!.current,
     }));
-    const limits = messageLimits(options.limits);
+    const connectTimeout = options.connectTimeout ?? 10_000;
     const reconnect = resolveReconnect(options.reconnect);
     let loss: UbfError | undefined;
     this.#client = new Client(
       {
-        dialers: [
-          webDialer(
-            webSocketUrl(url),
-            options.WebSocket,
-            limits,
-            reconnect.maxAttempts > 0,
-            this.#refresh,
-          ),
-        ],
-        destination: destinationOf({ contract, service, args }),
-        connectTimeout: options.connectTimeout ?? 10_000,
+        destination: ownDestination({ contract, service: service ?? contract?.name, args }),
+        connectTimeout,
         timeout: options.timeout ?? Infinity,
         metadata: typeof metadata === 'function' ? metadata : mergeMetadata(metadata),
         poolSize: 1,
@@ -186,6 +177,14 @@ class LastingSession extends Calls implements WebSession {
           this.#refresh();
         },
       },
+      new WebOpener({
+        url: webSocketUrl(url),
+        WebSocket: options.WebSocket,
+        limits: messageLimits(options.limits),
+        connectTimeout,
+        resumes: reconnect.maxAttempts > 0,
+        heard: this.#refresh,
+      }),
     );
   }
 

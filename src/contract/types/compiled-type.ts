@@ -1,5 +1,4 @@
 import type { Term } from '../../term/term.js';
-import { printType } from '../syntax/print.js';
 import type { TypeExpr } from '../syntax/tree.js';
 import { chooseForms } from './look-alike.js';
 import { compileMatcher } from './matcher.js';
@@ -7,6 +6,7 @@ import type { TypeScope } from './scope.js';
 import type { Alternative, Shape } from './shape.js';
 import { compileToTerm } from './to-term.js';
 import { compileToValue } from './to-value.js';
+import { typeText } from './type-text.js';
 
 export type Matcher = (term: Term) => boolean;
 export type ToValue = (term: Term) => unknown;
@@ -46,6 +46,6 @@ export class CompiledType {
   }
 
   toString(): string {
-    return printType(this.expr, this.scope.dialect);
+    return typeText(this);
   }
 }

@@ -4,6 +4,7 @@ import { EventEmitter } from 'node:events';
 import { Observable, Subject } from 'rxjs';
 import { BalancedClient } from '../../client/balanced-client.js';
 import { Client } from '../../client/client.js';
+import { Connections } from '../../client/connections.js';
 import { Fleet } from '../../client/fleet.js';
 import type { ClientSettings } from '../../client/settings.js';
 import type { ContractTypes } from '../../contract/contract.js';
@@ -249,8 +250,10 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
         : new Client(
             settings,
             listener,
+            hasChoice
+              ? new Fleet(settings, inOwnContext)
+              : new Connections(dialers, settings.connectTimeout, inOwnContext),
             inOwnContext,
-            hasChoice ? new Fleet(settings, inOwnContext) : undefined,
           );
     this.#forgotten = new ForgottenSessions(client.opened, inOwnContext);
     return client;

@@ -18,11 +18,12 @@ import { ListReply } from '../list-reply.js';
 import { breachIn, INTERNAL_ERROR, TIMED_OUT } from '../messages.js';
 import type { Head } from '../multiplex/frame.js';
 import { requestBreach } from '../request-breach.js';
+import { SPEAKS_CLASSIC } from './abilities.js';
 import { UbfDeclaredError } from './declared-error.js';
 import type { Pending } from './pending.js';
 
 /** A classic server sends only a reason. Any but these is a handler's own refusal. */
-const CLASSIC_STATUSES = new Map([
+const CLASSIC_STATUSES = /* @__PURE__ */ new Map([
   [INTERNAL_ERROR, 500],
   [TIMED_OUT, 504],
   ['Forbidden resource', 403],
@@ -215,9 +216,8 @@ export class ContractChecker {
         mismatch: hint === undefined ? undefined : because(hint),
       });
     }
-    // The reference sends `{Request, Response}`, and gives itself away by listing parse trees.
-    const isPair = isTuple(got) && got.items.length === 2 && termsEqual(got.items[0]!, request);
-    const response = isPair && isList(expected) && isTuple(expected[0]) ? got.items[1]! : got;
+
+    const response = SPEAKS_CLASSIC ? responseIn(got, request, expected) : got;
     const { expected: types, mismatch } = compare(response, replyTypes(this.rulesFor(request)));
     const reason = itemsOf(response, 'error', 2)?.[1];
     const isFailure = typeof reason === 'string';
@@ -226,7 +226,9 @@ export class ContractChecker {
       details,
       ran,
       mismatch: told,
-    }: Head = fault ?? { status: isFailure ? (CLASSIC_STATUSES.get(reason) ?? 400) : 500 };
+    }: Head = fault ?? {
+      status: SPEAKS_CLASSIC && isFailure ? (CLASSIC_STATUSES.get(reason) ?? 400) : 500,
+    };
     // The server saw the handler's own value, which may have had no term to show.
     const isTold = Array.isArray(told?.path) && typeof told.problem === 'string';
     const why = isTold ? told : isFailure ? undefined : mismatch;
@@ -249,6 +251,12 @@ export class ContractChecker {
       { ...options, contract: this.contract },
     );
   }
+}
+
+/** The reference sends `{Request, Response}`, and gives itself away by listing parse trees. */
+function responseIn(got: Term, request: Term, expected: Term): Term {
+  const isPair = isTuple(got) && got.items.length === 2 && termsEqual(got.items[0]!, request);
+  return isPair && isList(expected) && isTuple(expected[0]) ? got.items[1]! : got;
 }
 
 /** A simple reply names no state, but the contract often leaves only one, whichever of these it came in. */

@@ -23,6 +23,8 @@ export type DeclaredErrorOf<Declared> = Declared extends { name: infer Name; val
  * ```
  */
 export class UbfDeclaredError<Name extends string = string, Value = unknown> extends UbfError {
+  /** @internal */
+  static override readonly name: string = 'UbfDeclaredError';
   declare readonly code: 'declared_error';
   /** The error's plain value. */
   declare readonly details: Value;

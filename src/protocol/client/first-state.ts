@@ -2,6 +2,7 @@
 import { atom, isAtom, isList, isTuple, itemsOf, tuple, tupleOf } from '../../term/term.js';
 import type { Term, Tuple } from '../../term/term.js';
 import { wireName } from '../../term/text.js';
+import type { ClientSession } from './session.js';
 
 /**
  * The answer with its first state put first: the one that this session began in or, if that is not
@@ -21,6 +22,15 @@ export async function withFirstState(
     (a, b) => Number(nameOf(b, 0) === first) - Number(nameOf(a, 0) === first),
   );
   return tupleOf(answer.items.with(1, tuple(atom('states'), ordered))) as Tuple;
+}
+
+/** The state in which a session began, if that can still be found out. */
+export async function firstStateOf(session: ClientSession): Promise<string | undefined> {
+  const { checker } = session;
+  // Any reply names the state, a breach too, and `info` is the request that changes nothing.
+  if (checker.firstState === undefined && !checker.hasCalled && checker.repliesNameStates)
+    await session.exchange(atom('info')).catch(() => undefined);
+  return checker.firstState;
 }
 
 /** The last state that no earlier walk reached. If any state leads to all the others, this one does. */

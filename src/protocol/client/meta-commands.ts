@@ -27,6 +27,8 @@ export interface MetaCommands {
 
 /** The server refused to start a session or to restart a service. */
 export class UbfRefusedError extends UbfError {
+  /** @internal */
+  static override readonly name: string = 'UbfRefusedError';
   declare readonly code: 'refused';
 
   constructor(

@@ -8,6 +8,7 @@ import { badFrame, CLOSE, FIRST_SESSION, frame, GOAWAY, PING } from '../multiple
 import { PONG, START, VERSION, type Frame, type Head } from '../multiplex/frame.js';
 import { watchSilence } from '../multiplex/silence.js';
 import { startRealTimer, stopTimer, type Timer } from '../scheduling.js';
+import { SHARES_CONNECTIONS, SPEAKS_CLASSIC } from './abilities.js';
 import { serviceToStart, type Connection, type Destination } from './connection.js';
 import type { SessionListener } from './connection.js';
 import { lossIn } from './head-errors.js';
@@ -86,16 +87,10 @@ export class MultiplexedConnection implements Connection, LinkOwner {
   open(destination: Destination, listener: SessionListener): ClientSession {
     const { link, prelude, phase } = this;
     const service = serviceToStart(destination, prelude?.name);
-    const { contract, metadata } = destination;
-    const hasContract = typeof contract === 'object';
-    const digest = hasContract ? layoutsOf(contract).digest : NO_LAYOUTS;
+    const { contract } = destination;
+    const digest = typeof contract === 'object' ? layoutsOf(contract).digest : NO_LAYOUTS;
     const layouts = this.features.includes('layouts') ? digest : undefined;
-    // The hook of the session that the connection began in has seen no metadata, and its events
-    // were sent in the server's layouts.
-    const suits =
-      !metadata && (!hasContract || layouts === undefined || layouts === prelude?.layouts);
-    const keep =
-      phase === 'new' && !!prelude && service === undefined && suits && !destination.resume;
+    const keep = SPEAKS_CLASSIC && service === undefined && this.firstSuits(destination, layouts);
     const id = keep ? FIRST_SESSION : ++this.lastId;
     const wire = new MultiplexedWire(this, id, destination, prelude?.name, listener);
     if (phase === 'closing') {
@@ -107,7 +102,7 @@ export class MultiplexedConnection implements Connection, LinkOwner {
     link.keepProcessAlive(true);
     if (phase === 'new') {
       this.phase = 'starting';
-      this.silence = this.awaitStart();
+      if (SHARES_CONNECTIONS) this.silence = this.awaitStart();
       const features = this.features.filter((name) => name !== 'resume' || this.settings.resumes);
       this.send(START, { version: VERSION, features, keep });
     }
@@ -131,7 +126,7 @@ export class MultiplexedConnection implements Connection, LinkOwner {
     const { link, waiting } = this;
     this.isReading = true;
     try {
-      if (this.phase === 'starting') this.readPrelude();
+      if (SPEAKS_CLASSIC && this.phase === 'starting') this.readPrelude();
       for (let next; this.phase !== 'closing' && (next = link.receiveFrame());) this.take(next);
       if (link.exhausted && this.isLinkOpen) {
         link.close();
@@ -163,7 +158,7 @@ export class MultiplexedConnection implements Connection, LinkOwner {
   /** The server has closed a session, or let go of it. */
   forget(id: number): void {
     if (!this.wires.delete(id) || (this.link.sessions = this.wires.size) > 0) return;
-    if (this.phase === 'warned' || this.settings.linger === 0) return void this.close();
+    if (!SHARES_CONNECTIONS || !this.lingers) return void this.close();
     this.link.keepProcessAlive(false);
     this.linger ??= this.startLinger();
   }
@@ -171,8 +166,27 @@ export class MultiplexedConnection implements Connection, LinkOwner {
   /** A session was closed without waiting for the server. If no other is open, nothing here is waited for. */
   released(): void {
     for (const wire of this.wires.values()) if (!wire.isReleased) return;
-    if (this.phase === 'warned' || this.settings.linger === 0) void this.close();
+    if (!SHARES_CONNECTIONS || !this.lingers) void this.close();
     else this.link.keepProcessAlive(false);
+  }
+
+  /** Whether it is kept for the next session, once it has none. */
+  private get lingers(): boolean {
+    return this.phase !== 'warned' && this.settings.linger > 0;
+  }
+
+  /** Whether the session that the connection began in is there to be kept, and would do for this. */
+  private firstSuits(
+    { contract, metadata, resume }: Destination,
+    layouts: string | undefined,
+  ): boolean {
+    const { prelude } = this;
+    if (this.phase !== 'new' || !prelude || resume) return false;
+    // Its hook has seen no metadata, and its events were sent in the server's layouts.
+    return (
+      !metadata &&
+      (typeof contract !== 'object' || layouts === undefined || layouts === prelude.layouts)
+    );
   }
 
   private awaitStart(): Timer | undefined {

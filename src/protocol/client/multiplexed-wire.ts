@@ -11,6 +11,7 @@ import { badFrame, CALL, CANCEL, CLOSE, costOf, CREDIT, EVENT, FAIL } from '../m
 import { frame, ITEM, LAYOUTS, OPEN, OPENED, PAUSE, REPLY, WINDOW } from '../multiplex/frame.js';
 import type { Body, Frame, Head } from '../multiplex/frame.js';
 import { waitAtMost } from '../scheduling.js';
+import { SHARES_CONNECTIONS } from './abilities.js';
 import { CallTable } from './call-table.js';
 import type { Destination, SessionListener, SessionWire } from './connection.js';
 import { failureIn, lossIn } from './head-errors.js';
@@ -113,7 +114,9 @@ export class MultiplexedWire implements SessionWire, Carrier {
       this.phase = 'closed';
       return connection.forget(this.id);
     }
-    const known = connection.openings.get((this.key = JSON.stringify([service, layouts])));
+    const known =
+      SHARES_CONNECTIONS &&
+      connection.openings.get((this.key = JSON.stringify([service, layouts])));
     this.opening = { service };
     if (known && !resume) this.enter(known, OK);
     else
@@ -287,7 +290,8 @@ export class MultiplexedWire implements SessionWire, Carrier {
     this.isSerial = head.serial !== false;
     if (head.token) (this.resumption ??= new Resumption(this)).take(head);
     else this.resumption = undefined;
-    if (head.hook === false && !head.token && opening) this.connection.openings.set(this.key, head);
+    if (SHARES_CONNECTIONS && head.hook === false && !head.token && opening)
+      this.connection.openings.set(this.key, head);
     if (opening?.resolve) this.enter(head, welcome);
     this.opening = this.request = undefined;
     opening?.resolve?.();
@@ -348,7 +352,7 @@ export class MultiplexedWire implements SessionWire, Carrier {
       reason = new UbfRefusedError(`start a session with "${name}"`, why, head);
     } else if (!session.ended) reason = lossIn(head);
     // A session that the server has no room for must not be opened unasked again.
-    if (opening) connection.openings.delete(this.key);
+    if (SHARES_CONNECTIONS && opening) connection.openings.delete(this.key);
     this.end(reason, head?.ran === false ? 'unstarted' : 'lost');
     connection.forget(this.id);
   }

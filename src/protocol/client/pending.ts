@@ -6,6 +6,7 @@ import { captureContext, type AsyncContext } from '../async-context.js';
 import type { Metadata, MetadataInit } from '../metadata.js';
 import type { Body } from '../multiplex/frame.js';
 import { startTimer, stopTimer } from '../scheduling.js';
+import { FETCHES_CONTRACTS } from './abilities.js';
 import { ItemQueue } from './item-queue.js';
 
 /** Options for one call. */
@@ -102,7 +103,7 @@ export class Pending {
   /** Makes the term, if that waited for the contract. Rejects a value that does not fit. */
   convert(contract: CompiledContract | undefined): void {
     const { makeTerm } = this;
-    if (!makeTerm) return;
+    if (!FETCHES_CONTRACTS || !makeTerm) return;
     this.makeTerm = undefined;
     try {
       this.term = makeTerm(contract);

@@ -6,14 +6,15 @@
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { STOP } from '../../contract/syntax/tree.js';
 import { asError, UbfError } from '../../term/error.js';
-import { atom, isAtom, isList, isTuple, itemsOf, type Term } from '../../term/term.js';
+import { isAtom, isList, isTuple, itemsOf, type Term } from '../../term/term.js';
 import { Fifo } from '../fifo.js';
 import { eventIn } from '../messages.js';
 import type { Head } from '../multiplex/frame.js';
 import { startRealTimer, stopTimer, type Timer } from '../scheduling.js';
+import { FETCHES_CONTRACTS, SPEAKS_CLASSIC } from './abilities.js';
 import type { Destination, SessionListener, SessionWire } from './connection.js';
 import { ContractChecker } from './contract-checker.js';
-import { withFirstState } from './first-state.js';
+import { firstStateOf, withFirstState } from './first-state.js';
 import { ownCopy, Pending } from './pending.js';
 
 /** This many events may wait for the contract to be fetched. */
@@ -75,7 +76,7 @@ export class ClientSession {
     this.checker.service = contract.name;
     this.wire.adopt(contract);
     this.heldEvents = undefined;
-    if (held) for (const event of held) this.takeEvent(event);
+    if (FETCHES_CONTRACTS && held) for (const event of held) this.takeEvent(event);
   }
 
   submit(pending: Pending): void {
@@ -135,7 +136,7 @@ export class ClientSession {
   takeEvent(event: Term): void {
     if (this.isOver) return;
     const held = this.heldEvents;
-    if (held) {
+    if (FETCHES_CONTRACTS && held) {
       if (held.length < MOST_HELD_EVENTS) return void held.push(event);
       const message = `over ${MOST_HELD_EVENTS} events came before the server's contract, so one was dropped`;
       return this.listener.dropped(new UbfError('protocol_violation', message));
@@ -165,16 +166,10 @@ export class ClientSession {
   takeContract(pending: Pending, message: Term): boolean {
     const answer = isAtom(pending.term, 'contract') && itemsOf(message, 'contract', 2)?.[1];
     if (!isTuple(answer)) return false;
-    const { checker } = this;
-    const firstState = async (): Promise<string | undefined> => {
-      // Any reply names the state, a breach too, and `info` is the request that changes nothing.
-      if (checker.firstState === undefined && !checker.hasCalled && checker.repliesNameStates)
-        await this.exchange(atom('info')).catch(() => undefined);
-      return checker.firstState;
-    };
-    if (pending.kind !== 'raw') pending.resolve(answer);
+
+    if (!FETCHES_CONTRACTS || pending.kind !== 'raw') pending.resolve(answer);
     else
-      withFirstState(answer, firstState).then(
+      withFirstState(answer, () => firstStateOf(this)).then(
         (ordered) => pending.resolve(ordered),
         (error: unknown) => pending.reject(asError(error)),
       );
@@ -282,7 +277,8 @@ export class ClientSession {
     const on = this.wire.stuckOn;
     if (on === this.stuck?.on) return;
     stopTimer(this.stuck?.timer);
-    const patience = on?.hasTimedOut && !this.wire.isMultiplexed ? CLASSIC_PATIENCE : PATIENCE;
+    const patience =
+      SPEAKS_CLASSIC && on?.hasTimedOut && !this.wire.isMultiplexed ? CLASSIC_PATIENCE : PATIENCE;
     const expire = (): void => {
       this.stuck!.timer = undefined;
       if (this.awaited > 0 || this.toWrite.length > 0) this.endStuck();
