@@ -10,13 +10,16 @@ const UNKNOWN = Symbol('unknown');
 /** Another contract, or any part of it. */
 const FOREIGN = Symbol('foreign');
 
+const UNCLEAR = 'cannot tell which rule this handles. If it gets a stub too, delete that.';
+const GONE = 'this handles a rule that the contract does not have. Delete it, or mend its name.';
+
 export interface Found {
   /** The contract's rules and client events that have a handler. */
   readonly handled: unknown[];
   /** The class of each of those handlers. */
   readonly owners: TypeScript.ClassDeclaration[];
-  /** The lines of the decorators whose rules cannot be told. */
-  readonly unclear: number[];
+  /** Each begins with the number of its line. */
+  readonly warnings: string[];
 }
 
 export class HandlerFinder {
@@ -30,16 +33,17 @@ export class HandlerFinder {
 
   find(): Found {
     const { ts, file } = this;
-    const found: Found = { handled: [], owners: [], unclear: [] };
+    const found: Found = { handled: [], owners: [], warnings: [] };
     const visit = (node: TypeScript.Node): void => {
       if (ts.isDecorator(node) && ts.isCallExpression(node.expression)) {
         const subjects = this.subjectsOf(node.expression);
-        const known = subjects.filter((each) => each !== UNKNOWN && each !== undefined);
+        const ours = subjects.filter((each) => each !== UNKNOWN);
         const owner = node.parent.parent;
-        found.handled.push(...known);
-        if (known.length > 0 && ts.isClassDeclaration(owner)) found.owners.push(owner);
-        if (subjects.includes(UNKNOWN))
-          found.unclear.push(file.getLineAndCharacterOfPosition(node.getStart()).line + 1);
+        const line = file.getLineAndCharacterOfPosition(node.getStart()).line + 1;
+        found.handled.push(...ours);
+        if (ours.length > 0 && ts.isClassDeclaration(owner)) found.owners.push(owner);
+        if (subjects.includes(UNKNOWN)) found.warnings.push(`${line}: ${UNCLEAR}`);
+        if (subjects.includes(undefined)) found.warnings.push(`${line}: ${GONE}`);
       }
       ts.forEachChild(node, visit);
     };
@@ -47,12 +51,14 @@ export class HandlerFinder {
     return found;
   }
 
+  /** What a decorator handles of this contract. It is `undefined` where the contract has no such thing. */
   private subjectsOf(call: TypeScript.CallExpression): unknown[] {
     const { contract } = this;
     const decorator = this.valueOf(call.expression);
     if (decorator !== 'UbfHandler' && decorator !== 'UbfEvent') return [];
     return this.valuesOf(call.arguments).flatMap((ref): unknown[] => {
-      if (ref === FOREIGN || ref === undefined) return [];
+      if (ref === FOREIGN) return [];
+      if (ref === undefined) return [ref];
       if (typeof ref !== 'object' || ref === null) return [UNKNOWN];
       if ('contract' in ref) return [ref];
       const { service = contract, state, request, event } = ref as Record<string, unknown>;
@@ -131,10 +137,11 @@ export class HandlerFinder {
     if (ts.isImportSpecifier(node) || ts.isNamespaceImport(node)) {
       const { constant } = exportNames(contract.name);
       const known = { [constant]: contract, UbfHandler: 'UbfHandler', UbfEvent: 'UbfEvent' };
-      if (ts.isNamespaceImport(node)) return known;
-      const from = node.parent.parent.parent.moduleSpecifier.getText();
+      const from = ts.findAncestor(node, ts.isImportDeclaration)!.moduleSpecifier.getText();
       const other = /\.contract(\.\w+)?.$/.test(from) ? FOREIGN : UNKNOWN;
-      return memberOf(known, (node.propertyName ?? node.name).text) ?? other;
+      const exported = new Proxy(known, { get: (_, name) => memberOf(known, name) ?? other });
+      if (ts.isNamespaceImport(node)) return exported;
+      return exported[(node.propertyName ?? node.name).text];
     }
     if (ts.isBindingElement(node))
       return memberOf(

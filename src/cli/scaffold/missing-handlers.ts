@@ -53,14 +53,15 @@ export class MissingHandlers {
       return terminal.print(`every rule of ${printable(contract.name)} has a handler`);
 
     const module = this.modulePath();
-    const target = owner ?? this.newController(dirname(module));
+    const existing = owner ?? this.emptiedController(dirname(module));
+    const target = existing ?? this.newController(dirname(module));
     const path = target.getSourceFile().fileName;
     const editor = new ControllerEditor(ts, target, app.specifier(path, module));
     const stubs = handlerStubs(contract, missing, editor);
     this.refreshModule(module);
     replaceFile(path, textToBytes(editor.withMethods(stubs.map(({ lines }) => lines))));
     terminal.print(`added to ${app.label(path)}: ${stubs.map(({ name }) => name).join(', ')}`);
-    if (!owner) terminal.print(`List ${target.name!.text} among the controllers of a module.`);
+    if (!existing) terminal.print(`List ${target.name!.text} among the controllers of a module.`);
   }
 
   /** What has a handler, and the class that has the most of those. */
@@ -73,10 +74,7 @@ export class MissingHandlers {
       const found = new HandlerFinder(this.ts, this.parse(path, text), this.contract).find();
       for (const each of found.handled) handled.add(each);
       for (const each of found.owners) counts.set(each, (counts.get(each) ?? 0) + 1);
-      for (const line of found.unclear)
-        this.terminal.warn(
-          `${this.app.label(path)}:${line}: cannot tell which rule this handles. If it gets a stub too, delete that.`,
-        );
+      for (const each of found.warnings) this.terminal.warn(`${this.app.label(path)}:${each}`);
     }
     return { handled, owner: [...counts].sort(([, a], [, b]) => b - a)[0]?.[0] };
   }
@@ -121,6 +119,15 @@ export class MissingHandlers {
       replaceFile(path, text);
       this.terminal.print(`wrote ${this.app.label(path)}`);
     }
+  }
+
+  /** The controller of the service's name, if it imports the module but has no handler yet. */
+  private emptiedController(folder: string): TypeScript.ClassDeclaration | undefined {
+    const path = join(folder, `${this.stem}.controller.ts`);
+    const text = bytesToText(readIfPresent(path) ?? Buffer.of());
+    if (!text.includes(`/${this.stem}.contract`)) return undefined;
+    const classes = this.parse(path, text).statements.filter(this.ts.isClassDeclaration);
+    return classes.find(({ name }) => name?.text === controllerName(this.contract.name));
   }
 
   /** An empty controller, in a file that is not there yet. */

@@ -179,6 +179,19 @@ export class C {\n\t${decorator}\n\tm() {} // mine\n}\n`;
     expect(app.read('src/c.ts')).toBe(expected.replaceAll('\n', '\r\n'));
   });
 
+  it.each([
+    ['@UbfHandler(shop.states.gone.hello) hello() {}', /^warning: .*:4: .* does not have/],
+    ['', /^$/],
+  ])('keeps to the controller of a contract that was rewritten: %j', async (member, warning) => {
+    const text = `import { UbfHandler } from 'nestjs-ubf';
+import { shop } from './shop.contract';
+export class ShopController {\n${member}\n}`;
+    expect(await shopWith({ 'src/shop.controller.ts': text }).stubs()).toMatchObject({
+      stdout: expect.stringContaining('added to src/shop.controller.ts: add,'),
+      stderr: expect.stringMatching(warning),
+    });
+  });
+
   it('warns of a decorator that it cannot read, and stops at a half-written file', async () => {
     const app = shopWith({ 'src/c.ts': controller('@UbfHandler(pick())') });
     expect((await app.stubs()).stderr).toContain('src/c.ts:6: cannot tell which rule');
