@@ -159,8 +159,12 @@ describe('a stream', () => {
       yield book(store.getStore()!);
       throw new Error('no more');
     }
-    const { client } = await openLibrary('ubf', { list }, { providers });
+    let atStart: number | undefined;
+    const start = () => void (atStart = store.getStore());
+    const find = () => book(store.getStore()!);
+    const { client } = await openLibrary('ubf', { list, find, start }, { providers });
     expect(await drain(client.stream(['list', '']))).toEqual([book(5), book(9)]);
+    expect([await client.call(['find', '']), atStart]).toEqual([book(5), 5]);
   });
 
   it("runs in the async context of its method's own interceptor", async () => {

@@ -28,6 +28,8 @@ export class UbfContractInterceptor implements NestInterceptor {
         : next.handle();
     }
     if (exchange.noteAdmitted()) return of(undefined);
+    // `handle()` keeps the async context that it is called in. Nest 11 subscribes outside it.
+    const replies = next.handle();
     return new Observable((subscriber) => {
       const fail = (error: unknown): void => {
         exchange.noteThrown(error);
@@ -39,7 +41,7 @@ export class UbfContractInterceptor implements NestInterceptor {
         if (breach) subscriber.error(breach);
         else subscriber.complete();
       };
-      return next.handle().subscribe({
+      return replies.subscribe({
         next: (value) => subscriber.next(value),
         error: fail,
         complete: () => exchange.whenReplied(end, fail),

@@ -9,9 +9,11 @@ import { exchangeOf } from './exchange.js';
 export const HOOK_WITNESS: NestInterceptor = {
   intercept(context, next) {
     const exchange = exchangeOf(context.getArgByIndex(1));
-    if (!exchange?.needsConsent) return next.handle();
+    // Not on subscribing, which Nest 11 does outside the other interceptors' async context.
+    const replies = next.handle();
+    if (!exchange?.needsConsent) return replies;
     return new Observable((subscriber) => {
-      const subscription = next.handle().subscribe({
+      const subscription = replies.subscribe({
         next(value) {
           exchange.noteHook('replied');
           subscriber.next(value);
