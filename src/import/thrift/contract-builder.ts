@@ -3,6 +3,7 @@
 import { readNote } from '../../contract/syntax/note.js';
 import { predefined, reference, union } from '../../contract/syntax/tree.js';
 import type {
+  Annotations,
   ContractTree,
   NamedType,
   Reference,
@@ -49,7 +50,7 @@ export class ContractBuilder {
     // The contract would be refused for a default that does not fit, but not with the source's line.
     const annotated = types.map((each) => ({
       ...each,
-      annotations: readNote(each.note ?? '').annotations,
+      annotations: annotationsIn(each),
     }));
     for (const [definition, mistake] of thriftServiceOf({ ...tree, types: annotated }).mistakes) {
       const [origin, program] = this.origins.get(definition.name) ?? [];
@@ -299,6 +300,12 @@ function valueFor(type: IdlType, written: Constant, at: number, program: Program
   const member =
     named ?? members.find((each) => value.kind === 'integer' && each.value === value.value);
   return member ? { kind: 'name', text: memberName(member) } : value;
+}
+
+/** Those that a layout depends on. */
+function annotationsIn({ note = '' }: TypeDefinition): Annotations {
+  const { thrift, error } = readNote(note).annotations;
+  return { thrift, error };
 }
 
 function onlyValue(value: Constant, base: string | undefined): TypeExpr | undefined {

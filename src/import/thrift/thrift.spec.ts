@@ -190,7 +190,7 @@ describe('@thrift', () => {
     ['a | b "@thrift enum {a = 1}"', 'the atom b has no number'],
     ['ok "@thrift set of things"', '@thrift set is for a list'],
   ])('reports %s, and the contract loads', (definition, message) => {
-    const warn = jest.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    const warn = jest.spyOn(console, 'warn').mockImplementation(() => {});
     expect(faultsOf(`t() :: ${definition}`)).toEqual([expect.stringContaining(message)]);
     warn.mockRestore();
   });
