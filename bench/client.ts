@@ -79,7 +79,8 @@ async function prepare(): Promise<Operation> {
     return forTcp(client) ?? forBoth(client);
   }
   const contract: Contract = CONTRACTS[work] ?? stateful;
-  const classic = contestant === 'classic' ? { multiplex: false } : {};
+  // Only on a classic connection do pbf and abf follow the contract's schema.
+  const classic = ['classic', 'pbf', 'abf'].includes(contestant) ? { multiplex: false } : {};
   const client = new UbfClient({ contract, port, format: formatOf(contestant), ...classic });
   return (await forUbf(client)) ?? forBoth(client);
 }

@@ -55,7 +55,7 @@ export const SCENARIOS: readonly Scenario[] = [
     inFlight: 64,
     peer: 'tcp',
     target: 2,
-    formats: ['classic', 'ceiling', 'ebf', 'jsf', 'tbf'],
+    formats: ['classic', 'ceiling', 'ebf', 'jsf', 'tbf', 'pbf', 'abf'],
   },
   {
     id: 'small-1',
@@ -73,7 +73,7 @@ export const SCENARIOS: readonly Scenario[] = [
     inFlight: 1,
     peer: 'tcp',
     target: 1,
-    formats: ['ebf', 'jsf', 'tbf'],
+    formats: ['ebf', 'jsf', 'tbf', 'pbf', 'abf'],
   },
   { id: 'annotated', work: 'annotated', inFlight: 1, peer: 'tcp', target: 1 },
   // JSF cannot carry a binary that is not UTF-8.

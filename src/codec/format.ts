@@ -13,6 +13,8 @@ export interface CodecContext {
   readonly contract?: Contract;
   /** While a reply is written: the rules that its request matched. @internal */
   readonly rules?: readonly Rule[];
+  /** Tells the connection that the peer has no schema, so that it writes with no contract. @internal */
+  readonly forgoSchema?: () => void;
 }
 
 export const NO_RECORDS: CodecContext['records'] = new Map();

@@ -39,7 +39,7 @@ export function numbered(
 /** How a proplist and its pairs, as tuples, turn into each other. */
 export const AS_PROPLIST: Pick<List, 'split' | 'join'> = {
   split: (term) => (term as Partial<Proplist>).pairs?.map((pair) => tuple(...pair)),
-  join: (pairs) => proplist(pairs.map((pair) => (pair as Tuple<[Term, Term]>).items)),
+  join: (pairs) => proplist(pairs.map((pair) => spell(pair) as [Term, Term])),
 };
 
 export const AS_LIST: Pick<List, 'split' | 'join'> = {

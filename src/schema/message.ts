@@ -30,11 +30,18 @@ const PROTOCOL = `+NAME("ubf"). +VSN("1.0").
     "What a server answers in every state.";
   services() :: [ubfstring()];
   help() :: binary();
-  info() :: ubfstring() "Also the answer to description.";
+  info() :: {'#S', [byte()]} "Also the answer to description.";
   result() :: {ok, term()} | {error, term()} | services() | help() | info()
     "The answer to a command.";
   breach() :: {clientBrokeContract, got(), expected()} | {serverBrokeContract, got(), expected()}
     "The state stays as it was.".`;
+
+export const SCHEMALESS: Field = {
+  name: 'schemaless',
+  number: 9,
+  schema: ANY_TERM,
+  note: 'As term, from a client that has no contract. From then on the server uses none of its types.',
+};
 
 export interface MessageSchema {
   readonly message: Union;
@@ -115,12 +122,13 @@ function messageOf(contract: CompiledContract, types: TypeMapping): Union {
     simple_reply: [answer, 'In place of reply, from a server with simpleReplies.'],
     event_in: [behind('event_in', events.client), 'From the client.'],
     event_out: [behind('event_out', events.server), 'From the server.'],
-  });
+  }).concat(SCHEMALESS);
 
   const fieldFor = (term: Term, occasion: Occasion): string => {
     const { from, isUntyped } = occasion;
     const isTyped = (union: Union, part: Term): boolean =>
       !isUntyped && union.choose(part, occasion) !== undefined;
+    if (from === 'client' && contract === protocol!.contract) return SCHEMALESS.name;
     const head = from === 'client' ? 'event_in' : 'event_out';
     const event = itemsOf(term, head, 2)?.[1];
     if (event !== undefined) return isTyped(events[from], event) ? head : 'term';

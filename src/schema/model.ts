@@ -4,7 +4,8 @@
 // The law: whatever a schema takes apart, it puts together as an equal term. A term of the type that
 // the schema has no room for, such as 2^70 in an `integer()`, gives `undefined` on the way.
 import type { Rule } from '../contract/contract.js';
-import { atom, type Term } from '../term/term.js';
+import { copyOf } from '../term/bytes.js';
+import { atom, isBinary, isList, type Term } from '../term/term.js';
 
 export type Schema = Scalar | Enum | Struct | Union | List;
 
@@ -87,6 +88,11 @@ export interface List extends Named {
 }
 
 export const UNDEFINED: Term = atom('undefined');
+
+/** A schema's constant, for a message whose reader may change its lists and binaries. */
+export function unshared(term: Term): Term {
+  return isList(term) ? term.slice() : isBinary(term) ? copyOf(term) : term;
+}
 
 /** A struct of one field, which stands for that field's term. */
 export function boxOf(named: Named, schema: Schema): Struct {

@@ -10,7 +10,7 @@ import { atom, binary, integer, kindOf, spell, tupleOf } from '../term/term.js';
 import type { Atom, Term, Tuple } from '../term/term.js';
 import { nameFromWire, textToBytes } from '../term/text.js';
 import { ANY_LIST, ANY_TERM, ANY_TUPLE, AS_LIST, AS_PROPLIST } from './any-term.js';
-import { boxOf, UNDEFINED } from './model.js';
+import { boxOf, UNDEFINED, unshared } from './model.js';
 import type { Enum, Field, List, Named, Scalar, Schema, Struct, Union } from './model.js';
 import { Names, pascalCase, snakeCase } from './names.js';
 import { ATOM, BOOL, BYTES, DECIMAL, DOUBLE, fits64, INT32, INT64, STRING } from './scalars.js';
@@ -32,8 +32,9 @@ export class TypeMapping {
   ) {
     const { types } = contract.tree;
     for (const { name, note } of types) this.definitions.set(name, { ...this.fresh(name), note });
-    const isAlias = ({ type }: (typeof types)[number]): number => +(type.kind === 'reference');
-    for (const { name } of types.toSorted((a, b) => isAlias(a) - isAlias(b))) {
+    for (const { name } of types.toSorted(
+      (a, b) => +this.isAlias(a.name) - +this.isAlias(b.name),
+    )) {
       const key = this.keyOf(contract.type(name).shapes);
       if (!this.definers.has(key)) this.definers.set(key, name);
     }
@@ -57,6 +58,10 @@ export class TypeMapping {
       const schema = this.named(name);
       return schema.kind !== 'scalar' && schema.name === named.name ? schema : boxOf(named, schema);
     });
+  }
+
+  private isAlias(name: string): boolean {
+    return this.contract.scope.definitionOf(name)!.kind === 'reference';
   }
 
   private fresh(text: string): Named {
@@ -88,7 +93,7 @@ export class TypeMapping {
     if (shape === undefined) return this.union(groups, name());
     const constant = constantOf(shapes);
     if (constant !== undefined) {
-      const parts = { split: () => [], join: () => constant };
+      const parts = { split: () => [], join: () => unshared(constant) };
       return { ...name(), kind: 'struct', fields: [], terms: 1, nests: false, ...parts };
     }
     const scalar = groups.length === 1 ? scalarOf(shapes) : undefined;
@@ -144,7 +149,7 @@ export class TypeMapping {
         return places.map((place) => items[place]!);
       },
       join: (parts) => {
-        const items = template.slice();
+        const items = template.map((constant) => constant && unshared(constant));
         for (let i = 0; i < places.length; i++) items[places[i]!] = parts[i];
         return tupleOf(items as Term[]);
       },
@@ -163,7 +168,9 @@ export class TypeMapping {
     const [pair, other] = shape.item.shapes;
     if ((shape.map || shape.kind === 'proplist') && pair?.kind === 'tuple' && !other) {
       const item = this.struct(pair, this.fresh(`${named.name} pair`), ['key', 'value']);
-      return { ...list, item, isMap: shape.map && scalarOf(pair.items[0]!.shapes) === STRING };
+      const keys = pair.items[0]!.shapes;
+      const isMap = shape.map && scalarOf(keys) === STRING && constantOf(keys) === undefined;
+      return { ...list, item, isMap };
     }
     this.unfinished.push(() => {
       list.item = this.schemaOf(shape.item.shapes, `${named.name} item`);
@@ -176,7 +183,9 @@ export class TypeMapping {
     this.unfinished.push(() => {
       const names = new Names();
       for (const group of groups) {
-        const definer = this.definers.get(this.keyOf(group));
+        // An alias does not count: to add one of `ubfstring()` would rename a field of every union.
+        const first = this.definers.get(this.keyOf(group));
+        const definer = first !== undefined && !this.isAlias(first) ? first : undefined;
         const field = names.alternative(definer ?? scalarOf(group)?.name ?? wordOf(group[0]!));
         const schema = this.schemaOf(group, `${named.name} ${field.name}`);
         fields.push({ ...field, schema, note: definer && this.noteOf(definer) });

@@ -87,6 +87,8 @@ const MULTIPLEXED: Transport[] = [
   socket('jsf', ['wideAtom', 'notUtf8']),
   socket('tbf', ['wideAtom', 'bigInteger']),
   socket('ftbf', ['wideAtom', 'bigInteger']),
+  socket('pbf', []),
+  socket('abf', []),
   {
     name: 'inProcess',
     dial: (server) => ({ transport: inProcess(server) }),

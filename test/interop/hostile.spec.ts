@@ -7,6 +7,7 @@ import { connect, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
 import { deflateSync } from 'node:zlib';
 import { atom, encode, float, proplist, tuple, type FormatName, type Term } from 'nestjs-ubf/core';
+import protobuf from 'protobufjs';
 import { encodeEbf } from '../../src/codec/ebf/encoder.js';
 import { erlangTuple } from '../../src/codec/ebf/erlang-term.js';
 import { CALL, OPEN, OPENED, START } from '../../src/protocol/multiplex/frame.js';
@@ -21,6 +22,7 @@ import { startLab } from '../support/lab-process.js';
 
 const MiB = 1024 * 1024;
 const FORMATS = ['ubf', 'ebf', 'jsf', 'tbf', 'ftbf'] as const;
+const SCHEMA_FORMATS = ['pbf', 'abf'] as const;
 /** The budget is 167 MiB; the rest is Node itself, the heap's garbage and the allocator's. */
 const MOST_RESIDENT = 1024 * MiB;
 
@@ -34,7 +36,7 @@ let stopCalling: () => Promise<void>;
 /** Each test has a new server, since the log takes only so many lines from one. */
 async function serve(door?: object) {
   server = await startLab({
-    formats: [...FORMATS, 'ntcf', 'fntcf'],
+    formats: [...FORMATS, 'ntcf', 'fntcf', ...SCHEMA_FORMATS],
     options: { hello: false },
     door,
   });
@@ -92,7 +94,7 @@ const repeated = (bytes: Uint8Array, count: number) => Buffer.alloc(bytes.length
 
 function wire(format: FormatName, term: Term, from: 'client' | 'server' = 'client') {
   const bytes = encode(format, term, { from });
-  return format === 'ebf' || format === 'ftbf' ? framed(bytes) : Buffer.from(bytes);
+  return ['ebf', 'ftbf', ...SCHEMA_FORMATS].includes(format) ? framed(bytes) : Buffer.from(bytes);
 }
 
 /** A call of the method `m` in Thrift's compact protocol, with these bytes for its arguments. */
@@ -145,6 +147,7 @@ describe('what is small on the wire', () => {
   it('is refused by name, with no reply, past a limit', async () => {
     const tbfList = wire('tbf', echo([7, 7, 7]));
     tbfList.writeUInt32BE(2 ** 31 - 1, tbfList.lastIndexOf(uint32(3)));
+    const deep = times(900, () => 0).reduce<Term>((inner) => [inner], 1);
     const cases: [FormatName, string | Uint8Array, string][] = [
       ['ubf', doubling('1', 60), 'maxTerms'],
       ['ubf', doubling(`"${'x'.repeat(1_000)}"`, 60), 'maxMessageBytes'],
@@ -176,6 +179,17 @@ describe('what is small on the wire', () => {
       ['ntcf', compactCall('0102'.repeat(400_000)), 'maxTerms'],
       ['ntcf', compactCall('1c'.repeat(100_000)), 'maxDepth'],
       ['fntcf', uint32(2 ** 31), 'maxMessageBytes'],
+      ['pbf', uint32(2 ** 31), 'maxMessageBytes'],
+      ['pbf', framed(encode('pbf', deep, { limits: { maxDepth: 1_000 } })), 'maxDepth'],
+      ['pbf', framed(repeated(Buffer.of(0x78, 0), 4 * MiB)), 'maxTerms'],
+      // Any term, that is a list, of so many items.
+      ['abf', framed(Buffer.of(0, 16), Buffer.alloc(8, 0x80), Buffer.of(0x20)), 'maxTerms'],
+      ['abf', framed(Buffer.of(0), repeated(Buffer.of(16, 2), 100_000)), 'maxDepth'],
+      [
+        'abf',
+        framed(Buffer.of(0, 2, 0xc0, 0xb8, 2), Buffer.alloc(20_000, '9')),
+        'maxIntegerDigits',
+      ],
     ];
     for (const [format, bytes, option] of cases) {
       const before = server.log().length;
@@ -267,6 +281,24 @@ describe('a message just inside the limits', () => {
       }
     },
   );
+
+  it('is echoed in a format with a schema, or refused if its terms are costly', async () => {
+    const deep = times(510, () => 0).reduce<Term>((inner) => [inner], 1);
+    const field = (tag: number, bytes: Uint8Array) =>
+      protobuf.Writer.create().uint32(tag).bytes(bytes).finish();
+    const emptyLists = {
+      pbf: field(0x0a, field(0x4a, repeated(Buffer.from('0a024a00', 'hex'), 1_500_000))),
+      abf: Buffer.from(`0010c08db701${'1000'.repeat(1_500_000)}00`, 'hex'),
+    };
+    for (const format of SCHEMA_FORMATS) {
+      for (const term of [Buffer.alloc(16 * MiB - 100, 'x'), deep])
+        await expectEchoed(format, term);
+      const before = server.log().length;
+      const reply = await exchange(format, framed(emptyLists[format]));
+      expect(reply.length).toBeLessThan(MiB);
+      await eventually(() => expect(server.log().slice(before)).toContain('limits.maxMemory'));
+    }
+  });
 
   it('is echoed when its costly terms only just fit the budget', async () => {
     const fitting: [Term, number][] = [

@@ -47,13 +47,13 @@ export const convert: CliCommand<ConvertOptions> = {
       .addOption(format('--from <format>', 'the format of stdin'))
       .addOption(format('--to <format>', 'the format of stdout'))
       .addOption(
-        new Option('--sender <end>', 'who wrote the messages, which Thrift marks')
+        new Option('--sender <end>', 'who wrote the messages, which Thrift, pbf and abf mark')
           .choices(['client', 'server'])
           .default('client'),
       )
       .option('--unframed', 'a framed format has one message, with no length before it')
       .option('--limit <name=number>', 'change a limit, such as maxDepth; may repeat', addLimit)
-      .option('--contract <contract>', 'the contract whose records the messages hold, for jsf');
+      .option('--contract <contract>', 'the contract of the messages, for jsf, pbf and abf');
     addContractOptions(command);
   },
 

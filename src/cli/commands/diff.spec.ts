@@ -34,6 +34,21 @@ describe('ubf diff', () => {
     });
   });
 
+  it('names what breaks only the peers of an exported schema, and counts it if asked', async () => {
+    const change = 'Add.note has changed from string to union';
+    const grow = (...flags: string[]) => run(path('text.con'), path('text-or-all.con'), ...flags);
+    expect(await grow()).toMatchObject({
+      exit: 0,
+      stdout: expect.stringContaining(`note: breaking for pbf and abf peers: ${change}`),
+    });
+    expect(await grow('--peers', 'abf')).toMatchObject({
+      exit: 1,
+      stdout: expect.stringContaining(`break: ${change}`),
+    });
+    expect((await from('wider.con', '--peers', 'pbf')).exit).toBe(0);
+    expect((await from('narrower.con', '--peers', 'pbf')).exit).toBe(1);
+  });
+
   it('warns of a state whose stored sessions would be lost', async () => {
     const loss = 'stored sessions in the state opened would be lost, since it has gone';
     expect((await from('moved.con')).stderr).toContain(loss);

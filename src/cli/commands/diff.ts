@@ -9,10 +9,16 @@ import {
 } from '../../contract/compatibility/index.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { allRules } from '../../contract/syntax/tree.js';
+import { schemaChanges, type SchemaChange, type SchemaFormat } from '../../schema/compare.js';
 import { addressLabel, isAddress } from '../remote/address.js';
 import type { CliCommand } from '../command.js';
 import { jsonRpcChanges } from '../comparison/json-rpc-changes.js';
-import { comparisonAsJson, printComparison, type Peers } from '../comparison/report.js';
+import {
+  comparisonAsJson,
+  printComparison,
+  printSchemaNotes,
+  type Peers,
+} from '../comparison/report.js';
 import { strandedSessions } from '../comparison/stranded-sessions.js';
 import {
   addContractOptions,
@@ -25,7 +31,7 @@ import type { Terminal } from '../output/terminal.js';
 
 interface DiffOptions extends ContractSourceOptions {
   readonly budget: number;
-  readonly peers: Peers;
+  readonly peers: Peers | SchemaFormat;
   readonly strict?: boolean;
   readonly json?: boolean;
 }
@@ -39,6 +45,7 @@ export const diff: CliCommand<DiffOptions> = {
     'ubf diff shop-1.0.con shop.con',
     'ubf diff origin/main contracts/shop.con',
     'ubf diff origin/main contracts/shop.con --peers ours',
+    'ubf diff origin/main contracts/shop.con --peers pbf',
     'ubf diff v1.2.0:api/store.con contracts/shop.con --json',
     'ubf diff ubf://127.0.0.1:2000/shop contracts/shop.con',
   ],
@@ -52,9 +59,9 @@ export const diff: CliCommand<DiffOptions> = {
       .addOption(
         new Option(
           '--peers <which>',
-          'whose verdict counts: any UBF peer, or only nestjs-ubf ends, which match fields by name',
+          'whose verdict counts: any UBF peer; only nestjs-ubf ends, which match fields by name; or peers built on an exported schema',
         )
-          .choices(['any', 'ours'])
+          .choices(['any', 'ours', 'pbf', 'abf'])
           .default('any'),
       )
       .option('--strict', 'count cautions as breaks, such as a change that only JSON shows')
@@ -81,14 +88,26 @@ export const diff: CliCommand<DiffOptions> = {
     }
     const { any, ours } = compare(before, after, options);
     const { peers } = options;
-    const comparison = peers === 'any' ? any : ours;
+    const schemas = schemaChanges(before, after);
+    const comparison =
+      peers === 'any' ? any : peers === 'ours' ? ours : withSchemaBreaks(any, schemas, peers);
     const verdicts = { any: any.verdict, ours: ours.verdict };
     const stranded = strandedSessions(before, after);
     if (options.json)
-      terminal.json({ ...names, peers, verdicts, ...comparisonAsJson(comparison), stranded });
+      terminal.json({
+        ...names,
+        peers,
+        verdicts,
+        ...comparisonAsJson(comparison),
+        stranded,
+        schemas,
+      });
     else {
       for (const loss of stranded) terminal.warn(`if the service is resumable, ${loss}`);
-      printComparison({ any, ours }, peers, names, terminal);
+      if (peers === 'any' && any.verdict === 'safe') printSchemaNotes(schemas, terminal);
+      if (peers === 'any' || peers === 'ours')
+        printComparison({ any, ours }, peers, names, terminal);
+      else printComparison({ any: comparison, ours: comparison }, 'any', names, terminal);
     }
     return comparison.verdict === 'safe' ? Exit.fine : Exit.finding;
   },
@@ -103,6 +122,19 @@ function compare(
   const cautions = [...byPlace.cautions, ...jsonRpcChanges(before, after, budget)];
   const [any, ours] = [{ ...byPlace, cautions }, compareByName(before, after, { budget })];
   return strict ? { any: strictly(any), ours: strictly(ours) } : { any, ours };
+}
+
+/** A peer that is built on a schema breaks where any other does, and where the schema changes. */
+function withSchemaBreaks(
+  comparison: Comparison,
+  changes: readonly SchemaChange[],
+  format: SchemaFormat,
+): Comparison {
+  const breaks = changes
+    .filter(({ formats }) => formats.includes(format))
+    .map(({ problem }) => ({ kind: 'schema', summary: problem, alsoIn: [] }) as const);
+  if (breaks.length === 0) return comparison;
+  return { ...comparison, verdict: 'breaking', findings: [...comparison.findings, ...breaks] };
 }
 
 /** The verdict alone decides the exit code, so `--strict` works on the verdict. */

@@ -1,5 +1,6 @@
 import type { Comparison, Conversation, Finding } from '../../contract/compatibility/index.js';
 import { printAtom } from '../../contract/syntax/print.js';
+import type { SchemaChange } from '../../schema/compare.js';
 import { formatTerm, printable } from '../../term/format.js';
 import type { Term } from '../../term/term.js';
 import type { Terminal } from '../output/terminal.js';
@@ -44,6 +45,14 @@ export function printComparison(
   const who = verdict !== 'safe' && findings.length === 0 ? 'some clients' : 'a client';
   const sentence = `${who} of ${shown(names.old)} ${claim} with a server on ${shown(names.new)}`;
   terminal.print(`${terminal.paint(colour, verdict)}: ${sentence}${tally && ` (${tally})`}`);
+}
+
+/** Names what breaks only the peers that are built on an exported schema. Most services have none. */
+export function printSchemaNotes(changes: readonly SchemaChange[], terminal: Terminal): void {
+  for (const { formats, problem } of changes)
+    terminal.print(
+      `note: breaking for ${formats.join(' and ')} peers: ${shown(problem)} (see --peers ${formats[0]})`,
+    );
 }
 
 /** Says whom a change is safe for, where that is not the same for all. */

@@ -1,7 +1,15 @@
 // Terms in Avro's binary encoding. An optional field is a union with null first, and a map has the
 // bytes of a list of pairs.
-import { UNDEFINED } from '../../schema/model.js';
-import type { List, Occasion, Scalar, ScalarValue, Schema, Union } from '../../schema/model.js';
+import { UNDEFINED, unshared } from '../../schema/model.js';
+import type {
+  Field,
+  List,
+  Occasion,
+  Scalar,
+  ScalarValue,
+  Schema,
+  Union,
+} from '../../schema/model.js';
 import { overLimit, type MessageLimits } from '../../term/limits.js';
 import { integer, isAtom, type Term } from '../../term/term.js';
 import { ByteWriter } from '../byte-writer.js';
@@ -49,7 +57,13 @@ class AvroWriter {
   /** `first`: the index of a union's first field, which is 1 behind a null. */
   value(schema: Schema, term: Term, depth: number, first = 0): void {
     const { out } = this;
-    if (first > 0 && schema.kind !== 'union') this.number(first);
+    // A loop, here and in the reader, leaves the stack to the levels of the term.
+    for (; schema.kind === 'union'; first = 0) {
+      const index = orNoRoom(schema.choose(term, this.occasion));
+      this.number(first + index);
+      schema = schema.fields[index]!.schema;
+    }
+    if (first > 0) this.number(first);
     switch (schema.kind) {
       case 'scalar':
         out.countTerms(1);
@@ -57,23 +71,19 @@ class AvroWriter {
       case 'enum':
         out.countTerms(1);
         return this.number(orNoRoom(schema.indexOf(term)));
-      case 'union': {
-        const index = orNoRoom(schema.choose(term, this.occasion));
-        this.number(first + index);
-        return this.value(schema.fields[index]!.schema, term, depth);
-      }
       case 'list': {
         const inner = enter(out, schema, depth);
         const items = orNoRoom(schema.split(term));
         if (items.length > 0) this.number(items.length);
-        for (const item of items) this.value(schema.item, item, inner);
+        for (let i = 0; i < items.length; i++) this.value(schema.item, items[i]!, inner);
         return out.byte(0);
       }
       case 'struct': {
         const inner = enter(out, schema, depth);
         const parts = schema.split(term);
         for (let i = 0; i < parts.length; i++) {
-          const [field, part] = [schema.fields[i]!, parts[i]!];
+          const field = schema.fields[i]!;
+          const part = parts[i]!;
           if (field.absent === UNDEFINED && isAtom(part, 'undefined')) {
             out.countTerms(1);
             out.byte(0);
@@ -133,10 +143,13 @@ class AvroReader {
     const { source } = this;
     if (this.standIn !== undefined) return this.standIn;
     let index = absent !== undefined || schema.kind === 'union' ? Number(this.long()) : 0;
-    if (absent !== undefined && index-- === 0) return source.leaf(absent);
-    if (schema.kind === 'union') {
-      const field = schema.fields[index];
-      return field ? this.value(field.schema, depth) : (this.standIn = source.unknown(schema));
+    if (absent !== undefined && index-- === 0) return source.leaf(unshared(absent));
+    while (schema.kind === 'union') {
+      const field: Field | undefined = schema.fields[index];
+      if (!field) return (this.standIn = source.unknown(schema));
+      source.outermost ??= field;
+      schema = field.schema;
+      index = schema.kind === 'union' ? Number(this.long()) : 0;
     }
     if (index !== 0) throw source.malformed(`an optional ${schema.name} has only two branches`);
     switch (schema.kind) {
@@ -149,7 +162,7 @@ class AvroReader {
       case 'struct': {
         const inner = enter(source, schema, depth);
         const parts: Term[] = [];
-        for (const field of schema.fields)
+        for (let i = 0, field; (field = schema.fields[i]); i++)
           parts.push(this.value(field.schema, inner, field.absent));
         return schema.join(parts);
       }
@@ -161,7 +174,10 @@ class AvroReader {
     const items: Term[] = [];
     for (let count; this.standIn === undefined && (count = this.long()) !== 0;) {
       // A negative count is followed by the block's size, for readers that skip it.
-      if (count < 0) [count] = [-count, this.long()];
+      if (count < 0) {
+        count = -count;
+        this.long();
+      }
       // An item may take no bytes, so only the limit bounds their number.
       if (count > limits.maxTerms - this.source.terms) throw overLimit(limits, 'maxTerms', count);
       for (let i = 0; i < count && this.standIn === undefined; i++)

@@ -1,9 +1,12 @@
 // Terms in Protocol Buffers. A list is a repeated field of a struct; anywhere else it is a message
 // with the repeated field 1. A map has the bytes of a list of pairs.
+//
+// A level of a term is up to three messages, so the walks are folded into few calls: with one for
+// each step, the deepest term that the limits allow would not fit the stack.
 import type { Reader, Writer } from 'protobufjs/minimal.js';
 import { isRepeated } from '../../schema/proto.js';
-import { UNDEFINED } from '../../schema/model.js';
-import type { Field, List, Occasion, Scalar, ScalarValue } from '../../schema/model.js';
+import { UNDEFINED, unshared } from '../../schema/model.js';
+import type { Enum, Field, List, Occasion, Scalar, ScalarValue } from '../../schema/model.js';
 import type { Schema, Struct, Union } from '../../schema/model.js';
 import { overLimit, type MessageLimits } from '../../term/limits.js';
 import { integer, isAtom, type Term } from '../../term/term.js';
@@ -26,6 +29,10 @@ const SCALARS: Record<Scalar['type'], { wireType: number; zero: ScalarValue }> =
   bytes: { wireType: DELIMITED, zero: Buffer.alloc(0) },
 };
 
+function isLeaf(schema: Schema): schema is Scalar | Enum {
+  return schema.kind === 'scalar' || schema.kind === 'enum';
+}
+
 function wireTypeOf(schema: Schema): number {
   if (schema.kind === 'scalar') return SCALARS[schema.type].wireType;
   return schema.kind === 'enum' ? VARINT : DELIMITED;
@@ -39,7 +46,8 @@ export function writeProtobuf(
   limits: MessageLimits,
 ): Uint8Array {
   const writer = new ProtobufWriter(Writer.create(), occasion, limits);
-  writer.body(schema, term, 0);
+  const field = schema.fields[orNoRoom(schema.choose(term, occasion))]!;
+  writer.field(field.number, field.schema, term, 0);
   writer.checkSize(writer.out.len);
   return writer.out.finish();
 }
@@ -56,20 +64,31 @@ class ProtobufWriter extends LimitCounter {
     super(limits);
   }
 
-  body(schema: Struct | Union | List, term: Term, depth: number): void {
-    if (schema.kind === 'list') return this.repeated(1, schema, term, depth);
-    if (schema.kind === 'union') {
-      const field = schema.fields[orNoRoom(schema.choose(term, this.occasion))]!;
-      return this.field(field.number, field.schema, term, depth);
+  field(number: number, schema: Schema, term: Term, depth: number): void {
+    const { out } = this;
+    let open = 0;
+    for (; schema.kind === 'union'; open++) {
+      out.uint32(number * 8 + DELIMITED).fork();
+      ({ number, schema } = schema.fields[orNoRoom(schema.choose(term, this.occasion))]!);
     }
-    const inner = enter(this, schema, depth);
-    const parts = schema.split(term);
-    for (let i = 0; i < parts.length; i++) {
-      const [field, part] = [schema.fields[i]!, parts[i]!];
-      if (field.absent === UNDEFINED && isAtom(part, 'undefined')) this.countTerms(1);
-      else if (isRepeated(field)) this.repeated(field.number, field.schema, part, inner);
-      else this.field(field.number, field.schema, part, inner);
+    out.uint32(number * 8 + wireTypeOf(schema));
+    if (isLeaf(schema)) this.leaf(schema, term);
+    else {
+      out.fork();
+      open++;
     }
+    if (schema.kind === 'list') this.repeated(1, schema, term, depth);
+    else if (schema.kind === 'struct') {
+      const inner = enter(this, schema, depth);
+      const parts = schema.split(term);
+      for (let i = 0; i < parts.length; i++) {
+        const field = schema.fields[i]!;
+        if (field.absent === UNDEFINED && isAtom(parts[i], 'undefined')) this.countTerms(1);
+        else if (isRepeated(field)) this.repeated(field.number, field.schema, parts[i]!, inner);
+        else this.field(field.number, field.schema, parts[i]!, inner);
+      }
+    }
+    while (open-- > 0) out.ldelim();
   }
 
   checkSize(size: number): void {
@@ -79,27 +98,18 @@ class ProtobufWriter extends LimitCounter {
   private repeated(number: number, list: List, term: Term, depth: number): void {
     const inner = enter(this, list, depth);
     const items = orNoRoom(list.split(term));
-    if (wireTypeOf(list.item) === DELIMITED) {
-      for (const item of items) this.field(number, list.item, item, inner);
+    const { item } = list;
+    if (wireTypeOf(item) === DELIMITED) {
+      for (let i = 0; i < items.length; i++) this.field(number, item, items[i]!, inner);
     } else if (items.length > 0) {
       this.out.uint32(number * 8 + DELIMITED).fork();
-      for (const item of items) this.value(list.item, item, inner);
+      for (let i = 0; i < items.length; i++) this.leaf(item as Scalar | Enum, items[i]!);
       this.out.ldelim();
     }
   }
 
-  private field(number: number, schema: Schema, term: Term, depth: number): void {
-    this.out.uint32(number * 8 + wireTypeOf(schema));
-    this.value(schema, term, depth);
-  }
-
-  private value(schema: Schema, term: Term, depth: number): void {
+  private leaf(schema: Scalar | Enum, term: Term): void {
     const { out } = this;
-    if (schema.kind !== 'scalar' && schema.kind !== 'enum') {
-      out.fork();
-      this.body(schema, term, depth);
-      return void out.ldelim();
-    }
     this.countTerms(1);
     if (schema.kind === 'enum')
       return void out.uint32(schema.symbols[orNoRoom(schema.indexOf(term))]!.number);
@@ -139,38 +149,41 @@ class ProtobufReader {
 
   /** Reads a message that ends at `end`. Fields that the schema lacks are passed over. */
   body(schema: Struct | Union | List, end: number, depth: number): Term {
-    const { input, source } = this;
-    if (schema.kind === 'list') {
-      const inner = enter(source, schema, depth);
-      const items: Term[] = [];
-      while (input.pos < end) {
-        const tag = this.tag(end);
-        if (tag >>> 3 === 1) this.items(schema, tag & 7, end, inner, items);
-        else this.skip(tag & 7, end);
-      }
-      return schema.join(items);
-    }
-    const { fields } = schema;
-    const isUnion = schema.kind === 'union';
-    const inner = isUnion ? depth : enter(source, schema, depth);
+    const inner = schema.kind === 'union' ? depth : enter(this.source, schema, depth);
+    // A struct's terms by place, a list's items, or a union's one term.
     const parts: (Term | undefined)[] = [];
-    while (input.pos < end) {
+    while (this.input.pos < end) {
       const tag = this.tag(end);
-      const place = placeOf(fields, tag >>> 3);
-      const field = place === undefined ? undefined : fields[place];
-      if (!field) this.skip(tag & 7, end);
-      else if (!isUnion && isRepeated(field))
-        this.items(field.schema, tag & 7, end, inner + 1, (parts[place!] ??= []) as Term[]);
-      else {
-        const slot = isUnion ? 0 : place!;
-        // Others would merge the two. No encoder writes that, and to keep one would lose the other.
-        if (parts[slot] !== undefined && 'fields' in field.schema)
-          throw source.malformed(`${schema.name} has more than one ${field.name}`);
-        parts[slot] = this.value(field.schema, tag & 7, end, inner);
+      const place = schema.kind === 'list' ? (tag >>> 3) - 1 : placeOf(schema.fields, tag >>> 3);
+      if (place === undefined || (schema.kind === 'list' && place !== 0)) {
+        this.skip(tag & 7, end);
+        continue;
       }
+      const field = schema.kind === 'list' ? undefined : schema.fields[place]!;
+      this.source.outermost ??= field;
+      const isMany = schema.kind === 'struct' && isRepeated(field!);
+      const items = isMany ? ((parts[place] ??= []) as Term[]) : field ? undefined : parts;
+      const inside = items ? ((field?.schema ?? schema) as List).item : field!.schema;
+      if (items && (tag & 7) === DELIMITED && wireTypeOf(inside) !== DELIMITED) {
+        const last = this.delimited(end);
+        while (this.input.pos < last) items.push(this.leaf(inside as Scalar | Enum, last));
+        continue;
+      }
+      if ((tag & 7) !== wireTypeOf(inside))
+        throw this.source.malformed(`the wire type ${tag & 7} is not that of ${inside.name}`);
+      const term = isLeaf(inside)
+        ? this.leaf(inside, end)
+        : this.body(inside, this.delimited(end), isMany ? inner + 1 : inner);
+      const slot = schema.kind === 'union' ? 0 : place;
+      if (items) items.push(term);
+      else if (parts[slot] === undefined || isLeaf(inside)) parts[slot] = term;
+      // Others would merge the two. No encoder writes that, and to keep one would lose the other.
+      else throw this.source.malformed(`${schema.name} has more than one ${field!.name}`);
     }
-    if (isUnion) return parts[0] ?? source.leaf(source.unknown(schema));
-    for (let i = 0; i < fields.length; i++) parts[i] = this.completed(fields[i]!, parts[i], inner);
+    if (schema.kind === 'union') return parts[0] ?? this.source.leaf(this.source.unknown(schema));
+    if (schema.kind === 'struct')
+      for (let i = 0; i < schema.fields.length; i++)
+        parts[i] = this.completed(schema.fields[i]!, parts[i], inner);
     return schema.join(parts as Term[]);
   }
 
@@ -183,40 +196,31 @@ class ProtobufReader {
     }
     const { schema, absent } = field;
     if (part !== undefined) return part;
-    if (absent !== undefined) return source.leaf(absent);
+    if (absent !== undefined) return source.leaf(unshared(absent));
     if (schema.kind === 'scalar') return source.scalar(schema, SCALARS[schema.type].zero);
     return schema.kind === 'enum'
       ? source.leaf(source.unknown(schema))
       : this.body(schema, 0, depth);
   }
 
-  /** Adds one item, or a packed run of them. */
-  private items({ item }: List, wireType: number, end: number, depth: number, items: Term[]): void {
-    const own = wireTypeOf(item);
-    if (wireType !== DELIMITED || own === DELIMITED)
-      return void items.push(this.value(item, wireType, end, depth));
-    const last = this.after(this.varint(end), end);
-    while (this.input.pos < last) items.push(this.value(item, own, last, depth));
-  }
-
-  private value(schema: Schema, wireType: number, end: number, depth: number): Term {
+  private leaf(schema: Scalar | Enum, end: number): Term {
     const { input, source } = this;
-    if (wireType !== wireTypeOf(schema))
-      throw source.malformed(`the wire type ${wireType} is not that of ${schema.name}`);
     if (schema.kind === 'enum') {
       const place = placeOf(schema.symbols, this.varint(end));
       return source.leaf(
         place === undefined ? source.unknown(schema) : schema.symbols[place]!.term,
       );
     }
-    if (wireType === DELIMITED) {
-      const last = this.after(this.varint(end), end);
-      if (schema.kind !== 'scalar') return this.body(schema, last, depth);
-      const start = input.pos;
-      input.pos = last;
-      return source.scalar(schema, source.run(schema, start, last));
-    }
-    return source.scalar(schema as Scalar, this.number(schema as Scalar, end));
+    if (wireTypeOf(schema) !== DELIMITED) return source.scalar(schema, this.number(schema, end));
+    const last = this.delimited(end);
+    const start = input.pos;
+    input.pos = last;
+    return source.scalar(schema, source.run(schema, start, last));
+  }
+
+  /** Reads a length, and gives the offset at which it ends. */
+  private delimited(end: number): number {
+    return this.after(this.varint(end), end);
   }
 
   private number({ type }: Scalar, end: number): ScalarValue {
@@ -240,7 +244,7 @@ class ProtobufReader {
     // Each takes as long as a term does, so a flood of them must meet the same limit.
     this.source.countTerms(1);
     if (wireType === VARINT) input.pos = this.after(this.varintSize(end), end);
-    else if (wireType === DELIMITED) input.pos = this.after(this.varint(end), end);
+    else if (wireType === DELIMITED) input.pos = this.delimited(end);
     else if (wireType === FIXED64) input.pos = this.after(8, end);
     else if (wireType === FIXED32) input.pos = this.after(4, end);
     else throw this.source.malformed(`proto3 has no wire type ${wireType}`);

@@ -1,5 +1,5 @@
 import type { CompiledContract } from '../../contract/compiled-contract.js';
-import { messageSchema } from '../../schema/message.js';
+import { messageSchema, SCHEMALESS } from '../../schema/message.js';
 import type { Occasion, Union } from '../../schema/model.js';
 import { UbfCodecError, UbfError } from '../../term/error.js';
 import { overLimit, type MessageLimits } from '../../term/limits.js';
@@ -67,8 +67,10 @@ function schemaFormat<Library>(
       const { limits, contract } = context;
       if (bytes.length > limits.maxMessageBytes)
         throw overLimit(limits, 'maxMessageBytes', bytes.length);
-      const reader = new SchemaReader(name, asBuffer(bytes) as Buffer, limits, contract?.name);
-      return read(load(), schemaOf(context), reader);
+      const reader = new SchemaReader(name, asBuffer(bytes), limits, contract?.name);
+      const term = read(load(), schemaOf(context), reader);
+      if (reader.outermost === SCHEMALESS) context.forgoSchema?.();
+      return term;
     },
   };
   loaders.set(format, load);

@@ -1,6 +1,6 @@
 // What the two formats share as they walk a schema: the limits, and the words for what goes wrong.
 // The limits count the term, whose constants take no bytes, and not the structs that carry it.
-import type { List, Scalar, ScalarValue, Struct } from '../../schema/model.js';
+import type { Field, List, Scalar, ScalarValue, Struct } from '../../schema/model.js';
 import { copyOf } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
@@ -28,6 +28,9 @@ export function enter(counter: LimitCounter, schema: Struct | List, depth: numbe
 
 /** One message's bytes, as they are read. */
 export class SchemaReader extends LimitCounter {
+  /** The field of the message itself. */
+  outermost: Field | undefined;
+
   constructor(
     private readonly format: string,
     readonly bytes: Buffer,

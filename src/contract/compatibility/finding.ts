@@ -40,6 +40,8 @@ export type FindingKind =
   | 'needs_session'
   /** The terms are the same, but JSON spells them with other names. */
   | 'record_fields'
+  /** The schema of `pbf` or `abf` has changed under the peers that were built on it. */
+  | 'schema'
   /** The search gave up, so there may be a break here. */
   | 'undecided';
 

@@ -73,6 +73,7 @@ export class SocketLink implements Link, Holder {
   private readonly incoming: MutableContext;
   private readonly outgoing: MutableContext;
   private readonly clock: MessageClock;
+  private peerHasSchema = true;
   private inputEnded = false;
   private closing = false;
   private failure: Error | undefined;
@@ -92,6 +93,10 @@ export class SocketLink implements Link, Holder {
     const ofMessages = { maxMessageBytes, maxDepth, maxTerms, maxIntegerDigits };
     this.outgoing = { limits: ofMessages, from: role, records: NO_RECORDS };
     this.incoming = { ...this.outgoing, from: role === 'client' ? 'server' : 'client' };
+    this.incoming.forgoSchema = () => {
+      this.peerHasSchema = false;
+      this.outgoing.contract = undefined;
+    };
     this.budget = budgetOf(limits);
     this.reader = new SocketReader(openDecoder(format, this.incoming), () => {
       const refusal = this.account();
@@ -113,7 +118,8 @@ export class SocketLink implements Link, Holder {
   }
 
   adopt(contract: CodecContext['contract']): void {
-    this.incoming.contract = this.outgoing.contract = contract;
+    this.incoming.contract = contract;
+    if (this.peerHasSchema) this.outgoing.contract = contract;
   }
 
   get congested(): boolean {
@@ -245,13 +251,14 @@ export class SocketLink implements Link, Holder {
     if (!this.hasRoom()) return;
     const { encodings } = message;
     // The links of one listener share their settings, and the receivers of one event their contract.
-    let bytes = encodings.get(this.settings);
+    const key = this.peerHasSchema ? this.settings : this;
+    let bytes = encodings.get(key);
     const isShared = bytes !== undefined;
     if (!bytes) {
       const { format } = this.settings;
       const pieces: Uint8Array[] = [];
       frame(format, format.encode(message.term, this.outgoing), pieces);
-      encodings.set(this.settings, (bytes = Buffer.concat(pieces)));
+      encodings.set(key, (bytes = Buffer.concat(pieces)));
     }
     this.writer.addFramed(bytes, isShared);
     this.writer.endMessage(false);

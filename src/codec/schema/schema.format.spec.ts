@@ -1,0 +1,216 @@
+import avsc from 'avsc';
+import fc from 'fast-check';
+import protobuf from 'protobufjs';
+import { bytes, seeded } from '../../../test/support/arbitraries.js';
+import { annotatedSections, contractOf } from '../../../test/support/contracts.js';
+import { thrownBy } from '../../../test/support/decoding.js';
+import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { printAvro } from '../../schema/avro.js';
+import { schemaChanges } from '../../schema/compare.js';
+import { printProto } from '../../schema/proto.js';
+import { UbfError } from '../../term/error.js';
+import { parseTerm } from '../../term/notation.js';
+import { atom, tuple, type Term } from '../../term/term.js';
+import { termsOf } from '../../testing/arbitrary.js';
+import { codecContext, decode, encode } from '../codec.js';
+import { pbf } from './schema.format.js';
+
+/** The libraries' own codecs, which know only the exported text. */
+const PEERS = {
+  pbf(contract: CompiledContract) {
+    const { root } = protobuf.parse(printProto(contract), { keepCase: true });
+    const type = root.lookupType('t.UbfMessage');
+    return {
+      read: (input: Uint8Array) =>
+        type.toObject(type.decode(input), { longs: Number, enums: String }),
+      write: (value: object) => type.encode(type.fromObject(value)).finish(),
+    };
+  },
+  abf(contract: CompiledContract) {
+    const type = avsc.Type.forSchema(JSON.parse(printAvro(contract)), { wrapUnions: true });
+    return { check: (input: Uint8Array) => type.decode(Buffer.from(input)).offset };
+  },
+};
+
+const echoing = (type: string) => contractOf(`+TYPES t() :: ${type}. +ANYSTATE t() => t().`);
+
+const FORMATS = ['pbf', 'abf'] as const;
+
+describe('a format with a schema', () => {
+  it('reads back every term of any type, and gives a term or our error for damaged bytes', () => {
+    fc.assert(
+      fc.property(annotatedSections, fc.nat(), bytes, (sections, place, added) => {
+        const events = sections.match(/\w+\(\)(?= =)/g)!.map((type) => `EVENT => ${type}`);
+        const contract = contractOf(`${sections} +ANYSTATE t() => u(); ${events.join('; ')}.`);
+        const sample = (name: string) =>
+          fc.sample(termsOf(contract.type(name), { portable: false }), seeded(4));
+        const messages = [
+          ...sample('t').map((term) => ['client', term] as const),
+          ...sample('t').map((term) => ['server', tuple(atom('event_out'), term)] as const),
+          ...sample('u').map((term) => ['server', tuple(term, atom('none'))] as const),
+        ];
+        for (const [from, term] of messages)
+          for (const format of FORMATS) {
+            const input = Buffer.from(encode(format, term, { contract, from }));
+            expect(decode(format, input, { contract })).toEqual(term);
+            input.set(added.subarray(0, 1), place % input.length);
+            try {
+              decode(format, input, { contract, limits: { maxTerms: 1_000 } });
+            } catch (error) {
+              expect(error).toBeInstanceOf(UbfError);
+            }
+          }
+      }),
+      seeded(15),
+    );
+  });
+});
+
+describe.each(FORMATS)('%s', (format) => {
+  it('counts the constants that take no bytes', () => {
+    const contract = echoing('[{a, b, c}]');
+    const term = new Array(10).fill(parseTerm('{a, b, c}'));
+    const input = encode(format, term, { contract });
+    const within = (maxTerms: number) => decode(format, input, { contract, limits: { maxTerms } });
+    expect(within(41)).toEqual(term);
+    expect(thrownBy(() => within(40)).option).toBe('limits.maxTerms');
+  });
+
+  it('gives each message constants of its own', () => {
+    const contract = echoing('{[], <<"a">>}');
+    const term = parseTerm('{[], <<"a">>}');
+    const read = () => decode(format, encode(format, term, { contract }), { contract }) as any;
+    const [list, binary] = read().items;
+    list.push(binary.fill(0));
+    expect(read()).toEqual(term);
+  });
+
+  it('says that a typed message needs its contract', () => {
+    const input = encode(format, 1, { contract: echoing('integer()') });
+    expect(() => decode(format, input)).toThrow("without a service's contract");
+  });
+});
+
+describe('a Protocol Buffers peer', () => {
+  it.each<[string, string, unknown]>([
+    [
+      '#r{n :: integer(), s :: ubfstring()?}',
+      '{r, -9007199254740991, undefined}',
+      { n: -9007199254740991 },
+    ],
+    [
+      '{put, 0..9, float(), boolean()}',
+      '{put, 1, 1.5, true}',
+      { item_1: 1, item_2: 1.5, item_3: true },
+    ],
+    ["red | 'dark blue'", "'dark blue'", 'T_DARK_BLUE'],
+    ['[[1..9]]', '[[1, 2], [3]]', { items: [{ items: [1, 2] }, { items: [3] }] }],
+    ['{ok, atom()} | none | ubfstring()', "{ok, 'a b'}", { ok: { value: 'a b' } }],
+    ['[{ubfstring(), 1..9}] "@map"', '[{"a", 1}]', { items: { a: 1 } }],
+    ['0..18446744073709551615', '18446744073709551615', '18446744073709551615'],
+    ["#r{from :: 1..2, 'a-b' :: 1..2, aB :: 1..2}", '{r, 1, 2, 1}', { from_: 1, a_b: 2, a_b_2: 1 }],
+  ])('sees %s plainly, and is understood', (type, text, value) => {
+    const contract = echoing(type);
+    const [peer, term, message] = [PEERS.pbf(contract), parseTerm(text), { request: { t: value } }];
+    expect(peer.read(encode('pbf', term, { contract }))).toEqual(message);
+    expect(decode('pbf', peer.write(message), { contract })).toEqual(term);
+    const avro = encode('abf', term, { contract });
+    expect(PEERS.abf(contract).check(avro)).toBe(avro.length);
+  });
+
+  it('gets as any term what a typed field has no room for, with the state as usual', () => {
+    const contract = echoing('integer()');
+    const input = encode('pbf', tuple(2n ** 64n, atom('none')), { contract, from: 'server' });
+    expect(PEERS.pbf(contract).read(input)).toEqual({
+      reply: { answer: { ubf_term: { big_integer: '18446744073709551616' } }, state: 'none' },
+    });
+  });
+
+  it("gets a reply under the type that its request's rule names", () => {
+    const contract = contractOf(`+TYPES a() :: a; b() :: b; ok() :: ok; done() :: ok | no.
+      +ANYSTATE a() => ok(); b() => done().`);
+    const answerTo = (request: string) => {
+      const context = codecContext({ contract, from: 'server' });
+      const rules = [contract.anystate[request]!];
+      return PEERS.pbf(contract).read(pbf.encode(atom('ok'), { ...context, rules })).simple_reply;
+    };
+    expect([answerTo('a'), answerTo('b')]).toEqual([{ ok: {} }, { done: 'DONE_OK' }]);
+  });
+
+  it('may leave out zeros, and send fields that are not known', () => {
+    const [before, after] = ['', ', more :: ubfstring()?'].map((more) =>
+      echoing(`#r{n :: integer(), s :: ubfstring(), l :: [atom()]${more}}`),
+    );
+    const input = PEERS.pbf(after!).write({ request: { t: { more: 'x' } } });
+    expect(decode('pbf', input, { contract: before })).toEqual(parseTerm('{r, 0, "", []}'));
+  });
+});
+
+describe('bad bytes', () => {
+  it.each<['pbf' | 'abf', string, string]>([
+    ['pbf', '', 'UbfMessage holds nothing'],
+    ['pbf', '0a05 0801', 'runs past the end'],
+    ['pbf', '0a01 08 01', 'runs past the end'],
+    ['pbf', '0a0b 08 ffffffffffffffffff02', 'over 64 bits'],
+    ['pbf', '0a03 2201ff', 'not UTF-8'],
+    ['pbf', '0a03 120178', 'no big_integer'],
+    ['pbf', '0801', 'wire type 0'],
+    ['pbf', '7b', 'no wire type 3'],
+    ['pbf', '00', 'out of range'],
+    ['pbf', '0a020801 0a020801', 'more than one term'],
+    ['abf', '', 'runs past the end'],
+    ['abf', '000002 00', 'more follows'],
+    ['abf', '0006 01', 'runs past the end'],
+    ['abf', '0000 ffffffffffffffffff02', 'over 64 bits'],
+    ['abf', '0004 000000000000f87f', 'no float'],
+    ['abf', '01', 'UbfMessage holds nothing'],
+  ])('are refused in %s: %s', (format, hex, problem) => {
+    const error = thrownBy(() => decode(format, Buffer.from(hex.replaceAll(' ', ''), 'hex')));
+    expect(error).toMatchObject({ code: 'malformed', message: expect.stringContaining(problem) });
+  });
+
+  it('do not include the blocks with sizes that some Avro writers use', () => {
+    expect(decode('abf', Buffer.from('0010' + '01040002' + '020004' + '00', 'hex'))).toEqual([
+      1, 2,
+    ]);
+  });
+
+  it('cannot make an Avro list of 2^60 items that take no bytes', () => {
+    const input = Buffer.from(`0600${'80'.repeat(8)}20`, 'hex');
+    const error = thrownBy(() => decode('abf', input, { contract: echoing('[a]') }));
+    expect(error.option).toBe('limits.maxTerms');
+  });
+});
+
+describe('a change of contract', () => {
+  const request = (type: string, before = '') =>
+    contractOf(`+TYPES ${before} t() :: ${type}. +ANYSTATE ${before && 'n() => n();'} t() => t().`);
+
+  it.each<[string, string, string, string[], string?]>([
+    ['0..9', '0..', '5', []],
+    ['a | b', 'a | b | c', 'b', []],
+    ['#r{x :: 1..9}', '#r{y :: 1..9}', '{r, 1}', []],
+    ['a | b', 'c | a | b', 'b', ['abf']],
+    ['{a, 1..2} | {b, 1..2}', '{c, 1..2} | {a, 1..2} | {b, 1..2}', '{b, 1}', ['abf']],
+    ['1..9', '1..9', '5', ['abf'], 'n() :: n;'],
+    ['#r{x :: 1..9}', '#r{x :: 1..9, y :: atom()?}', '{r, 1}', ['abf']],
+    ['#r{x :: 1..9}', '#r{y :: atom()?, x :: 1..9}', '{r, 1}', ['pbf', 'abf']],
+    ['#r{x :: 0..9}', '#r{x :: 0..9 | undefined}', '{r, 1}', ['pbf', 'abf']],
+    ['1..9', '1..9 | all', '5', ['pbf', 'abf']],
+    ['a', 'a | b', 'a', ['pbf', 'abf']],
+    ['0..9', '0..99999999999999999999', '5', ['pbf', 'abf']],
+  ])('from %s to %s, seen with %s, breaks %j', (...[was, is, text, broken, added]) => {
+    const [before, after] = [request(was), request(is, added)];
+    const named = schemaChanges(before, after).flatMap(({ formats }) => formats);
+    for (const format of FORMATS) {
+      expect([format, named.includes(format)]).toEqual([format, broken.includes(format)]);
+      if (broken.includes(format)) continue;
+      const input = encode(format, parseTerm(text), { contract: before });
+      const read: Term = decode(format, input, { contract: after });
+      expect(after.matches('t', read)).toBe(true);
+      expect(
+        decode(format, encode(format, read, { contract: after }), { contract: before }),
+      ).toEqual(parseTerm(text));
+    }
+  });
+});
