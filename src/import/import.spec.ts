@@ -11,6 +11,8 @@ import { loadContract } from '../contract/load-contract.js';
 import { parseContract } from '../contract/parse-contract.js';
 import { printType } from '../contract/syntax/print.js';
 import { warningsOf } from '../contract/warnings.js';
+import { contractFromTerm } from '../protocol/contract-from-term.js';
+import { contractToTerm } from '../protocol/contract-to-term.js';
 import { termsOf } from '../testing/arbitrary.js';
 import { Importer, importSource, sourceOf } from './index.js';
 
@@ -246,10 +248,13 @@ describe('ABNF', () => {
     return at('s.con');
   };
 
-  it('keeps the rules that a type needs through imports, print and gen', () => {
+  it('keeps the rules that a type needs through imports, print, gen and the wire', () => {
     const contract = compiled(loadContract(service('a = b b\nb = "x"\nunused = "y"')));
-    const printed = parseContract(contract.toString());
-    expect([printed.matches('a', 'xX'), printed.matches('a', 'x')]).toEqual([true, false]);
+    for (const copy of [
+      parseContract(contract.toString()),
+      contractFromTerm(contractToTerm(contract.tree)),
+    ])
+      expect([copy.matches('a', 'xX'), copy.matches('a', 'x')]).toEqual([true, false]);
     expect(generateModule(contract)).toContain(
       `annotations: defineGrammar([\n    ['a', { abnf: 'b b' }],\n    ['b', { abnf: '"x"' }],\n  ]),`,
     );

@@ -1,4 +1,6 @@
+import { annotate } from '../contract/annotate.js';
 import type { CompiledContract } from '../contract/compiled-contract.js';
+import { SourceMap } from '../contract/fault.js';
 import { compileContract } from '../contract/parse-contract.js';
 import { BUILTINS, PREDEFINED } from '../contract/syntax/dialect.js';
 import { printContract } from '../contract/syntax/print.js';
@@ -51,8 +53,13 @@ export function contractFromTerm(answer: Term): CompiledContract {
     }),
     anystate: parts(anystate).map((rule) => reader.rule(rule)),
   };
+  // The printer keeps the types that are used, and only its annotation tells which a grammar uses.
+  const { types: annotated } = annotate(tree, [], new SourceMap('', '')).tree;
   // Going through the text gives a peer's contract every check that a file gets.
-  return compileContract(printContract(tree), { dialect, file: "<the server's contract>" });
+  return compileContract(printContract({ ...tree, types: annotated }), {
+    dialect,
+    file: "<the server's contract>",
+  });
 }
 
 class TreeReader {

@@ -50,6 +50,11 @@ export function sampleOf(rule: GrammarRule, { length, least, usual, pick }: Wish
     : bytesToText(asBuffer(Uint8Array.from(text, (byte) => byte.charCodeAt(0))));
 }
 
+/** Whether the rule has any text of a length that could be shown. */
+export function hasSample({ grammar, name }: GrammarRule): boolean {
+  return shortestTexts(grammar)({ kind: 'rule', name }) !== undefined;
+}
+
 function has([low, high]: Range, point: number): boolean {
   return low <= point && point <= high;
 }

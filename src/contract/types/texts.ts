@@ -4,7 +4,7 @@ import { DEFAULT_MESSAGE_LIMITS } from '../../term/limits.js';
 import { textToBytes } from '../../term/text.js';
 import { GrammarRule } from '../grammar/grammar.js';
 import { MOST_WORK, Recognizer, type State } from '../grammar/recognizer.js';
-import { sampleOf } from '../grammar/sample.js';
+import { hasSample, sampleOf } from '../grammar/sample.js';
 import { Automaton, classOf, EDGE, type Progress } from './automaton.js';
 import { shapeMatcher } from './matcher.js';
 import type { TextShape } from './shape.js';
@@ -70,6 +70,8 @@ function findText(shape: TextShape): string | undefined {
   const matches = shapeMatcher(shape);
   const { min = 0, max = Infinity } = shape.length ?? {};
   if (min > DEFAULT_MESSAGE_LIMITS.maxMessageBytes) return undefined;
+  if (shape.patterns?.some((each) => each instanceof GrammarRule && !hasSample(each)))
+    return undefined;
   let turn = 0;
   const sample = (length: number): string => sampleText(shape, length, (count) => ++turn % count);
   const found =
