@@ -40,7 +40,12 @@ export class Importer {
   /** A file however it was saved. All the paths to one file give the same object. */
   read(path: string): SourceMap {
     const identity = realpathSync(path);
-    const source = this.sources.get(identity) ?? sourceOf(path, readFileSync(path));
+    const known = this.sources.get(identity);
+    if (known) return known;
+    const text = sourceText(readFileSync(path));
+    const source = sourceOf(path, text);
+    const stray = text.search(/\p{Cs}/u);
+    if (stray >= 0) this.lose(source, stray, 'this is not UTF-8, so it is read as Latin-1');
     this.sources.set(identity, source);
     return source;
   }

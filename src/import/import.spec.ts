@@ -348,6 +348,13 @@ describe('ubf import', () => {
     },
   );
 
+  it('says where it takes a file for Latin-1', async () => {
+    const at = scratch({ 'a.abnf': Buffer.from('\na = "x" ; café', 'latin1') });
+    const { stderr } = await ubf(['import', at('a.abnf'), '--out', at()]);
+    expect(stderr).toContain('a.abnf:2: this is not UTF-8');
+    expect(readFileSync(at('a.con'), 'utf8')).toContain('café');
+  });
+
   it('replaces a file that differs only when forced, and never its source', async () => {
     const at = scratch({ 'a.abnf': 'a = "x"', 'b.abnf': 'b = "x"', 'b.con': 'mine', 'c.con': OLD });
     const both = ['import', at('a.abnf'), at('b.abnf'), '--out', at()];
