@@ -76,7 +76,8 @@ describe('the booking gateway', () => {
     const request = await startGateway();
     const booked = await request('/bookings', 'ann-token', attic);
     expect(await booked.json()).toMatchObject({ guest: 'Ann', room: 'attic', price: '179.00' });
-    expect(spans).toContain(`${booked.headers.get('x-trace-id')} SERVER booking/confirm`);
+    for (const name of ['meta_server/startSession', 'booking/confirm'])
+      expect(spans).toContain(`${booked.headers.get('x-trace-id')} SERVER ${name}`);
 
     const offers = await request('/offers?from=2030-05-02&nights=1', 'bob-token');
     expect(await offers.text()).toBe('{"room":"garden","price":"120.00"}\n');

@@ -25,6 +25,8 @@ export type Stamp = (metadata: Metadata | undefined) => Metadata | undefined;
 /** Follows messages, as spans do. */
 export interface MessageTracer {
   readonly isOn: boolean;
+  /** What puts a session's opening in its caller's trace, if there is one. */
+  stampOfCaller(): Stamp | undefined;
   /** It must call `submit` once, before it returns. */
   trace(
     message: Message,

@@ -129,10 +129,10 @@ export class UbfClient<Types extends ContractTypes = ContractTypes>
   async openSession<Other extends ContractTypes = Types>(
     options?: OpenSessionOptions<Other>,
   ): Promise<UbfClientSession<Other>> {
-    const { destination } = this.#settings;
-    const session = await this.#client.openSession(
-      options === undefined ? destination : destinationOf(options, destination),
-    );
+    const { destination, tracer } = this.#settings;
+    const own = options === undefined ? destination : destinationOf(options, destination);
+    const stamp = tracer?.stampOfCaller();
+    const session = await this.#client.openSession(stamp ? { ...own, stamp } : own);
     const handle = new SessionHandle(session);
     this.#forgotten.watch(session, handle);
     return handle as UbfClientSession as UbfClientSession<Other>;

@@ -19,7 +19,7 @@ import {
 import { registeredSdk } from './registered-sdk.js';
 import { markFailed } from './spans.js';
 import { checkTelemetryOptions, type UbfTelemetryOptions } from './telemetry.js';
-import { traceMetadataOf, withTrace } from './trace-context.js';
+import { activeSpan, traceMetadataOf, withTrace } from './trace-context.js';
 
 const CLIENT = 2 as OpenTelemetry.SpanKind.CLIENT;
 const PRODUCER = 3 as OpenTelemetry.SpanKind.PRODUCER;
@@ -48,6 +48,14 @@ export class ClientTelemetry implements MessageTracer {
     const { trace, metrics } = registeredSdk();
     const { tracerProvider = trace, meterProvider = metrics } = this.options;
     return Boolean(tracerProvider || meterProvider);
+  }
+
+  stampOfCaller(): Stamp | undefined {
+    const { tracerProvider = registeredSdk().trace } = this.options;
+    const span = tracerProvider && activeSpan();
+    if (!span) return undefined;
+    const trace = traceMetadataOf(span);
+    return (own) => withTrace(own, trace);
   }
 
   trace(

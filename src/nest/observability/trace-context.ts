@@ -10,6 +10,13 @@ const SETTER: OpenTelemetry.TextMapSetter<Record<string, string>> = {
   set: (carrier, name, value) => void (carrier[name] = value),
 };
 
+/** Where every copy of the API keeps a context's span. */
+const SPAN_KEY = Symbol.for('OpenTelemetry Context Key SPAN');
+
+export function activeSpan(): OpenTelemetry.Span | undefined {
+  return registeredSdk().context?.active().getValue(SPAN_KEY) as OpenTelemetry.Span | undefined;
+}
+
 /** The metadata that makes the active span the parent of the server's. */
 export function traceMetadataOf(active: OpenTelemetry.Span): MetadataInit {
   const { propagation, context } = registeredSdk();

@@ -102,7 +102,7 @@ describe.each<Way>(['a socket', 'this process', 'JSON-RPC'])('a trace through %s
 });
 
 describe('tracing', () => {
-  it("covers an event, and stays out of a session's opening", async () => {
+  it('covers an event, and the opening of any session but the default one', async () => {
     const { spans } = registered();
     const { dial, openings } = await serve('a socket');
     const client = clientOf({ contract: depot, ...dial });
@@ -111,7 +111,11 @@ describe('tracing', () => {
     await eventually(() =>
       expect(lineages(spans())).toEqual(['INTERNAL a > PRODUCER depot/note > CONSUMER depot/note']),
     );
-    expect(openings).toEqual([{}, { user: 'ann' }]);
+    const opener = spans().find(({ name }) => name === 'b')!;
+    const { traceId, spanId } = opener.spanContext();
+    expect(openings).toEqual([{}, { user: 'ann', traceparent: `00-${traceId}-${spanId}-01` }]);
+    const starts = spans().filter(({ name }) => name.endsWith('/startSession'));
+    expect(starts.map((span) => span.parentSpanContext?.spanId)).toEqual([undefined, spanId]);
   });
 
   it('uses the current names at both ends, and says nothing of a payload', async () => {

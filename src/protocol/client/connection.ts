@@ -19,6 +19,8 @@ export interface Destination {
   readonly isPlain?: boolean;
   /** For the start hook. */
   readonly metadata?: Metadata;
+  /** Adds the opener's trace to that. It is no reason to open a session where the first would do. */
+  readonly stamp?: (metadata: Metadata | undefined) => Metadata | undefined;
   /** Set to open a session in name only, whose place a paused one then takes. */
   readonly resume?: Resumption;
 }

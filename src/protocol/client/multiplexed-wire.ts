@@ -11,7 +11,7 @@ import { badFrame, CALL, CANCEL, CLOSE, costOf, CREDIT, EVENT, FAIL } from '../m
 import { frame, ITEM, LAYOUTS, OPEN, OPENED, PAUSE, REPLY, WINDOW } from '../multiplex/frame.js';
 import type { Body, Frame, Head } from '../multiplex/frame.js';
 import { waitAtMost } from '../scheduling.js';
-import { SHARES_CONNECTIONS } from './abilities.js';
+import { SHARES_CONNECTIONS, TRACES } from './abilities.js';
 import { CallTable } from './call-table.js';
 import type { Destination, SessionListener, SessionWire } from './connection.js';
 import { failureIn, lossIn } from './head-errors.js';
@@ -97,12 +97,12 @@ export class MultiplexedWire implements SessionWire, Carrier {
   }
 
   /** Without a service, the session is where a connection begins. */
-  open(
-    service: string | undefined,
-    layouts: string | undefined,
-    { args, isPlain, metadata, resume }: Destination,
-  ): void {
+  open(service: string | undefined, layouts: string | undefined, destination: Destination): void {
     const { session, connection } = this;
+    const { args, isPlain, resume } = destination;
+    let { metadata } = destination;
+    // By the time of a resume, the opener's trace is long over.
+    if (TRACES && destination.stamp && !resume) metadata = destination.stamp(metadata);
     try {
       // The server reads these before it is in the service, and so knows no records.
       const body = args === undefined ? undefined : connection.link.encode(args, NO_RECORDS);
