@@ -112,6 +112,18 @@ describe('a value that is given', () => {
   ])('is named by its field and its kind if it does not fit', (value, message) => {
     expect(() => contract.toTerm('t', value)).toThrow(message);
   });
+
+  it.each<[object, string]>([
+    [{ cone: 6, at: 'now' }, 'at .at: "now" is not 1..9'],
+    [{ cone: 6 }, 'at .at: undefined is not 1..9'],
+    [{ pin: 1 }, 'at .pin: 1 is not a string'],
+  ])('is taken for the record that has most of its fields: %j', (value, message) => {
+    const records = compileContract(
+      `${HEADER} +TYPES t() :: #a{pin :: ubfstring()} | #b{cone :: 1..9, at :: 1..9, more :: atom()} | #c{cone :: 1..9, at :: 1..9}.`,
+      {},
+    );
+    expect(() => records.toTerm('t', value)).toThrow(message);
+  });
 });
 
 describe('a wrong annotation', () => {

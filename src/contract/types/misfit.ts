@@ -104,10 +104,7 @@ class Guesser {
       Object.prototype.toString.call(value) === '[object Object]'
         ? (value as Record<string, unknown>)
         : undefined;
-    const record =
-      fields?.[RECORD_KEY] === undefined
-        ? records[0]
-        : records.find(({ name }) => name === fields[RECORD_KEY]);
+    const record = fields && recordMeant(records, fields);
     if (fields && record) return this.record(record, fields, path);
     // An object that no record describes stays opaque: its fields were never meant for the wire.
     const kind = kindOfValue(value);
@@ -159,6 +156,17 @@ class Guesser {
       ...keys.map((key, i) => this.guess(items[i + 1], fields[key], [...path, key])),
     );
   }
+}
+
+/** The record that an object names, or else the one with most of its fields, and of those the smallest. */
+function recordMeant(
+  records: readonly RecordShape[],
+  fields: Record<string, unknown>,
+): RecordShape | undefined {
+  const named = fields[RECORD_KEY];
+  if (named !== undefined) return records.find(({ name }) => name === named);
+  const given = ({ keys }: RecordShape): number => keys.filter((key) => key in fields).length;
+  return [...records].sort((a, b) => given(b) - given(a) || a.keys.length - b.keys.length)[0];
 }
 
 /** What a programmer would call a value, without showing it: `a Date`, `a Promise`, `a function`. */
