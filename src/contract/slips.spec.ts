@@ -79,6 +79,7 @@ describe('a slip that is a fault', () => {
     ['string[]', 'Write [ubfstring()].'],
     ['{name: string}', '#name{name :: type}'],
     ['{name :: atom()}', '#name{name :: type}'],
+    ['#r{a :: ubfstring() "@length 1..3"}', 'Give this type a name'],
     ['#r{a :: 1,}', 'Remove the last comma.'],
     ['[a,]', 'Remove the last comma.'],
     ['atom(ascii,)', 'Remove the last comma.'],

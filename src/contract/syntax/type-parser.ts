@@ -298,6 +298,12 @@ export class TypeParser {
       this.refuseTrailingComma('}');
       items.push(item());
     } while (this.cursor.accept(','));
+    const { kind, text } = this.cursor.peek();
+    if (kind === 'string' && text.startsWith('@'))
+      this.cursor.fail(
+        'an annotation ends a definition, and cannot stand on a part of it',
+        'Give this type a name, as in name() :: ubfstring() "@length 1..20", and use that here.',
+      );
     if (!this.cursor.accept('}'))
       this.cursor.expected("',' or '}'", 'Separate the items with commas, and close the { with }.');
     return items;
