@@ -1,4 +1,4 @@
-import { Controller } from '@nestjs/common';
+import { Controller, NotFoundException } from '@nestjs/common';
 import { Ctx, Payload } from '@nestjs/microservices';
 import { randomUUID } from 'node:crypto';
 import { UbfContext, UbfEvent, UbfHandler, UbfModule } from 'nestjs-ubf';
@@ -352,4 +352,17 @@ describe('verifyService', () => {
       message: expect.stringContaining(message),
     });
   });
+});
+
+it("says what one of Nest's exceptions said, and what to do about it", async () => {
+  const contract = parseContract('+NAME("a"). +VSN("1"). +TYPES a() :: a. +ANYSTATE a() => a().');
+  @Controller()
+  class Missing {
+    @UbfHandler({ service: contract, request: 'a' })
+    a() {
+      throw new NotFoundException('no such row');
+    }
+  }
+  await using app = await bootUbf({ controllers: [Missing] }, { contract });
+  await expect(app.verify()).rejects.toThrow(/no such row \(status 404\)\n.*`onlyValues`.*@error/);
 });

@@ -2,7 +2,7 @@ import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { replyTypes, statesAfter, type StateTable } from '../../contract/rules.js';
 import { withoutSecrets } from '../../contract/secrets.js';
 import { STOP } from '../../contract/syntax/tree.js';
-import { UbfBreachError } from '../../protocol/breach.js';
+import { explanationIn, UbfBreachError } from '../../protocol/breach.js';
 import { UbfDeclaredError } from '../../protocol/client/declared-error.js';
 import type { ClientSession } from '../../protocol/client/session.js';
 import { Pending, type PendingKind } from '../../protocol/client/pending.js';
@@ -34,8 +34,16 @@ const HARMLESS = ['info', 'description', 'services', 'help'].map(atom);
 /** A server that takes one message at a time fails on two in one read, and no reply says that it has read an event. */
 const AFTER_EVENT = 10;
 
-const NEEDS_CREDENTIALS =
-  '\nIf a guard wants a token, give it as `metadata`. If this is an answer to expect, declare it with @error.';
+/** Of one of Nest's exceptions, the reason is only "Internal server error". The details say more. */
+function failureText({ status, details }: UbfBreachError, reason: string): string {
+  const said = `the handler failed: ${printable(explanationIn(details) ?? reason)}`;
+  if (status >= 500) return said;
+  const remedy =
+    status === 401 || status === 403
+      ? 'If a guard wants a token, give it as `metadata`.'
+      : 'To keep such requests away, give `values` with `onlyValues`, or `skip` the rule.';
+  return `${said} (status ${status})\n${remedy} If this is an answer to expect, declare it with @error.`;
+}
 
 /** One session, with one call at a time. The client's own checker judges the replies and the events. */
 export class Conversation {
@@ -199,7 +207,7 @@ export class Conversation {
       turn.reply = ending.term ?? replies.find(leadsThere) ?? asTerm(ending.value);
       return undefined;
     }
-    const { blame, got, reason, message, mismatch, status } = ending.error as UbfBreachError;
+    const { blame, got, reason, message, mismatch } = ending.error as UbfBreachError;
     if (blame === 'client') {
       const problem = `the server refused ${this.shown('client', turn.sent)}, which the contract allows in state '${printable(table.name)}'`;
       return { kind: 'refused_legal', message: problem };
@@ -208,8 +216,7 @@ export class Conversation {
     const isAllowed = replyTypes(rules).some((type) => type.matches(got));
     // A failure is reported as `{error, Reason}`, which a rule may happen to allow as well.
     if (reason !== undefined && !(isAllowed && mismatch)) {
-      const hint = status === 401 || status === 403 ? NEEDS_CREDENTIALS : '';
-      return { kind: 'crash', message: `the handler failed: ${printable(reason)}${hint}` };
+      return { kind: 'crash', message: failureText(ending.error as UbfBreachError, reason) };
     }
     if (!isAllowed) return { kind: 'wrong_reply', message };
     const allowed = statesAfter(rules, got, table.name).map((state) => `'${printable(state)}'`);
