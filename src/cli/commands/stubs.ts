@@ -1,3 +1,4 @@
+import { warningsOf } from '../../contract/warnings.js';
 import type { CliCommand } from '../command.js';
 import {
   addContractOptions,
@@ -5,6 +6,7 @@ import {
   type ContractSourceOptions,
 } from '../contracts/contract-source.js';
 import { Exit } from '../output/exit.js';
+import { isAddress } from '../remote/address.js';
 import { addAppOptions, NestApp, type AppOptions } from '../scaffold/nest-app.js';
 
 export const stubs: CliCommand<AppOptions & ContractSourceOptions> = {
@@ -22,6 +24,7 @@ export const stubs: CliCommand<AppOptions & ContractSourceOptions> = {
     const { MissingHandlers } = await import('../scaffold/missing-handlers.js');
     const app = new NestApp(options);
     const contract = await readContract(argument!, options, terminal);
+    if (!isAddress(argument!)) terminal.faults(warningsOf(contract), 'warning');
     new MissingHandlers(argument!, contract, app, terminal).write();
     return Exit.fine;
   },

@@ -49,10 +49,13 @@ export class MissingHandlers {
       ...contract.rules.filter((rule) => !answersItself(rule, texts)),
       ...Object.values(contract.clientEvents),
     ].filter((each) => !handled.has(each));
-    if (missing.length === 0)
+    const generated = this.generatedModule();
+    if (missing.length === 0) {
+      if (generated) this.refreshModule(generated);
       return terminal.print(`every rule of ${printable(contract.name)} has a handler`);
+    }
 
-    const module = this.modulePath();
+    const module = generated ?? this.newModule();
     const existing = owner ?? this.emptiedController(dirname(module));
     const target = existing ?? this.newController(dirname(module));
     const path = target.getSourceFile().fileName;
@@ -92,22 +95,24 @@ export class MissingHandlers {
     return ts.createSourceFile(path, text, ts.ScriptTarget.Latest, true);
   }
 
-  private modulePath(): string {
-    const { app, contract, stem } = this;
-    const name = `${stem}.contract.ts`;
-    const isOurs = (path: string): boolean => {
+  private generatedModule(): string | undefined {
+    const { constant } = exportNames(this.contract.name);
+    return this.sources.find((path) => {
+      if (basename(path) !== `${this.stem}.contract.ts`) return false;
       const text = readFileSync(path, 'utf8');
-      const { constant } = exportNames(contract.name);
       return text.includes(GENERATED_MARK) && text.includes(`export const ${constant}:`);
-    };
-    const named = this.sources.filter((path) => basename(path) === name);
-    const path = named.find(isOurs) ?? join(app.path(app.sourceRoot), name);
-    if (named.includes(path) && !isOurs(path))
+    });
+  }
+
+  private newModule(): string {
+    const { app, stem } = this;
+    const path = join(app.path(app.sourceRoot), `${stem}.contract.ts`);
+    if (this.sources.includes(path))
       throw wrongUse(`${app.label(path)} is not this contract's module, so it was not replaced.`);
     return path;
   }
 
-  /** The stubs name its rules, so it must be up to date. */
+  /** Handlers name its rules and types, so it must be up to date. */
   private refreshModule(path: string): void {
     const old = readIfPresent(path)?.toString().replaceAll('\r\n', '\n');
     const { contract } = this;

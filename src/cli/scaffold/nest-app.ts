@@ -32,7 +32,10 @@ interface Project {
 export function addAppOptions(command: Command): Command {
   return command
     .option('--app <folder>', 'a folder of the Nest app', '.')
-    .option('--project <name>', 'in a Nest monorepo, the project. Default: its default one');
+    .option(
+      '--project <name>',
+      "in a Nest monorepo, the project. Default: the folder's, or the default one",
+    );
 }
 
 /** The Nest app that a folder is in. Its paths are from {@link root}, and have forward slashes. */
@@ -40,6 +43,8 @@ export class NestApp {
   /** The folder of its `package.json`. */
   readonly root: string;
   readonly manifest: Manifest;
+  /** In a monorepo, its name, unless it is the one that Nest's commands take by default. */
+  readonly project: string | undefined;
   readonly sourceRoot: string;
   /** The source root, and those of a monorepo's libraries. */
   readonly sourceRoots: readonly string[];
@@ -47,7 +52,7 @@ export class NestApp {
   readonly entryFile: string;
   readonly specSuffix: string;
 
-  constructor({ app, project: name }: AppOptions) {
+  constructor({ app, project: given }: AppOptions) {
     if (!statSync(app).isDirectory()) throw wrongUse(`${app} is not a folder`);
     let root = resolve(app);
     while (!existsSync(join(root, 'package.json')) && dirname(root) !== root) root = dirname(root);
@@ -59,11 +64,15 @@ export class NestApp {
       );
     const config: Project = this.readJson('nest-cli.json') ?? this.readJson('.nest-cli.json') ?? {};
     const projects = new Map(Object.entries(config.projects ?? {}));
+    const isHere = ({ root: folder }: Project): boolean =>
+      Boolean(folder) && `${resolve(app)}${sep}`.startsWith(`${this.path(folder!)}${sep}`);
+    const name = given ?? [...projects].find(([, each]) => isHere(each))?.[0];
     if (name !== undefined && !projects.has(name))
       throw wrongUse(
         `nest-cli.json has no project "${name}". It has: ${[...projects.keys()].join(', ') || 'none'}.`,
       );
     const project = { ...config, ...(name !== undefined && projects.get(name)) };
+    this.project = project.sourceRoot === config.sourceRoot ? undefined : name;
     const libraries = [...projects.values()].filter(({ type }) => type === 'library');
     this.sourceRoot = posix.join(project.sourceRoot ?? 'src', '.').replace(/\/$/, '');
     this.sourceRoots = [this.sourceRoot, ...libraries.flatMap((each) => each.sourceRoot ?? [])];

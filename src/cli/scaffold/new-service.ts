@@ -4,6 +4,7 @@ import { fileStem, generateModule } from '../../codegen/index.js';
 import { compiled } from '../../contract/compiled-contract.js';
 import { parseContract } from '../../contract/parse-contract.js';
 import { META } from '../../protocol/meta-contract.js';
+import { printable } from '../../term/format.js';
 import { wrongUse } from '../output/exit.js';
 import { readIfPresent, replaceFile } from '../output/files.js';
 import type { Terminal } from '../output/terminal.js';
@@ -14,6 +15,8 @@ import { controllerName, starterContract, starterController, starterTest } from 
 const GENERATED = '*.contract.ts';
 /** Each package manager's way to add a dependency, by its lock file. */
 const ADDERS = { 'pnpm-lock.yaml': 'pnpm add', 'yarn.lock': 'yarn add', 'bun.lock': 'bun add' };
+
+const asWord = (text: string): string => (/^[\w./-]+$/.test(text) ? text : `"${text}"`);
 
 /** What `ubf init` does to an app. */
 export class NewService {
@@ -68,8 +71,12 @@ export class NewService {
       ['vitest', 'jest'].find((each) => app.versionOf(each));
     if (!runner) return undefined;
     const jest = app.versionOf('@types/jest') ? undefined : '@jest/globals';
+    // In a monorepo, jest's script runs only the default project's tests.
+    const config = posix.join(app.testRoot, 'jest-e2e.json');
+    const own = app.project && runner === 'jest' && existsSync(app.path(config));
+    const runE2e = own ? `npx jest --config ${asWord(app.label(config))}` : 'npm run test:e2e';
     const [file, script] = e2e
-      ? [posix.join(app.testRoot, `${stem}.e2e-${app.specSuffix}.ts`), 'npm run test:e2e']
+      ? [posix.join(app.testRoot, `${stem}.e2e-${app.specSuffix}.ts`), runE2e]
       : [posix.join(app.sourceRoot, `${stem}.e2e.${app.specSuffix}.ts`), 'npm test'];
     return { file, script, runner: runner === 'vitest' ? runner : jest };
   }
@@ -107,7 +114,7 @@ export class NewService {
   /** The contracts are listed one by one, since no pattern is expanded on Windows. */
   private addScripts(): void {
     const { app, terminal, contract } = this;
-    const folder = /^[\w./-]+$/.test(app.sourceRoot) ? app.sourceRoot : `"${app.sourceRoot}"`;
+    const folder = asWord(app.sourceRoot);
     const before = readIfPresent(app.path('package.json'))!.toString();
     let manifest = before;
     for (const [name, flag] of Object.entries({ 'ubf:gen': '', 'ubf:check': ' --check' })) {
@@ -142,6 +149,7 @@ export class NewService {
     const controller = controllerName(name);
     const from = app.specifier(posix.join(app.sourceRoot, 'app.module.ts'), this.controller);
     const installs = this.installs();
+    const project = app.project && asWord(printable(app.project));
     return [
       ...(installs.length > 0 ? [`Install what the app lacks:\n\n${installs.join('\n')}`] : []),
       `Add to the app's module:
@@ -162,12 +170,12 @@ export class NewService {
   await app.startAllMicroservices();`,
       `Then:
 ${test ? `\n  ${test.script}` : ''}
-  npm start
+  npm start${project ? ` -- ${project}` : ''}
   npx ubf call ubf://127.0.0.1:2000/${encodeURIComponent(name)} '{hello, "Ann"}' '{add, "Buy tea"}'`,
       `After a change to ${contract}:
 
   npm run ubf:gen
-  npx ubf stubs ${contract}`,
+  npx ubf stubs ${contract}${project ? ` --project ${project}` : ''}`,
     ];
   }
 

@@ -1,4 +1,4 @@
-import { appendFileSync, existsSync, readdirSync, readFileSync } from 'node:fs';
+import { appendFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { scratch, ubf } from '../../../test/support/cli.js';
 import { withScript } from './scripts.js';
 
@@ -62,6 +62,17 @@ describe('ubf init', () => {
       ['gen', '--check', '-o', app.at('apps/api/lib')],
     ])
       expect(await ubf([...argv, contract])).toMatchObject({ exit: 0, stderr: '' });
+  });
+
+  it("takes the project of its folder, and prints that project's commands", async () => {
+    const projects = { jobs: { root: 'apps/jobs', sourceRoot: 'apps/jobs/src' } };
+    const app = appWith(
+      { scripts: { 'test:e2e': 'jest' } },
+      { 'nest-cli.json': JSON.stringify({ projects }), 'apps/jobs/test/jest-e2e.json': '{}' },
+    );
+    expect((await ubf(['init', 'x', '--app', app.at('apps/jobs')])).stdout).toMatch(
+      /wrote apps\/jobs\/src\/x.controller.ts[^]*--config apps\/jobs\/test\/jest-e2e.json\n {2}npm start -- jobs\n[^]*x.con --project jobs\n/,
+    );
   });
 
   it('keeps a name from hiding an import', async () => {
@@ -147,6 +158,12 @@ export class C {\n\t${decorator}\n\tm() {} // mine\n}\n`;
     const once = app.files();
     expect((await app.stubs()).stdout).toBe('every rule of shop has a handler\n');
     expect(app.files()).toEqual(once);
+
+    writeFileSync(app.at('shop.con'), CONTRACT.replace('ok() :: ok', 'ok() :: {ok, string}'));
+    expect(await app.stubs()).toMatchObject({
+      stdout: expect.stringMatching(/^wrote src\/shop.contract.ts\nevery rule/),
+      stderr: expect.stringContaining('atom_for_type'),
+    });
   });
 
   it.each([

@@ -3,17 +3,18 @@ import { exportNames, stringLiteral } from '../../codegen/index.js';
 import { quote } from '../../contract/syntax/print.js';
 
 export function starterContract(name: string): string {
-  return `+NAME(${quote(name)}).
+  return `% @import "ubf:common"
++NAME(${quote(name)}).
 +VSN("1.0").
 
 +TYPES
-  text()  :: ubfstring() "@length 1..200";
-  note()  :: #note{author :: text(), text :: text()};
+  line()  :: text() "@length 1..200";
+  note()  :: #note{author :: line(), text :: line()};
   notes() :: [note()];
   ok()    :: ok;
 
-  hello() :: {hello, text()} "Says who is writing. Nothing else may come first.";
-  add()   :: {add, text()} "Adds a note, and gives all of this session's.".
+  hello() :: {hello, line()} "Says who is writing. Nothing else may come first.";
+  add()   :: {add, line()} "Adds a note, and gives all of this session's.".
 
 % Each rule reads: request => reply & next state.
 +STATE start

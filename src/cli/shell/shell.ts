@@ -17,6 +17,7 @@ import { shownState, Transcript } from '../output/transcript.js';
 import { forWire } from '../../term/typed-term.js';
 
 const HELP = `Type a request as a contract would write it, such as {join, "nest"}. One a line; it may span several.
+Text takes double quotes. A record is its name, then its fields in order: {item, "tea", 2}.
 {event_in, EVENT} sends an event. Most servers also answer info, services and 'help'.
   Tab        completes a request that is legal now; twice, lists them
   .rules     what may be said in this state, and what may follow
