@@ -49,6 +49,41 @@ describe('ubf diff', () => {
     expect((await from('narrower.con', '--peers', 'pbf')).exit).toBe(1);
   });
 
+  const THRIFT = `${HEADER}+TYPES
+    put() :: #put{box :: box()} "@thrift method put(1: box) throws (1: full)";
+    box() :: #box{size :: size(), ids :: ids(), more :: box()?} "@thrift struct {1: size, 2: ids, 3: more}";
+    size() :: s | m "@thrift enum {s = 1, m = 2}"; ids() :: [id()]; id() :: 0..9 "@thrift i32";
+    slip() :: #slip{n :: float()} "@thrift struct {1: n}"; why() :: #why{} "@thrift struct {}";
+    full() :: {full, why()} "@error 400"; busy() :: {busy, why()} "@error 400".
+    +ANYSTATE put() => slip().`;
+
+  it.each<[string, string, string | undefined]>([
+    ['method put(', 'method store(', 'the method put is now store'],
+    ['1: size, 2: ids', '2: size, 1: ids', 'box.size has the id 2, and had 1'],
+    ['{1: n}', '{4: n}', 'slip.n has the id 4, and had 1'],
+    ['(1: full)', '(2: full)', 'put.full has the id 2, and had 1'],
+    ['m = 2', 'm = 3', 'box.size: m has the number 3, and had 2'],
+    ['i32', 'i64', 'an item of box.ids has changed from i32 to i64'],
+    ['[id()];', '[id()] "@thrift set";', 'box.ids has changed from list to set'],
+    ['3: more', '3: required more', 'box.more is now required'],
+    ['(1: full)', '(1: full, 2: busy)', 'put now throws busy'],
+    ['{1: n}', '{1: required n}', undefined],
+    ['{s = 1, m = 2}', '{m = 2, s = 1}', undefined],
+    ['1: size, 2: ids', '2: ids, 1: size', undefined],
+  ])("knows what Thrift's peers make of %s becoming %s", async (was, is, problem) => {
+    writeFileSync(path('thrift.con'), THRIFT);
+    writeFileSync(path('changed.con'), THRIFT.replace(was, is));
+    const { exit, stdout, stderr } = await run(path('thrift.con'), path('changed.con'), '--json');
+    const verdict = problem ? 'breaking' : 'safe';
+    const { verdicts, findings } = JSON.parse(stdout);
+    expect([exit, stderr, verdicts]).toEqual([
+      problem ? 1 : 0,
+      '',
+      { any: verdict, ours: verdict },
+    ]);
+    expect(findings[0]?.summary).toBe(problem && `for Thrift's peers, ${problem}`);
+  });
+
   it('warns of a state whose stored sessions would be lost', async () => {
     const loss = 'stored sessions in the state opened would be lost, since it has gone';
     expect((await from('moved.con')).stderr).toContain(loss);

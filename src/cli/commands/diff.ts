@@ -6,6 +6,7 @@ import {
   compareContracts,
   DEFAULT_BUDGET,
   type Comparison,
+  type Finding,
 } from '../../contract/compatibility/index.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { allRules } from '../../contract/syntax/tree.js';
@@ -20,6 +21,7 @@ import {
   type Peers,
 } from '../comparison/report.js';
 import { strandedSessions } from '../comparison/stranded-sessions.js';
+import { thriftChanges } from '../comparison/thrift-changes.js';
 import {
   addContractOptions,
   readContract,
@@ -120,8 +122,21 @@ function compare(
 ): Record<Peers, Comparison> {
   const byPlace = compareContracts(before, after, { budget });
   const cautions = [...byPlace.cautions, ...jsonRpcChanges(before, after, budget)];
-  const [any, ours] = [{ ...byPlace, cautions }, compareByName(before, after, { budget })];
+  // A contract that has `@thrift` has Thrift's peers, whichever others are asked about.
+  const thrift = thriftChanges(before, after);
+  const any = withBreaks({ ...byPlace, cautions }, 'thrift', thrift);
+  const ours = withBreaks(compareByName(before, after, { budget }), 'thrift', thrift);
   return strict ? { any: strictly(any), ours: strictly(ours) } : { any, ours };
+}
+
+function withBreaks(
+  comparison: Comparison,
+  kind: Finding['kind'],
+  problems: readonly string[],
+): Comparison {
+  if (problems.length === 0) return comparison;
+  const breaks = problems.map((summary) => ({ kind, summary, alsoIn: [] }));
+  return { ...comparison, verdict: 'breaking', findings: [...comparison.findings, ...breaks] };
 }
 
 /** A peer that is built on a schema breaks where any other does, and where the schema changes. */
@@ -130,11 +145,8 @@ function withSchemaBreaks(
   changes: readonly SchemaChange[],
   format: SchemaFormat,
 ): Comparison {
-  const breaks = changes
-    .filter(({ formats }) => formats.includes(format))
-    .map(({ problem }) => ({ kind: 'schema', summary: problem, alsoIn: [] }) as const);
-  if (breaks.length === 0) return comparison;
-  return { ...comparison, verdict: 'breaking', findings: [...comparison.findings, ...breaks] };
+  const problems = changes.flatMap((each) => (each.formats.includes(format) ? each.problem : []));
+  return withBreaks(comparison, 'schema', problems);
 }
 
 /** The verdict alone decides the exit code, so `--strict` works on the verdict. */

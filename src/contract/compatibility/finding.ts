@@ -42,6 +42,8 @@ export type FindingKind =
   | 'record_fields'
   /** The schema of `pbf` or `abf` has changed under the peers that were built on it. */
   | 'schema'
+  /** A name, an id, a number or a type has changed on Thrift's wire. */
+  | 'thrift'
   /** The search gave up, so there may be a break here. */
   | 'undecided';
 
