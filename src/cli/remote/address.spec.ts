@@ -30,6 +30,7 @@ describe('an address', () => {
       'ubf://h?simpleReplies&hello=false&tls&connectTimeout=5',
       { dial: { simpleReplies: true, hello: false, tls: true }, connectTimeout: 5 },
     ],
+    ['ebf://h?values=elixir', { dial: { format: 'ebf', values: 'elixir' } }],
     ['ubf://h?servername=x', { dial: { tls: { servername: 'x' } } }],
   ])('reads %s', (text, expected) => expect(parseAddress(text)).toMatchObject(expected));
 
@@ -45,6 +46,8 @@ describe('an address', () => {
     ['ubf://ann:secret@h/s', 'address ubf://h/s: it takes no user'],
     ['ubf://h/100%', 'write %25'],
     ['ubf://h/s?simplereplies', 'simpleReplies'],
+    ['ebf://h/s?values=gleam', 'erlang or elixir'],
+    ['ubf://h/s?values=elixir', 'needs ebf://'],
     ['ubf://h/s?tls=yes', 'true or false'],
     ['ubf://h/s?tls&tls', 'twice'],
     ['ubf://h/s?tls=false&servername=x', 'need TLS'],

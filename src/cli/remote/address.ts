@@ -31,6 +31,7 @@ const PARTS = /^([^:]+):\/\/(\[[^\]]*\]|[^:/?]*)(?::([^/?]*))?(?:\/([^?]*))?(?:\
 const OPTIONS = [
   'args',
   'simpleReplies',
+  'values',
   'hello',
   'tls',
   'ca',
@@ -127,12 +128,17 @@ function read(address: string): Address {
   if (socketPath !== undefined && (host !== '' || port !== undefined))
     throw wrongUse('a Unix socket has no host or port, as in ubf:///irc?path=/run/irc.sock');
   const args = options.text('args');
+  const values = options.text('values');
+  if (values !== undefined && values !== 'erlang' && values !== 'elixir')
+    throw wrongUse('values must be erlang or elixir');
+  if (values === 'elixir' && format !== 'ebf') throw wrongUse('values=elixir needs ebf://');
   return {
     socket: socketPath === undefined ? tcpAddress(host, port) : { path: socketPath },
     dial: {
       format: format as FormatName,
       hello: options.flag('hello'),
       simpleReplies: options.flag('simpleReplies'),
+      values,
       tls: tlsOf(options),
     },
     service: decoded(path.replace(/\/$/, '')) || undefined,
