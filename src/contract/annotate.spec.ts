@@ -42,13 +42,13 @@ describe('annotated values', () => {
     ['{\'#P\', [{binary(), 1..9}]} "@map"', proplist([[binary('é'), 1]]), { é: 1 }],
     ['[{1..9, atom()}] "@map"', [tuple(1, atom('a'))], new Map([[1, 'a']])],
     ['undefined "@null"', UNDEFINED, null],
-    ['binary() "@tag image/jpeg. A photo."', tagged('image/jpeg', binary('a')), binary('a')],
-    ['binary()? "@tag jpg"', UNDEFINED, undefined],
-    ['integer() "@date @tag ms"', tagged('ms', 5), new Date(5)],
-    ['{\'$TYPE\', [byte()], 1..9} "@tag kg"', tagged('kg', 5), 5],
-    ['u() "@tag b"; u() :: 1..9 "@tag a"', tagged('b', tagged('a', 5)), 5],
-    ['a() | b(); a() :: 1..9 "@tag a"; b() :: 1..9 "@tag b"', tagged('b', 5), tagged('b', 5)],
-    ['a() | ubfstring(); a() :: 1..9 "@tag a"', tagged('a', 5), 5],
+    ['binary() "@tag(image/jpeg). A photo."', tagged('image/jpeg', binary('a')), binary('a')],
+    ['binary()? "@tag(jpg)"', UNDEFINED, undefined],
+    ['integer() "@date @tag(ms)"', tagged('ms', 5), new Date(5)],
+    ['{\'$TYPE\', [byte()], 1..9} "@tag(kg)"', tagged('kg', 5), 5],
+    ['u() "@tag(b)"; u() :: 1..9 "@tag(a)"', tagged('b', tagged('a', 5)), 5],
+    ['a() | b(); a() :: 1..9 "@tag(a)"; b() :: 1..9 "@tag(b)"', tagged('b', 5), tagged('b', 5)],
+    ['a() | ubfstring(); a() :: 1..9 "@tag(a)"', tagged('a', 5), 5],
   ])('of %s are as documented', (definition, term, value) => {
     expect(typed(definition).toValue('t', term)).toEqual(value);
     expect(typed(definition).toTerm('t', value)).toEqual(term);
@@ -82,10 +82,10 @@ describe('annotated values', () => {
     ['u() "@length 2.."; u() :: ubfstring() "@pattern ^a+$"', 'ab', 'it must match ^a+$'],
     ['ubfstring() "@pattern ^(a+)+$"', `${'a'.repeat(5000)}!`, 'it must match'],
     ['[{atom(), 1..9}] "@map"', [tuple(atom('a'), 1), tuple(atom('a'), 2)], 'a is a key twice'],
-    ['binary() "@tag jpg"', binary('a'), '<<"a">> must have the tag `jpg`'],
-    ['binary() "@tag jpg"', tagged('png', binary('a')), '`png` must have the tag `jpg`'],
-    ['binary() "@tag jpg @length 2"', tagged('jpg', binary('a')), 'it must have 2 bytes'],
-    ['1..9 "@tag pin @secret"', 7, 'this integer must have the tag `pin`'],
+    ['binary() "@tag(jpg)"', binary('a'), '<<"a">> must have the tag `jpg`'],
+    ['binary() "@tag(jpg)"', tagged('png', binary('a')), '`png` must have the tag `jpg`'],
+    ['binary() "@tag(jpg) @length 2"', tagged('jpg', binary('a')), 'it must have 2 bytes'],
+    ['1..9 "@tag(pin) @secret"', 7, 'this integer must have the tag `pin`'],
   ])('of %s are refused with the reason', (definition, term, problem) => {
     expect(typed(definition).explain('t', term)?.problem).toContain(problem);
   });
@@ -146,9 +146,11 @@ describe('a wrong annotation', () => {
     ['ubfstring() "@pattern ^a$ @secret"', 'takes in the annotation', 'Put it last'],
     ['ubfstring() "@secrte"', 'no annotation @secrte', 'Write @secret'],
     ['ubfstring() "A password. @secret"', 'no effect after other text', 'Move it'],
-    ['binary() "@tag"', 'needs a tag', '@tag jpg'],
-    ['ubfstring() "@tag f"', 'marks a float', 'float()'],
-    ['[p()] "@map"; p() :: {a, b} "@tag p"', 'list of pairs', 'whole of its definition'],
+    ['binary() "@tag"', 'needs a tag', '@tag(jpg)'],
+    ['binary() "@tag users"', 'in brackets', '@tag(jpg)'],
+    ['binary() "@tag(\'jpg\')"', 'in brackets', 'without quotes'],
+    ['ubfstring() "@tag(f)"', 'marks a float', 'float()'],
+    ['[p()] "@map"; p() :: {a, b} "@tag(p)"', 'list of pairs', 'whole of its definition'],
     ['#a{} "@struct item"', "an Elixir module's name", 'Shop.Item'],
     ['{a} "@struct Item"', '@struct is for a record', 'whole of its definition'],
     ['a "@error 200"', 'needs a status', '@error 404'],
@@ -182,6 +184,14 @@ describe('a wrong annotation', () => {
     warn.mockRestore();
     expect(contract.matches('t', 'a')).toBe(false);
   });
+
+  it.each(['@tag users', '@struct Shop.Item'])(
+    'leaves the wire alone in the old note %s',
+    (note) => {
+      const contract = compileContract(`${HEADER}+TYPES t() :: #t{a :: 1} "${note}".`, {});
+      expect(contract.toTerm('t', { a: 1 })).toEqual(tuple(atom('t'), 1));
+    },
+  );
 
   it.each(['@deprecated since 2', '@see b()', '@data', 'ann@date.example', 'The @date of it'])(
     'is not seen in the note "%s"',

@@ -33,7 +33,7 @@ const HELP: Readonly<Record<Word, AnnotationHelp>> = {
     '@error 404',
     'May answer any request, and leaves the state as it is. The status is from 400 to 599.',
   ),
-  tag: help('@tag jpg', 'On any type but atoms. Its terms have this UBF(a) tag on the wire.'),
+  tag: help('@tag(jpg)', 'On any type but atoms. Its terms have this UBF(a) tag on the wire.'),
   struct: help('@struct Shop.Item', "On a record. Among Elixir's values it is this struct."),
   thrift: help(
     '@thrift struct {1: required id, 2: count = 1}',

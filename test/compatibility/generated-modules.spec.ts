@@ -17,7 +17,7 @@ it('a module of format 1 still gives a contract, a client and a typed conversati
 
 it('a module of format 1 takes what looks like an annotation for prose', () => {
   const source =
-    '+NAME("n"). +VSN("1"). +TYPES t() :: integer() "@date"; s() :: ubfstring() "@length 1".';
+    '+NAME("n"). +VSN("1"). +TYPES t() :: integer() "@date @tag(ms)"; s() :: ubfstring() "@length 1".';
   const contract = defineContract({ format: 1, dialect: '::', source });
   expect([contract.toValue('t', 5), contract.toValue('s', 'long')]).toEqual([5, 'long']);
 });

@@ -65,7 +65,7 @@ it("the production build's core gives what Node's does, though its insides are r
   );
   const source = `+NAME("n"). +VSN("1"). +TYPES
     mail() :: ubfstring() "@pattern ^[a-z]+@[a-z]+$"; at() :: ubfstring() "@date";
-    extras() :: [{ubfstring(), number()}] "@map"; photo() :: binary() "@tag jpg";
+    extras() :: [{ubfstring(), number()}] "@map"; photo() :: binary() "@tag(jpg)";
     stay() :: #stay{mail :: mail(), at :: at(), extras :: extras(), photo :: photo()?}.`;
   const stay = `{stay, "a@b", "2025-01-31", [{"cot", 1.5}], <<"x">>\`jpg\`}`;
   const resultsOf = ({ decode, encode, formatTerm, parseContract, parseTerm }: typeof core) => {

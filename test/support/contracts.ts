@@ -64,10 +64,10 @@ const ANNOTATED = {
   flags: '{\'#P\', [{a | b | c, true | false}]{2,}} "@map"',
   index: '[{u(), ms()}] "@map"',
   props: 'proplist() "@map"',
-  jpg: 'binary() "@tag jpg @length 1..9"',
+  jpg: 'binary() "@tag(jpg) @length 1..9"',
   picture: 'jpg() | png() | undefined',
-  png: '{\'$TYPE\', [0..255], binary() | a} "@tag png"',
-  signed: 'u() | jpg() | float() | iso() "@tag signed"',
+  png: '{\'$TYPE\', [0..255], binary() | a} "@tag(png)"',
+  signed: 'u() | jpg() | float() | iso() "@tag(signed)"',
   struct: 'p() "@struct My.P"',
   hidden: 'p() | names() "@secret"',
 };

@@ -151,7 +151,7 @@ describe('plain JSON of annotated types', () => {
   });
 
   it('shows no tag, and gets its tag from the contract', () => {
-    const { read, write } = typed('1..9 "@tag kg"');
+    const { read, write } = typed('1..9 "@tag(kg)"');
     expect([write(tagged('kg', 5)), read('5')]).toEqual(['5', tagged('kg', 5)]);
   });
 

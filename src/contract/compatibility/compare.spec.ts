@@ -332,9 +332,9 @@ describe('comparing annotations', () => {
     ['ubfstring() "@pattern ^[0-9]"', 'ubfstring() "@date"'],
     ['ubfstring() "@length 1..2"', '"a" | "bc"'],
     ['integer()', 'integer() "@date"'],
-    ['any()', 'binary() "@tag jpg"'],
-    ["{'$TYPE', [byte()], binary()}", 'binary() "@tag jpg"'],
-    ['binary() "@tag jpg"', 'binary() "@tag jpg @length ..9"'],
+    ['any()', 'binary() "@tag(jpg)"'],
+    ["{'$TYPE', [byte()], binary()}", 'binary() "@tag(jpg)"'],
+    ['binary() "@tag(jpg)"', 'binary() "@tag(jpg) @length ..9"'],
     ['[{atom(), 1..9}]', '[{atom(), 1..9}] "@map"'],
     ["{'#P', [{atom(), 1..9}]}", '{\'#P\', [{atom(), 1..9}]} "@map"'],
   ])('finds that a request of %s breaks as %s, and not the other way', (wide, narrow) => {
@@ -353,8 +353,8 @@ describe('comparing annotations', () => {
     expect([verdict(one, other), verdict(other, one)]).toEqual(['safe', 'safe']);
   });
 
-  it.each(['binary()', 'binary() "@tag png"'])('finds a tag and %s apart both ways', (other) => {
-    const jpg = 'binary() "@tag jpg"';
+  it.each(['binary()', 'binary() "@tag(png)"'])('finds a tag and %s apart both ways', (other) => {
+    const jpg = 'binary() "@tag(jpg)"';
     expect([verdict(jpg, other), verdict(other, jpg)]).toEqual(['breaking', 'breaking']);
   });
 

@@ -68,8 +68,9 @@ export function readNote(note: string): Note {
       case 'error':
         return readStatus(take(/^[ \t]*([^\s@]*)/));
       case 'tag':
+        return readTag(take(/^\(([^\p{C}\s()@`'"]+)\)[,.:;]?/u));
       case 'struct':
-        return readName(word, take(/^[ \t]*([^\s@]*)/).replace(/[,.:;]$/, ''));
+        return readModule(take(/^[ \t]*([^\s@]*)/).replace(/[,.:;]$/, ''));
       case 'thrift':
         return takeThrift();
       default:
@@ -158,17 +159,19 @@ function readLength(written: string): Written | Mistake {
     : { message: `no length is in ${min}..${max}`, hint: 'The lower bound comes first.' };
 }
 
-function readName(word: 'tag' | 'struct', name: string): Written | Mistake {
-  if (word === 'struct') {
-    return /^(?=.{1,248}$)[A-Z]\w*(\.[A-Z]\w*)*$/.test(name)
-      ? { struct: name.replace(/^Elixir\./, '') }
-      : { message: "@struct needs an Elixir module's name", hint: 'Write @struct Shop.Item.' };
-  }
-  if (name === 'f')
+function readModule(name: string): Written | Mistake {
+  return /^(?=.{1,248}$)[A-Z]\w*(\.[A-Z]\w*)*$/.test(name)
+    ? { struct: name.replace(/^Elixir\./, '') }
+    : { message: "@struct needs an Elixir module's name", hint: 'Write @struct Shop.Item.' };
+}
+
+/** A tag changes the wire, so it has brackets: an older note such as `@tag users` must not become one. */
+function readTag(tag: string): Written | Mistake {
+  if (tag === 'f')
     return { message: 'the tag f marks a float in UBF(a)', hint: 'Use float(), or another tag.' };
-  return /^[^\p{C}`'"]+$/u.test(name)
-    ? { tag: name }
-    : { message: '@tag needs a tag', hint: 'Write it without quotes: @tag jpg.' };
+  return tag
+    ? { tag }
+    : { message: '@tag needs a tag in brackets', hint: 'Write it without quotes: @tag(jpg).' };
 }
 
 function readStatus(written: string): Written | Mistake {

@@ -11,6 +11,7 @@ import { atom, binary, float, proplist, tagged, tuple, type Term } from '../../.
 import { termsOf } from '../../../testing/arbitrary.js';
 import { codecContext } from '../../codec.js';
 import { withMemoryCounter } from '../../memory-counter.js';
+import { wrongRecordIn } from '../../wrong-record.js';
 import { structOfDate } from './calendar.js';
 import { elixirEbf } from './elixir.format.js';
 import { elixirMap, NIL, struct, UNDEFINED } from './map.js';
@@ -33,7 +34,7 @@ function typed(definition: string, limits = DEFAULT_MESSAGE_LIMITS) {
 }
 
 const PETS = '#cat{name :: text()} | #dog{name :: text()}';
-const IMAGES = 'a() | b(); a() :: binary() "@tag a"; b() :: binary() "@tag b"';
+const IMAGES = 'a() | b(); a() :: binary() "@tag(a)"; b() :: binary() "@tag(b)"';
 const ITEM = '#item{sku :: text(), note :: text()?}';
 const item = tuple(atom('item'), 'a', UNDEFINED);
 const calendar = atom('Elixir.Calendar.ISO');
@@ -62,7 +63,7 @@ describe("Elixir's values", () => {
     ['date()', '2024-02-29T12:00:00.123456Z', structOfDate('2024-02-29T13:00:00.123456+01:00')!],
     ['timestamp()', -1, structOfDate('1969-12-31T23:59:59.999Z')!],
     ['timestamp()', 8e15, 8e15],
-    ['binary() "@tag jpg"', tagged('jpg', b('a')), b('a')],
+    ['binary() "@tag(jpg)"', tagged('jpg', b('a')), b('a')],
     [IMAGES, tagged('a', b('x')), tagged('a', b('x'))],
     ['any()', [proplist([[atom('a'), 'x']]), UNDEFINED], [map({ a: b('x') }), NIL]],
   ])('of %s go both ways (%#)', (definition, term, value) => {
@@ -100,6 +101,21 @@ describe("Elixir's values", () => {
     expect(
       typed(`{add, [${ITEM}]}`).guess(tuple(atom('add'), [map({ sku: 1, note: b('x') })])),
     ).toEqual(tuple(atom('add'), [tuple(atom('item'), 1, 'x')]));
+  });
+
+  it.each<[string, Term, string]>([
+    [ITEM, map({ sku: b('a'), nose: 1 }), 'the record item has no field nose'],
+    [ITEM, elixirMap([[b('nose'), 1]]), 'the record item has no field "nose"'],
+    [
+      ITEM,
+      elixirMap([...map({ sku: 1 }).pairs, [b('sku'), 1]]),
+      'the record item is given "sku" twice',
+    ],
+    [ITEM, map({ sku: b('a') }, 'Till'), '%Till{} lacks the field note of the record item'],
+    [`${ITEM} "@struct Shop.Item"`, map({}, 'Till'), '%Till{} is not %Shop.Item{}'],
+  ])('say why a map is not %s (%#)', (definition, value, problem) => {
+    const { guess } = typed(`{add, [u()?]}; u() :: ${definition}`);
+    expect(wrongRecordIn(guess(tuple(atom('add'), [NIL, value])))).toBe(problem);
   });
 
   it.each<[Term, Term]>([
