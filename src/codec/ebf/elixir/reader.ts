@@ -6,6 +6,7 @@ import type { CompiledType } from '../../../contract/types/compiled-type.js';
 import { entryTypes, repeatedKey } from '../../../contract/types/map.js';
 import { isDateShape, isTagShape } from '../../../contract/types/shape.js';
 import type { RecordShape, SequenceShape, Shape } from '../../../contract/types/shape.js';
+import { formatTerm, printable } from '../../../term/format.js';
 import type { MessageLimits } from '../../../term/limits.js';
 import {
   asBuffer,
@@ -15,12 +16,14 @@ import {
   isBinary,
   isList,
   isProplist,
+  kindOf,
 } from '../../../term/term.js';
 import { isTagged, isTuple, proplist, spell, tagged, tuple, tupleOf } from '../../../term/term.js';
 import type { Term, Tuple } from '../../../term/term.js';
 import { bytesToText, nameFromWire, wireName } from '../../../term/text.js';
 import { LimitCounter } from '../../limit-counter.js';
 import { CONTAINER_COST, countMemory, TERM_COST } from '../../memory-counter.js';
+import { standInFor } from '../../wrong-record.js';
 import { dateOfStruct, isCalendarStruct } from './calendar.js';
 import { Choice, type Option } from './choice.js';
 import { isMap, moduleOf, NIL, UNDEFINED, type ElixirMap, type Pair } from './map.js';
@@ -31,6 +34,9 @@ export interface Reading {
   readonly shape: Shape;
 }
 
+/** Says why a map is not a record. Most are only the wrong alternative, and are never asked. */
+type Refusal = () => string;
+
 /** Each step into a value that does not fit reads its part again, so the steps are few. */
 const DEEPEST_GUESS = 8;
 
@@ -40,6 +46,8 @@ export class ElixirReader {
   private readonly memory = new Map<Choice, Map<Term, Reading | undefined>>();
   /** Counts the fields that maps leave out. */
   private readonly implied: LimitCounter;
+  /** Why a guess could make no record of a map, which no term would show. */
+  private problem: string | undefined;
 
   constructor(limits: MessageLimits) {
     this.implied = new LimitCounter(limits);
@@ -60,7 +68,12 @@ export class ElixirReader {
   }
 
   /** The term that was most likely meant, so that a breach can name the part at fault. */
-  guess(shapes: readonly Shape[], value: Term, depth = 0): Term {
+  guess(shapes: readonly Shape[], value: Term): Term {
+    const term = this.likeliest(shapes, value, 0);
+    return this.problem === undefined ? term : standInFor(this.problem);
+  }
+
+  private likeliest(shapes: readonly Shape[], value: Term, depth: number): Term {
     const fitting = this.read(shapes, value);
     if (fitting) return fitting.term;
     const options = Choice.of(shapes).forValue(value);
@@ -71,12 +84,15 @@ export class ElixirReader {
     if (!shape || other || depth > DEEPEST_GUESS) return untyped(value);
     if (shape.kind === 'binary' && isBinary(value)) return value;
     const inner = (type: CompiledType, item: Term): Term =>
-      this.guess(type.shapes, item, depth + 1);
+      this.likeliest(type.shapes, item, depth + 1);
     if (isTagShape(shape))
       return isTagged(value) ? untyped(value) : tagged(shape.tag, inner(shape.items[2]!, value));
     if ('items' in shape) {
       const items = this.itemsOf(shape, value);
-      return items ? tupleOf(items.map((item, i) => inner(shape.items[i]!, item))) : untyped(value);
+      if (typeof items === 'object')
+        return tupleOf(items.map((item, i) => inner(shape.items[i]!, item)));
+      this.problem ??= items?.();
+      return untyped(value);
     }
     const items = 'item' in shape && (isList(value) ? value : pairsIn(shape, value));
     if (!items) return untyped(value);
@@ -123,7 +139,7 @@ export class ElixirReader {
           return hasTag && term === value.value ? value : tagged(shape.tag, term);
         }
         const items = this.itemsOf(shape, value);
-        const terms = items && this.each(items, (i) => shape.items[i]!);
+        const terms = typeof items === 'object' && this.each(items, (i) => shape.items[i]!);
         if (!terms) return undefined;
         if (terms === items && !isMap(value)) return value;
         const term = tupleOf(terms);
@@ -149,7 +165,7 @@ export class ElixirReader {
   private itemsOf(
     shape: Extract<Shape, { items: unknown }>,
     value: Term,
-  ): readonly Term[] | undefined {
+  ): readonly Term[] | Refusal | undefined {
     if (isMap(value)) return shape.kind === 'record' ? this.fields(shape, value) : undefined;
     const items =
       isTuple(value) || (shape.kind === 'tuple' && shape.spelled) ? spell(value) : undefined;
@@ -160,18 +176,24 @@ export class ElixirReader {
    * A record's items in order. A map may leave a field out, but must have no other key, which would
    * be a slip. A struct always has all its keys, and may have more than the contract wants.
    */
-  private fields(shape: RecordShape, map: ElixirMap): Term[] | undefined {
+  private fields(shape: RecordShape, map: ElixirMap): Term[] | Refusal {
     const module = moduleOf(map);
+    const record = (): string => `the record ${printable(shape.name, 80)}`;
+    const struct = (name = module!): string => `%${printable(name, 80)}{}`;
     if (module && (shape.struct ? module !== shape.struct : isCalendarStruct(map)))
-      return undefined;
+      return () => `${struct()} is not ${shape.struct ? struct(shape.struct) : record()}`;
     const names = fieldNames(shape);
     const values = new Array<Term | undefined>(names.length);
     for (const [key, value] of map.pairs) {
       const index = names.indexOf(isAtom(key) ? key.name : isBinary(key) ? textOf(key) : '');
-      if (index < 0 ? !module : values[index] !== undefined) return undefined;
-      if (index >= 0) values[index] = value;
+      if (index < 0 && !module) return () => `${record()} has no field ${shownKey(key)}`;
+      if (index < 0) continue;
+      if (values[index] !== undefined) return () => `${record()} is given ${shownKey(key)} twice`;
+      values[index] = value;
     }
-    if (module && !shape.struct && values.includes(undefined)) return undefined;
+    const lacking = module && !shape.struct && names.find((_, i) => values[i] === undefined);
+    if (lacking)
+      return () => `${struct()} lacks the field ${printable(lacking, 80)} of ${record()}`;
     this.implied.count(Math.max(0, names.length - map.pairs.length), 0);
     countCopy(names.length);
     return [atom(wireName(shape.name)), ...Array.from(values, (value) => value ?? UNDEFINED)];
@@ -248,6 +270,10 @@ export function untyped(value: Term, areArgs = false): Term {
   if (terms === items) return value;
   countCopy(items.length);
   return isList(value) ? terms : tupleOf(terms);
+}
+
+function shownKey(key: Term): string {
+  return isAtom(key) || isBinary(key) ? formatTerm(untyped(key), 80) : `for this ${kindOf(key)}`;
 }
 
 function textOf(bytes: Uint8Array): string {
