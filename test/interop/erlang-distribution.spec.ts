@@ -412,6 +412,7 @@ describe("Elixir's own values", () => {
   it.each([
     ['Shop', "An Elixir module is named 'Elixir.Shop'"],
     [{ global: 'till' }, 'no process is registered as {global, till}'],
+    [{ global: 'far' }, "{global, far} runs on far@127.0.0.1: give that as the 'node'"],
   ])('say why %j cannot be called', async (name, message) => {
     const client = clientOf({ contract, ...reach(name) });
     expect((await rejectionOf(client.call('notes'))).message).toContain(message);

@@ -65,5 +65,8 @@ end
 {:ok, _} = GenServer.start(Shop, %{}, name: Shop)
 {:ok, _} = GenServer.start(Shop, %{}, name: {:global, :shop})
 {:ok, _} = GenServer.start(Client, [], name: Client)
+far_args = ~w(-start_epmd false +S 1 -kernel inet_dist_use_interface {127,0,0,1} -setcookie #{Node.get_cookie()})c
+{:ok, _, far} = :peer.start_link(%{name: :far, host: ~c"127.0.0.1", args: far_args})
+:yes = :global.register_name(:far, Node.spawn(far, :timer, :sleep, [:infinity]))
 IO.puts("ready")
 IO.read(:eof)
