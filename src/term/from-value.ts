@@ -12,10 +12,13 @@ import {
   type Term,
 } from './term.js';
 
+/** A message can hold millions, and none has anything to copy. */
+const EMPTY_TUPLE: Term = Object.freeze({ $kind: 'tuple', items: Object.freeze([]) });
+
 /**
  * The term for a value that no contract type describes, or `undefined` if it is none. A term gives
- * a copy of itself that shares only its binaries; `true`, `false` and `undefined` give their atoms,
- * `null` gives that of `undefined`, and a fraction gives a float.
+ * a copy of itself that shares only its binaries, atoms and floats; `true`, `false` and `undefined`
+ * give their atoms, `null` gives that of `undefined`, and a fraction gives a float.
  */
 export function asTerm(value: unknown, depth = 0): Term | undefined {
   switch (typeof value) {
@@ -57,10 +60,11 @@ function asTerms(values: unknown, depth: number): Term[] | undefined {
 function asObjectTerm(value: ObjectTerm, depth: number): Term | undefined {
   switch (value.$kind) {
     case 'atom':
-      return typeof value.name === 'string' ? atom(value.name) : undefined;
+      return typeof value.name === 'string' ? value : undefined;
     case 'float':
-      return typeof value.value === 'number' ? float(value.value) : undefined;
+      return typeof value.value === 'number' ? value : undefined;
     case 'tuple': {
+      if (Array.isArray(value.items) && value.items.length === 0) return EMPTY_TUPLE;
       const items = asTerms(value.items, depth);
       return items && tupleOf(items);
     }
