@@ -1,14 +1,13 @@
 import { UbfCodecError } from '../term/error.js';
 import { overLimit, type MessageLimits } from '../term/limits.js';
-import type { Term } from '../term/term.js';
+import { isBinary, type Term } from '../term/term.js';
 import { joined, type Pieces } from './byte-queue.js';
 import { NO_RECORDS, type CodecContext, type Decoder, type Format } from './format.js';
+import { stepsFor } from './framing.js';
+import { readInSteps, type Steps } from './steps.js';
 
 type Records = CodecContext['records'];
 type Received = Uint8Array | Pieces;
-
-/** As much as a socket gives at a time. */
-const STEP_BYTES = 64 * 1024;
 
 /** Writes and reads whole messages that have no framing of their own, each with its contract's records. */
 export class BodyCodec {
@@ -47,20 +46,25 @@ export class BodyCodec {
     return term;
   }
 
-  /** As {@link decode}, with a pause after each piece if the format can be read in pieces. */
-  *decodeInSteps(body: { readonly length: number }, records: Records): Generator<void, Term> {
-    const { format, context } = this;
-    if (format.framing === 'length' || body.length > context.limits.maxMessageBytes)
-      return this.decode(body, records);
-    const decoder = format.createDecoder({ ...context, records });
-    let whole: Term | undefined;
-    for (const piece of piecesOf(body as Received))
-      for (let at = 0; at < piece.length; at += STEP_BYTES) {
-        decoder.push(piece.subarray(at, at + STEP_BYTES));
-        whole ??= decoder.next();
-        yield;
-      }
-    return soleMessage(decoder, whole);
+  /** Whether a short body may be heavy all the same. One that came in pieces is not looked into. */
+  mayBeCompressed(body: { readonly length: number }): boolean {
+    const { format } = this;
+    if (format.framing !== 'length' || !format.isCompressed) return false;
+    return !isBinary(body) || format.isCompressed(body);
+  }
+
+  /** As {@link decode}, with pauses. */
+  *decodeInSteps(body: { readonly length: number }, records: Records): Steps<Term> {
+    const { format } = this;
+    const context = { ...this.context, records };
+    if (body.length > context.limits.maxMessageBytes) return this.decode(body, records);
+    if (format.framing === 'length') {
+      const bytes = joined(body as Received);
+      const steps = stepsFor(format, bytes, context);
+      return steps ? yield* steps : format.decode(bytes, context);
+    }
+    const decoder = format.createDecoder(context);
+    return soleMessage(decoder, yield* readInSteps(decoder, piecesOf(body as Received)));
   }
 }
 

@@ -1,6 +1,7 @@
 import type { Contract, Rule } from '../contract/contract.js';
 import type { MessageLimits } from '../term/limits.js';
 import type { Term } from '../term/term.js';
+import type { Steps } from './steps.js';
 
 /** What a format may need to know of the connection. It can change between messages. */
 export interface CodecContext {
@@ -48,6 +49,10 @@ export interface FramedFormat extends FormatBase {
   readonly framing: 'length';
   /** Reads exactly one message. */
   decode(bytes: Uint8Array, context: CodecContext): Term;
+  /** As `decode`, for a heavy message that is within the limit on bytes. @internal */
+  decodeInSteps?(bytes: Uint8Array, context: CodecContext): Steps<Term>;
+  /** Whether a message may be heavy however short it is. @internal */
+  isCompressed?(bytes: Uint8Array): boolean;
 }
 
 /** A format whose messages show their own end. With `newline`, one is written after each. */

@@ -3,15 +3,37 @@ import { overLimit } from '../term/limits.js';
 import type { Term } from '../term/term.js';
 import { ByteQueue, ChunkQueue } from './byte-queue.js';
 import type { CodecContext, Decoder, Format, FramedFormat } from './format.js';
+import type { Steps } from './steps.js';
 
 const HEADER_BYTES = 4;
 const NEWLINE = utf8Bytes('\n');
+/** A frame up to this size is read in one go, which is faster. */
+const LIGHT_BYTES = 512 * 1024;
+
+/** A decoder whose `next` may give nothing because it has paused, and not for want of bytes. */
+export interface PausingDecoder extends Decoder {
+  readonly isPaused?: boolean;
+}
 
 /** A decoder for a format's messages as they travel on a stream. */
-export function openDecoder(format: Format, context: CodecContext): Decoder {
+export function openDecoder(
+  format: Format,
+  context: CodecContext,
+  mayPause = false,
+): PausingDecoder {
   return format.framing === 'length'
-    ? new FrameDecoder(format, context)
+    ? new FrameDecoder(format, context, mayPause)
     : format.createDecoder(context);
+}
+
+/** The steps that read this frame, if it is heavy and its format has them. */
+export function stepsFor(
+  format: FramedFormat,
+  body: Uint8Array,
+  context: CodecContext,
+): Steps<Term> | undefined {
+  const isHeavy = body.length > LIGHT_BYTES || format.isCompressed?.(body);
+  return isHeavy ? format.decodeInSteps?.(body, context) : undefined;
 }
 
 /** Adds to `pieces` an encoded message with its framing, and gives the number of bytes added. */
@@ -32,21 +54,27 @@ export function frame(format: Format, message: Uint8Array, pieces: Uint8Array[])
   }
 }
 
-class FrameDecoder implements Decoder {
+class FrameDecoder implements PausingDecoder {
   private readonly chunks = new ChunkQueue();
   private chunk: Bytes | undefined;
   private offset = 0;
   private readonly partial = new ByteQueue();
   /** The size of the frame being read, once its header is complete. */
   private size: number | undefined;
+  private steps: Steps<Term> | undefined;
 
   constructor(
     private readonly format: FramedFormat,
     private readonly context: CodecContext,
+    private readonly mayPause: boolean,
   ) {}
 
+  get isPaused(): boolean {
+    return this.steps !== undefined;
+  }
+
   get midMessage(): boolean {
-    return this.size !== undefined || this.partial.length > 0;
+    return this.size !== undefined || this.partial.length > 0 || this.isPaused;
   }
 
   push(bytes: Uint8Array): void {
@@ -54,6 +82,7 @@ class FrameDecoder implements Decoder {
   }
 
   next(): Term | undefined {
+    if (this.steps) return this.step(this.steps);
     if (this.size === undefined) {
       const header = this.read(HEADER_BYTES);
       if (header === undefined) return undefined;
@@ -64,7 +93,14 @@ class FrameDecoder implements Decoder {
     const body = this.read(this.size);
     if (body === undefined) return undefined;
     this.size = undefined;
-    return this.format.decode(body, this.context);
+    const steps = this.mayPause && stepsFor(this.format, body, this.context);
+    return steps ? this.step(steps) : this.format.decode(body, this.context);
+  }
+
+  private step(steps: Steps<Term>): Term | undefined {
+    const step = steps.next();
+    this.steps = step.done ? undefined : steps;
+    return step.done ? step.value : undefined;
   }
 
   private read(count: number): Bytes | undefined {

@@ -1,5 +1,5 @@
-// A message within every limit can still take hundreds of megabytes to hold, and its decoder builds
-// it in one go. So decoders say what they allocate as they go, and whoever asked can stop them.
+// A message within every limit can still take hundreds of megabytes to hold. So decoders say what they
+// allocate as they go, and whoever asked can stop them.
 import type { Term } from '../term/term.js';
 import type { Decoder } from './format.js';
 
@@ -11,13 +11,21 @@ export const BINARY_COST = 64;
 /** Costs are passed on in steps of this size, so that a small message makes no call. */
 const STEP = 4_096;
 
-// Decoding never pauses, so one counter serves every decoder.
+// A step of decoding never pauses, so one counter serves every decoder.
 let payer: ((bytes: number) => void) | undefined;
 let unpaid = 0;
+let sincePause = 0;
 
 /** Notes memory that the message being decoded has come to need. Throws if it cannot be had. */
 export function countMemory(bytes: number): void {
   if ((unpaid += bytes) >= STEP) collect();
+}
+
+/** Whether work in steps has built enough for one: some 15,000 terms since this was last true. */
+export function isPauseDue(): boolean {
+  if (sincePause < 256 * STEP) return false;
+  sincePause = 0;
+  return true;
 }
 
 /** The decoder's next message. `pay` hears what it costs meanwhile, and may throw. */
@@ -53,5 +61,6 @@ export function withMemoryCounter<Result>(
 function collect(): void {
   const due = unpaid;
   unpaid = 0;
+  sincePause += due;
   payer?.(due);
 }

@@ -101,8 +101,10 @@ export interface FrameLink extends Duplex {
   encodeShared(message: SharedMessage, records: CodecContext['records']): Body;
   /** Throws if the body is no message, or is over a limit. `isOwn`: this end encoded it. */
   decode(body: Body, records: CodecContext['records'], isOwn?: boolean): Term;
+  /** Whether a body is one for {@link decodeAhead}. */
+  isHeavy?(body: Body): boolean;
   /**
-   * Does the work of `decode` for a long body beforehand, a turn's worth at a time. Until it gives
+   * Does the work of `decode` for a heavy body beforehand, a turn's worth at a time. Until it gives
    * true, the owner takes no other frame, and asks again when it is woken.
    */
   decodeAhead?(body: Body, records: CodecContext['records']): boolean;

@@ -5,7 +5,7 @@ import { Rest } from './rest.js';
 
 /** How much one connection may do before the others, and the timers, get a turn. */
 const MESSAGES_A_TURN = 1_024;
-const MILLISECONDS_A_TURN = 10;
+export const MILLISECONDS_A_TURN = 10;
 
 /**
  * Shares the event loop. Handlers that settle at once chain through microtasks, so without this a

@@ -1,5 +1,5 @@
 import type { FramedFormat } from '../format.js';
-import { decodeEbf } from './decoder.js';
+import { decodeEbf, decodeEbfInSteps, isCompressed } from './decoder.js';
 import { encodeEbf } from './encoder.js';
 
 /** Erlang's external term format: what `term_to_binary` writes, behind `{packet, 4}`. */
@@ -8,4 +8,6 @@ export const ebf: FramedFormat = {
   framing: 'length',
   encode: (term, { limits }) => encodeEbf(term, limits),
   decode: (bytes, { limits }) => decodeEbf(bytes, limits),
+  decodeInSteps: (bytes, { limits }) => decodeEbfInSteps(bytes, limits),
+  isCompressed,
 };

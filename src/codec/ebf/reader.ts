@@ -46,9 +46,11 @@ export class TermReader extends LimitCounter {
       case T.LARGE_TUPLE:
         return this.tuple(this.uint32(), depth + 1);
       case T.NIL:
+        return this.roomFor(this.claim(0, depth + 1));
       case T.STRING:
+        return this.endList(this.roomFor(this.claim(0, depth + 1)), tag, depth + 1);
       case T.LIST:
-        return this.list(tag, depth + 1);
+        return this.listOfSize(this.claim(this.uint32(), depth + 1), depth + 1);
       case T.BINARY:
         return binaryAt(bytes, this.skip(this.uint32()), this.offset);
       case T.BIT_BINARY:
@@ -101,13 +103,20 @@ export class TermReader extends LimitCounter {
   private tuple(size: number, depth: number): ErlangTerm {
     const text = size === 2 ? this.string() : undefined;
     if (text !== undefined) return text;
-    this.claim(size, depth);
+    return this.tupleOfSize(this.claim(size, depth), depth);
+  }
+
+  protected tupleOfSize(size: number, depth: number): ErlangTerm {
     return tupleOf(this.items(size, depth) as Term[]);
   }
 
+  /** Sizes that claim more terms than there are bytes must not cost memory before they fail. */
+  protected roomFor(size: number): ErlangTerm[] {
+    return new Array<ErlangTerm>(this.terms <= this.bytes.length ? size : 0);
+  }
+
   private items(size: number, depth: number): ErlangTerm[] {
-    // Sizes that claim more terms than there are bytes must not cost memory before they fail.
-    const items = new Array<ErlangTerm>(this.terms <= this.bytes.length ? size : 0);
+    const items = this.roomFor(size);
     for (let i = 0; i < size; i++) items[i] = this.term(depth);
     return items;
   }
@@ -142,14 +151,19 @@ export class TermReader extends LimitCounter {
   }
 
   /** A tail that is a list continues the list, so a chain of tails is a loop and not depth. */
-  private list(first: number, depth: number): ErlangTerm {
-    const items = this.items(this.claim(first === T.LIST ? this.uint32() : 0, depth), depth);
-    let tag = first === T.LIST ? this.uint8() : first;
+  protected listOfSize(first: number, depth: number): ErlangTerm {
+    const items = this.items(first, depth);
+    let tag = this.uint8();
     if (tag === T.NIL) return items;
     for (; tag === T.LIST; tag = this.uint8()) {
       const size = this.claim(this.uint32(), depth);
       for (let i = 0; i < size; i++) items.push(this.term(depth));
     }
+    return this.endList(items, tag, depth);
+  }
+
+  /** `tag`: that of the last tail, which has just been read. */
+  protected endList(items: ErlangTerm[], tag: number, depth: number): ErlangTerm {
     if (tag === T.STRING) {
       const size = this.claim(this.uint16(), depth);
       for (let i = 0; i < size; i++) items.push(this.bytes[this.offset++]!);
@@ -199,6 +213,13 @@ export class TermReader extends LimitCounter {
   /** Counts the items that a container says it has. Each needs at least one byte. */
   protected claim(size: number, depth: number): number {
     if (size > this.bytes.length - this.offset) throw this.cutShort();
+    this.count(size, depth);
+    return size;
+  }
+
+  /** Reads a map's size. As in a proplist, a pair counts as three terms. */
+  protected claimPairs(depth: number): number {
+    const size = this.claim(this.uint32() * 2, depth) / 2;
     this.count(size, depth);
     return size;
   }

@@ -3,7 +3,7 @@ import { seeded } from '../../../test/support/arbitraries.js';
 import { feed, feedBothWays, thrownBy } from '../../../test/support/decoding.js';
 import { UbfError } from '../../term/error.js';
 import { DEFAULT_MESSAGE_LIMITS as LIMITS } from '../../term/limits.js';
-import { atom, binary, float, isFloat, proplist, tuple } from '../../term/term.js';
+import { atom, binary, float, isFloat, proplist, tuple, type Term } from '../../term/term.js';
 import { wireName } from '../../term/text.js';
 import { decode, encode } from '../codec.js';
 import { isJsonArray, isJsonObject, jsonObject, readJson, writeJson } from './json-tree.js';
@@ -19,6 +19,13 @@ describe('JSF', () => {
     expect(feedBothWays('jsf', input, { limits: { maxMessageBytes: 6 } })).toEqual({
       terms: [[1, 2], proplist([]), binary('a'), 7],
     });
+  });
+
+  it('reads a proplist of thousands of pairs, inside another', () => {
+    const long = (value: Term) =>
+      proplist(Array.from({ length: 1_100 }, (_, i) => [binary(`é${i}`), i === 1_050 ? value : i]));
+    const text = String(encode('jsf', long(long(0))));
+    expect(String(encode('jsf', read(text))) === text).toBe(true);
   });
 
   it('names a record and its fields in UTF-8', () => {

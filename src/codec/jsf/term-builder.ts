@@ -22,6 +22,9 @@ const SPARE_KEYS = 50_000;
 /** Up to this length a loop over the characters beats a native call. */
 const SHORT_TEXT = 16;
 
+/** An object with more keys than this is all but surely a proplist, too long to convert as it closes. */
+const MANY_KEYS = 1_024;
+
 /** A JSON string after `$A`, `$S` or `$R`: a name, a string or a binary, as its object turns out. */
 class Text {
   constructor(readonly text: string) {}
@@ -34,6 +37,8 @@ interface Container {
   readonly start: number;
   /** The most levels of nesting in any of the values, as a term. */
   depth: number;
+  /** The keys after the first {@link MANY_KEYS}, as binaries. */
+  laterKeys?: Bytes[];
 }
 
 /** Builds the term that a JSF value stands for. The limits apply to the term, not to its JSON. */
@@ -97,10 +102,12 @@ export class TermBuilder implements JsonBuilder<Term> {
     if (held > limits.maxTerms + 2 * SPARE_KEYS) throw overLimit(limits, 'maxTerms', held);
     countMemory(BINARY_COST);
     this.keys.push(name);
+    if (this.values.size - this.top.start >= MANY_KEYS)
+      (this.top.laterKeys ??= []).push(bytesOf(name));
   }
 
   closeObject(): void {
-    const { start, depth } = this.top;
+    const { start, depth, laterKeys } = this.top;
     this.openObjects--;
     if (start === this.values.size) {
       this.counter.count(1, 0);
@@ -116,7 +123,9 @@ export class TermBuilder implements JsonBuilder<Term> {
     }
     // A pair is a term besides its key and its value, as it is in every format.
     this.counter.count(1 + 2 * keys.length, 0);
-    this.close(proplist(keys.map((key, i) => [bytesOf(key), termOf(values[i]!)])), depth + 1);
+    const keyAt = (i: number): Bytes =>
+      i < MANY_KEYS ? bytesOf(keys[i]!) : laterKeys![i - MANY_KEYS]!;
+    this.close(proplist(keys.map((_, i) => [keyAt(i), termOf(values[i]!)])), depth + 1);
   }
 
   take(): Term {

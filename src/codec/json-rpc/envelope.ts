@@ -2,16 +2,19 @@
 import { asError, UbfError, UbfLimitError } from '../../term/error.js';
 import { printable } from '../../term/format.js';
 import { DEFAULT_MESSAGE_LIMITS, type MessageLimits } from '../../term/limits.js';
+import type { JsonSink } from '../jsf/json-sink.js';
 import {
   isJsonArray,
   isJsonObject,
   jsonObject,
   memberOf,
-  readJson,
+  readJsonInSteps,
+  walkJson,
   writeJson,
   type Json,
   type JsonObject,
 } from '../jsf/json-tree.js';
+import type { Steps } from '../steps.js';
 import { errorOf, faultOf, type Fault, type HeardFault, type JsonRpcVersion } from './fault.js';
 
 export interface Invocation {
@@ -43,14 +46,14 @@ export const UNKNOWN_ID = { '1.1': 'undefined', '2.0': null } as const;
 const MEMBERS = ['jsonrpc', 'version', 'id', 'method', 'params'];
 
 /** Reads a body. It does not throw: what is not a request becomes one that is at fault. */
-export function readRequests(
+export function* readRequests(
   body: Buffer,
   limits: MessageLimits,
   { version: only, maxBatchSize }: RequestSettings,
-): Requests {
+): Steps<Requests> {
   let json: Json;
   try {
-    json = readJson(body, limits);
+    json = yield* readJsonInSteps(body, limits);
   } catch (error) {
     const kind = error instanceof UbfLimitError ? 'invalidRequest' : 'unparsable';
     const version = only ?? (mayBeOlder(body) ? '1.1' : '2.0');
@@ -120,14 +123,36 @@ export function requestJson(version: JsonRpcVersion, id: Json, call: Invocation)
   return envelope(version, id, ['method', call.method], ['params', call.params]);
 }
 
-export function responseJson(version: JsonRpcVersion, id: Json, outcome: Outcome): Json {
+export function responseJson(version: JsonRpcVersion, id: Json, outcome: Outcome): JsonObject {
   const result = ['result', 'result' in outcome ? outcome.result : null] as const;
   const error = ['error', 'fault' in outcome ? errorOf(version, outcome.fault) : null] as const;
   if (version === '1.1') return envelope(version, id, result, error);
   return envelope(version, id, 'result' in outcome ? result : error);
 }
 
-function envelope(version: JsonRpcVersion, id: Json, ...members: JsonObject['members']): Json {
+/** Writes a response whose result has no tree, but goes straight to the sink. */
+export function writeResponse(
+  version: JsonRpcVersion,
+  id: Json,
+  writeResult: (sink: JsonSink) => void,
+  limits: MessageLimits,
+): Buffer {
+  return writeJson((sink) => {
+    sink.openObject();
+    for (const [key, value] of responseJson(version, id, { result: null }).members) {
+      sink.key(key);
+      if (key === 'result') writeResult(sink);
+      else walkJson(value, sink);
+    }
+    sink.closeObject();
+  }, limits);
+}
+
+function envelope(
+  version: JsonRpcVersion,
+  id: Json,
+  ...members: JsonObject['members']
+): JsonObject {
   return jsonObject([[version === '1.1' ? 'version' : 'jsonrpc', version], ['id', id], ...members]);
 }
 

@@ -13,7 +13,9 @@ import { didYouMean } from '../../term/near-miss.js';
 import { atom, isFloat, tagged, tuple, type Term } from '../../term/term.js';
 import { wireName } from '../../term/text.js';
 import { isJsonArray, isJsonObject, type Json, type JsonObject } from '../jsf/json-tree.js';
-import { termOfJsf } from '../jsf/mapping.js';
+import { termOfJsfInSteps } from '../jsf/mapping.js';
+import { isPauseDue } from '../memory-counter.js';
+import type { Steps } from '../steps.js';
 import { explicitJsf } from './choice.js';
 import { fieldsOf, type PlainReader } from './plain-reader.js';
 
@@ -30,23 +32,24 @@ export class Misfit {
 
   constructor(private readonly reader: PlainReader) {}
 
-  guess(type: CompiledType, json: Json, path: Mismatch['path']): Term {
-    const fitting = this.reader.read(type.shapes, json);
+  *guess(type: CompiledType, json: Json, path: Mismatch['path']): Steps<Term> {
+    const fitting = yield* this.reader.readInSteps(type.shapes, json);
     if (fitting !== undefined) return fitting;
     if (this.mismatch) return UNREAD;
     const explicit = explicitJsf(json);
     const [only, other] = type.shapes.filter(({ kind }) => kind !== 'constant');
     if (only && !other && isTagShape(only) && explicit === undefined)
-      return tagged(only.tag, this.guess(only.items[2]!, json, path));
+      return tagged(only.tag, yield* this.guess(only.items[2]!, json, path));
     const isPlain = explicit === undefined && path.length < LONGEST_PATH;
-    const inner = isPlain ? this.inside(type.shapes, json, path) : undefined;
+    const inner = isPlain ? yield* this.inside(type.shapes, json, path) : undefined;
     if (inner !== undefined && this.mismatch) return inner;
     let [term, problem]: [Term, string] = [
       UNREAD,
       `${type.scope.hasSecrets ? 'this value' : show(json)} is not ${printable(withDefinition(type), 120)}`,
     ];
     try {
-      term = typeof json === 'string' ? json : termOfJsf(explicit ?? json, this.reader.context);
+      const { context } = this.reader;
+      term = typeof json === 'string' ? json : yield* termOfJsfInSteps(explicit ?? json, context);
       problem += annotationRemark(type, term);
     } catch (error) {
       if (!(error instanceof UbfCodecError)) throw error;
@@ -56,13 +59,27 @@ export class Misfit {
     return term;
   }
 
+  /** The items of an array, each by the type at its place. */
+  *items(
+    typeAt: (index: number) => CompiledType,
+    items: readonly Json[],
+    path: Mismatch['path'],
+  ): Steps<Term[]> {
+    const terms: Term[] = [];
+    for (let i = 0; i < items.length; i++) {
+      terms.push(yield* this.guess(typeAt(i), items[i]!, [...path, i]));
+      if (isPauseDue()) yield;
+    }
+    return terms;
+  }
+
   /** The fields of a record, from an object. */
-  fields(
+  *fields(
     shape: Pick<RecordShape, 'name' | 'keys'>,
     types: readonly CompiledType[],
     json: JsonObject,
     path: Mismatch['path'],
-  ): Term[] {
+  ): Steps<Term[]> {
     const { values, fault } = fieldsOf(shape, json);
     if (fault !== undefined) {
       const problem = shape.keys.includes(fault)
@@ -71,35 +88,42 @@ export class Misfit {
       this.mismatch ??= { path, problem };
       return [UNREAD, ...types.map(() => UNREAD)];
     }
-    return values.map((value, i) => {
+    const terms: Term[] = [];
+    for (const [i, value] of values.entries()) {
       const at = [...path, shape.keys[i]!];
       if (value === undefined && this.reader.read(types[i]!.shapes, null) === undefined)
         this.mismatch ??= { path: at, problem: 'it is missing' };
-      return this.guess(types[i]!, value ?? null, at);
-    });
+      terms.push(yield* this.guess(types[i]!, value ?? null, at));
+    }
+    return terms;
   }
 
-  private inside(shapes: readonly Shape[], json: Json, path: Mismatch['path']): Term | undefined {
+  private *inside(
+    shapes: readonly Shape[],
+    json: Json,
+    path: Mismatch['path'],
+  ): Steps<Term | undefined> {
     if (isJsonObject(json) && shapes.some(isMapShape)) json = json.members;
     if (isJsonObject(json)) {
       const records = shapes.filter((shape) => shape.kind === 'record');
       const name = json.members.find(([key]) => key === RECORD_KEY)?.[1];
       const record = records.find((each) => each.name === name || records.length === 1);
       if (!record) return undefined;
-      const fields = this.fields(record, record.items.slice(1), json, path);
+      const fields = yield* this.fields(record, record.items.slice(1), json, path);
       return tuple(atom(wireName(record.name)), ...fields);
     }
     if (!isJsonArray(json)) return undefined;
     const tuples = shapes
       .filter((shape) => 'items' in shape)
       .filter(({ items }) => items.length === json.length && items.length > 0);
-    const meant =
-      tuples.find(({ items }) => this.reader.read(items[0]!.shapes, json[0]!) !== undefined) ??
-      (shapes.length === 1 ? tuples[0] : undefined);
-    if (meant)
-      return tuple(...meant.items.map((type, i) => this.guess(type, json[i]!, [...path, i])));
+    for (const { items } of tuples) {
+      const isMeant =
+        shapes.length === 1 ||
+        (yield* this.reader.readInSteps(items[0]!.shapes, json[0]!)) !== undefined;
+      if (isMeant) return tuple(...(yield* this.items((i) => items[i]!, json, path)));
+    }
     const list = shapes.find((shape) => 'item' in shape);
-    return list && json.map((item, i) => this.guess(list.item, item, [...path, i]));
+    return list && (yield* this.items(() => list.item, json, path));
   }
 }
 

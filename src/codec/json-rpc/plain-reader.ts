@@ -1,4 +1,3 @@
-import type { CompiledType } from '../../contract/types/compiled-type.js';
 import { ISO_8601 } from '../../contract/types/date.js';
 import { pairsOf, repeatedKey } from '../../contract/types/map.js';
 import {
@@ -7,6 +6,7 @@ import {
   type RecordShape,
   type SequenceShape,
   type Shape,
+  type TupleShape,
 } from '../../contract/types/shape.js';
 import { UbfCodecError } from '../../term/error.js';
 import {
@@ -26,12 +26,14 @@ import {
   EMPTY_OBJECT,
   isJsonArray,
   isJsonObject,
+  isLong,
   type Json,
   type JsonObject,
 } from '../jsf/json-tree.js';
-import { termOfJsf, type JsfContext } from '../jsf/mapping.js';
-import { countMemory, CONTAINER_COST, TERM_COST } from '../memory-counter.js';
+import { termOfJsf, termOfJsfInSteps, type JsfContext } from '../jsf/mapping.js';
+import { countMemory, CONTAINER_COST, isPauseDue, TERM_COST } from '../memory-counter.js';
 import { LimitCounter } from '../limit-counter.js';
+import type { Steps } from '../steps.js';
 import { choiceOf, explicitJsf, isCodePoints, type Choice, type Option } from './choice.js';
 
 /** A term, and the alternative that it was read as. JSON that says what it is needs none. */
@@ -39,6 +41,8 @@ export interface Reading {
   readonly term: Term;
   readonly shape?: Shape;
 }
+
+type Container = TupleShape | RecordShape | SequenceShape;
 
 /** Reads the plain JSON of one message as the terms that a contract's types make of it. */
 export class PlainReader {
@@ -56,17 +60,31 @@ export class PlainReader {
     return this.choose(choiceOf(shapes), json)?.term;
   }
 
+  /** As {@link read}. Only the long parts are read here, and each once however often it is asked for. */
+  *readInSteps(shapes: readonly Shape[], json: Json): Steps<Term | undefined> {
+    if (!isLong(json)) return this.read(shapes, json);
+    const choice = choiceOf(shapes);
+    const known = this.knownOf(choice);
+    if (!known.has(json)) known.set(json, yield* this.firstFitInSteps(choice, json));
+    return known.get(json)?.term;
+  }
+
   choose(choice: Choice, json: Json): Reading | undefined {
     // Each `{}` must be read anew, or the fields that it leaves out would be counted only once.
     if (!choice.mayBacktrack || typeof json !== 'object' || json === EMPTY_OBJECT)
       return this.firstFit(choice, json);
-    let known = this.memory.get(choice);
-    if (!known) this.memory.set(choice, (known = new Map<Json, Reading | undefined>()));
+    const known = this.knownOf(choice);
     if (!known.has(json)) {
       countMemory(TERM_COST);
       known.set(json, this.firstFit(choice, json));
     }
     return known.get(json);
+  }
+
+  private knownOf(choice: Choice): Map<Json, Reading | undefined> {
+    let known = this.memory.get(choice);
+    if (!known) this.memory.set(choice, (known = new Map<Json, Reading | undefined>()));
+    return known;
   }
 
   private firstFit(choice: Choice, json: Json): Reading | undefined {
@@ -83,29 +101,31 @@ export class PlainReader {
     return undefined;
   }
 
+  private *firstFitInSteps(choice: Choice, json: Json): Steps<Reading | undefined> {
+    const explicit = choice.isUntyped ? undefined : explicitJsf(json);
+    if (explicit !== undefined) {
+      const term = yield* this.jsfInSteps(explicit);
+      return term !== undefined && choice.matches(term) ? { term } : undefined;
+    }
+    for (const { shape, matches } of choice.forJson(json)) {
+      let term: Term | undefined;
+      if ('items' in shape || 'item' in shape) term = yield* this.containerInSteps(shape, json);
+      else if (shape.kind === 'any') term = yield* this.jsfInSteps(json);
+      if (term !== undefined && (shape.kind !== 'any' || matches(term))) return { term, shape };
+    }
+    return undefined;
+  }
+
   private as({ shape, matches }: Option, json: Json): Term | undefined {
     switch (shape.kind) {
       case 'constant':
         return json === (shape.value ?? null) ? atom(shape.name) : undefined;
       case 'tuple':
-      case 'record': {
-        if (isTagShape(shape)) {
-          const value = this.read(shape.items[2]!.shapes, json);
-          return value === undefined ? undefined : tagged(shape.tag, value);
-        }
-        const isNamed = shape.kind === 'record' && isJsonObject(json);
-        const items = this.items(shape.items, isNamed ? this.fields(shape, json) : json);
-        const term = items && tupleOf(items);
-        return isTuple(term) || (shape.kind === 'tuple' && shape.spelled) ? term : undefined;
-      }
+      case 'record':
       case 'list':
       case 'anyTuple':
-      case 'proplist': {
-        const term = this.sequence(shape, json);
-        return term !== undefined && shape.map && repeatedKey(pairsOf(term)) >= 0
-          ? undefined
-          : term;
-      }
+      case 'proplist':
+        return this.container(shape, json);
       default: {
         // A date that is an integer is written as one, but may come as JSON.stringify writes it.
         const isMoment =
@@ -121,15 +141,47 @@ export class PlainReader {
     }
   }
 
-  private items(types: readonly CompiledType[], json: Json | undefined): Term[] | undefined {
-    if (!isJsonArray(json) || json.length !== types.length) return undefined;
-    const terms = new Array<Term>(types.length);
-    for (let i = 0; i < types.length; i++) {
-      const term = this.choose(choiceOf(types[i]!.shapes), json[i]!)?.term;
+  private container(shape: Container, json: Json): Term | undefined {
+    const parts = this.partsOf(shape, json);
+    if (!parts) return undefined;
+    const each = 'item' in shape ? choiceOf(shape.item.shapes) : undefined;
+    const terms = new Array<Term>(parts.length);
+    for (let i = 0; i < parts.length; i++) {
+      const term = this.choose(each ?? choiceOf(shapesAt(shape, i)), parts[i]!)?.term;
       if (term === undefined) return undefined;
       terms[i] = term;
     }
-    return terms;
+    return joined(shape, terms);
+  }
+
+  private *containerInSteps(shape: Container, json: Json): Steps<Term | undefined> {
+    const parts = this.partsOf(shape, json);
+    if (!parts) return undefined;
+    const terms: Term[] = [];
+    for (let i = 0; i < parts.length; i++) {
+      const [shapes, part] = [shapesAt(shape, i), parts[i]!];
+      const term = isLong(part) ? yield* this.readInSteps(shapes, part) : this.read(shapes, part);
+      if (term === undefined) return undefined;
+      terms.push(term);
+      if (isPauseDue()) yield;
+    }
+    return joined(shape, terms);
+  }
+
+  /** The JSON for each term inside a container, if there is the right number. A tag's is the whole. */
+  private partsOf(shape: Container, json: Json): readonly Json[] | undefined {
+    if ('items' in shape) {
+      if (isTagShape(shape)) return [json];
+      const parts = shape.kind === 'record' && isJsonObject(json) ? this.fields(shape, json) : json;
+      return isJsonArray(parts) && parts.length === shape.items.length ? parts : undefined;
+    }
+    if (typeof json === 'string' && isCodePoints(shape)) {
+      this.implied.count(json.length, 0);
+      json = Array.from(json, (character) => character.codePointAt(0)!);
+    } else if ((shape.kind === 'proplist' || shape.map) && isJsonObject(json)) json = json.members;
+    return isJsonArray(json) && json.length >= shape.min && json.length <= shape.max
+      ? json
+      : undefined;
   }
 
   /** A record's items in order. A field that is left out is `undefined`. */
@@ -140,37 +192,46 @@ export class PlainReader {
     return [headOf(shape), ...values.map((value) => value ?? null)];
   }
 
-  private sequence(shape: SequenceShape, json: Json): Term | undefined {
-    if (typeof json === 'string' && isCodePoints(shape)) {
-      this.implied.count(json.length, 0);
-      json = Array.from(json, (character) => character.codePointAt(0)!);
-    } else if ((shape.kind === 'proplist' || shape.map) && isJsonObject(json)) json = json.members;
-    if (!isJsonArray(json) || json.length < shape.min || json.length > shape.max) return undefined;
-    const choice = choiceOf(shape.item.shapes);
-    const terms: Term[] = [];
-    for (let i = 0; i < json.length; i++) {
-      const term = this.choose(choice, json[i]!)?.term;
-      if (term === undefined) return undefined;
-      terms.push(term);
-    }
-    if (shape.kind === 'list') return terms;
-    if (shape.kind === 'proplist') {
-      return terms.every(isTuple)
-        ? proplist(terms.map((pair) => (pair as Tuple<[Term, Term]>).items))
-        : undefined;
-    }
-    const term = tupleOf(terms);
-    return isTuple(term) ? term : undefined;
-  }
-
   private jsf(json: Json): Term | undefined {
     try {
       return termOfJsf(json, this.context);
     } catch (error) {
-      if (error instanceof UbfCodecError) return undefined;
-      throw error;
+      return unlessMalformed(error);
     }
   }
+
+  private *jsfInSteps(json: Json): Steps<Term | undefined> {
+    try {
+      return yield* termOfJsfInSteps(json, this.context);
+    } catch (error) {
+      return unlessMalformed(error);
+    }
+  }
+}
+
+/** JSON that is not JSF does not fit. Any other error is thrown on. */
+function unlessMalformed(error: unknown): undefined {
+  if (error instanceof UbfCodecError) return undefined;
+  throw error;
+}
+
+function shapesAt(shape: Container, index: number): readonly Shape[] {
+  return ('item' in shape ? shape.item : shape.items[isTagShape(shape) ? 2 : index]!).shapes;
+}
+
+/** The container of these terms, if they make one of its kind. */
+function joined(shape: Container, terms: Term[]): Term | undefined {
+  if ('items' in shape) {
+    if (isTagShape(shape)) return tagged(shape.tag, terms[0]!);
+    const term = tupleOf(terms);
+    return isTuple(term) || (shape.kind === 'tuple' && shape.spelled) ? term : undefined;
+  }
+  let term: Term = terms;
+  if (shape.kind === 'proplist') {
+    if (!terms.every(isTuple)) return undefined;
+    term = proplist(terms.map((pair) => (pair as Tuple<[Term, Term]>).items));
+  } else if (shape.kind === 'anyTuple' && !isTuple((term = tupleOf(terms)))) return undefined;
+  return shape.map && repeatedKey(pairsOf(term)) >= 0 ? undefined : term;
 }
 
 /** An object's members in the order of a record's fields, and the first that is not one of them. */

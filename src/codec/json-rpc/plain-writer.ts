@@ -8,7 +8,7 @@ import {
 import { overLimit } from '../../term/limits.js';
 import { isList, spell, tuple, type Proplist, type Term, type Tuple } from '../../term/term.js';
 import { isJsonArray, isJsonObject, jsonObject, type Json } from '../jsf/json-tree.js';
-import { jsfOfTerm, type JsfContext } from '../jsf/mapping.js';
+import { jsfBuilder, jsfOfTerm, type JsfContext } from '../jsf/mapping.js';
 import { choiceOf, explicitJsf, isCodePoints, JSF_KEY, type Choice } from './choice.js';
 import { PlainReader } from './plain-reader.js';
 
@@ -18,6 +18,7 @@ import { PlainReader } from './plain-reader.js';
  */
 export class PlainWriter {
   private readonly reader: PlainReader;
+  private readonly builder = jsfBuilder();
 
   constructor(private readonly context: JsfContext) {
     this.reader = new PlainReader(context);
@@ -34,12 +35,16 @@ export class PlainWriter {
 
   /** The form that is read as this term and no other, wherever the contract gives a type. */
   explicit(term: Term): Json {
-    const json = jsfOfTerm(term, this.context);
+    const json = this.jsf(term);
     return explicitJsf(json) === json ? json : jsonObject([[JSF_KEY, json]]);
   }
 
+  private jsf(term: Term): Json {
+    return jsfOfTerm(term, this.context, this.builder);
+  }
+
   private matching(choice: Choice, term: Term, depth: number): Json {
-    if (choice.isUntyped) return jsfOfTerm(term, this.context);
+    if (choice.isUntyped) return this.jsf(term);
     if (depth > this.context.limits.maxDepth)
       throw overLimit(this.context.limits, 'maxDepth', depth);
     const options = choice.index.forTerm(term);
@@ -62,14 +67,14 @@ export class PlainWriter {
       case 'atom':
       case 'string': {
         // JSF has the rules for which text JSON can carry. Its marker is not needed here.
-        const json = jsfOfTerm(term, this.context);
+        const json = this.jsf(term);
         return isJsonObject(json) ? json.members[0]![1] : json;
       }
       case 'any':
       case 'integer':
       case 'float':
       case 'binary':
-        return jsfOfTerm(term, this.context);
+        return this.jsf(term);
       case 'tuple':
       case 'record': {
         const terms = spell(term)!;
@@ -99,8 +104,8 @@ export class PlainWriter {
 
   private each({ item }: SequenceShape, terms: readonly Term[], depth: number): Json[] {
     const choice = choiceOf(item.shapes);
-    const items: Json[] = [];
-    for (let i = 0; i < terms.length; i++) items.push(this.matching(choice, terms[i]!, depth));
+    const items = new Array<Json>(terms.length);
+    for (let i = 0; i < terms.length; i++) items[i] = this.matching(choice, terms[i]!, depth);
     return items;
   }
 }

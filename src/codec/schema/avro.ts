@@ -2,18 +2,19 @@
 // bytes of a list of pairs.
 import { UNDEFINED, unshared } from '../../schema/model.js';
 import type {
-  Field,
   List,
   Occasion,
   Scalar,
   ScalarValue,
   Schema,
+  Struct,
   Union,
 } from '../../schema/model.js';
 import { overLimit, type MessageLimits } from '../../term/limits.js';
 import { integer, isAtom, type Term } from '../../term/term.js';
 import { ByteWriter } from '../byte-writer.js';
-import { enter, orNoRoom, type SchemaReader } from './walk.js';
+import { trimmed } from '../trimmed.js';
+import { enter, orNoRoom, type SchemaReader, type Walker } from './walk.js';
 
 /** avsc's cursor. Its types would build a whole message before any limit could be checked. */
 interface Tap {
@@ -57,7 +58,7 @@ class AvroWriter {
   /** `first`: the index of a union's first field, which is 1 behind a null. */
   value(schema: Schema, term: Term, depth: number, first = 0): void {
     const { out } = this;
-    // A loop, here and in the reader, leaves the stack to the levels of the term.
+    // A loop leaves the stack to the levels of the term.
     for (; schema.kind === 'union'; first = 0) {
       const index = orNoRoom(schema.choose(term, this.occasion));
       this.number(first + index);
@@ -120,70 +121,83 @@ class AvroWriter {
   }
 }
 
-export function readAvro({ Tap }: Library, schema: Union, source: SchemaReader): Term {
-  const tap = new Tap(source.bytes);
-  const reader = new AvroReader(tap, source);
-  const term = reader.value(schema, 0);
-  if (reader.standIn === undefined && tap.pos < source.bytes.length)
-    throw source.malformed('more follows the message');
-  return term;
+export function readAvro({ Tap }: Library, schema: Union, source: SchemaReader): Walker {
+  return new AvroReader(new Tap(source.bytes), source, schema);
 }
 
-class AvroReader {
+/** A struct or a list that is being read. */
+interface Open {
+  readonly outer: Open | undefined;
+  readonly schema: Struct | List;
+  readonly depth: number;
+  readonly parts: Term[];
+  /** The items left in a list's current block. */
+  left: number;
+}
+
+class AvroReader implements Walker {
+  private top: Open | undefined;
   /** Avro cannot pass over what it does not know, so this stands for all the rest as well. */
-  standIn: Term | undefined;
+  private standIn: Term | undefined;
 
   constructor(
     private readonly tap: Tap,
     private readonly source: SchemaReader,
+    private readonly message: Union,
   ) {}
 
-  /** `absent`: what a null stands for, if one may be here. */
-  value(schema: Schema, depth: number, absent?: Term): Term {
-    const { source } = this;
-    if (this.standIn !== undefined) return this.standIn;
-    let index = absent !== undefined || schema.kind === 'union' ? Number(this.long()) : 0;
-    if (absent !== undefined && index-- === 0) return source.leaf(unshared(absent));
-    while (schema.kind === 'union') {
-      const field: Field | undefined = schema.fields[index];
-      if (!field) return (this.standIn = source.unknown(schema));
-      source.outermost ??= field;
-      schema = field.schema;
-      index = schema.kind === 'union' ? Number(this.long()) : 0;
+  advance(moves: number): Term | undefined {
+    for (let move = 0; move < moves; move++) {
+      const term = this.top ? this.next(this.top) : this.value(this.message, 0);
+      if (term === undefined) continue;
+      if (this.standIn !== undefined) return this.standIn;
+      if (this.top) this.top.parts.push(term);
+      else if (this.tap.pos === this.source.bytes.length) return term;
+      else throw this.source.malformed('more follows the message');
     }
-    if (index !== 0) throw source.malformed(`an optional ${schema.name} has only two branches`);
-    switch (schema.kind) {
-      case 'scalar':
-        return source.scalar(schema, this.scalar(schema));
-      case 'enum':
-        return source.leaf(schema.symbols[Number(this.long())]?.term ?? source.unknown(schema));
-      case 'list':
-        return schema.join(this.items(schema, enter(source, schema, depth)));
-      case 'struct': {
-        const inner = enter(source, schema, depth);
-        const parts: Term[] = [];
-        for (let i = 0, field; (field = schema.fields[i]); i++)
-          parts.push(this.value(field.schema, inner, field.absent));
-        return schema.join(parts);
-      }
-    }
+    return undefined;
   }
 
-  private items({ item }: List, depth: number): Term[] {
-    const { limits } = this.source;
-    const items: Term[] = [];
-    for (let count; this.standIn === undefined && (count = this.long()) !== 0;) {
-      // A negative count is followed by the block's size, for readers that skip it.
-      if (count < 0) {
-        count = -count;
-        this.long();
-      }
-      // An item may take no bytes, so only the limit bounds their number.
-      if (count > limits.maxTerms - this.source.terms) throw overLimit(limits, 'maxTerms', count);
-      for (let i = 0; i < count && this.standIn === undefined; i++)
-        items.push(this.value(item, depth));
+  /** The next part of what is open or, if there is none, its own term. */
+  private next(top: Open): Term | undefined {
+    const { schema, depth, parts } = top;
+    if (schema.kind === 'list') {
+      if (top.left === 0) top.left = this.blockSize();
+      if (top.left-- > 0) return this.value(schema.item, depth);
+    } else if (parts.length < schema.fields.length) {
+      const field = schema.fields[parts.length]!;
+      return this.value(field.schema, depth, field.absent);
     }
-    return items;
+    this.top = top.outer;
+    return schema.join(schema.kind === 'list' ? trimmed(parts) : parts);
+  }
+
+  /** Gives nothing for a struct or a list, which it opens. `absent`: what a null stands for, if one may be here. */
+  private value(schema: Schema, depth: number, absent?: Term): Term | undefined {
+    const { source } = this;
+    let index = absent !== undefined || schema.kind === 'union' ? Number(this.long()) : 0;
+    if (absent !== undefined && index-- === 0) return source.leaf(unshared(absent));
+    if (schema.kind === 'union') {
+      const field = schema.fields[index];
+      source.outermost ??= field;
+      return field ? this.value(field.schema, depth) : (this.standIn = source.unknown(schema));
+    }
+    if (index !== 0) throw source.malformed(`an optional ${schema.name} has only two branches`);
+    if (schema.kind === 'scalar') return source.scalar(schema, this.scalar(schema));
+    if (schema.kind === 'enum')
+      return source.leaf(schema.symbols[Number(this.long())]?.term ?? source.unknown(schema));
+    this.top = { outer: this.top, schema, depth: enter(source, schema, depth), parts: [], left: 0 };
+    return undefined;
+  }
+
+  private blockSize(): number {
+    const { limits, terms } = this.source;
+    let count = this.long();
+    // A negative count is followed by the block's size, for readers that skip it.
+    if (count < 0) [count] = [-count, this.long()];
+    // An item may take no bytes, so only the limit bounds their number.
+    if (count > limits.maxTerms - terms) throw overLimit(limits, 'maxTerms', count);
+    return Number(count);
   }
 
   private scalar(schema: Scalar): ScalarValue {

@@ -1,21 +1,21 @@
 // Terms in Protocol Buffers. A list is a repeated field of a struct; anywhere else it is a message
 // with the repeated field 1. A map has the bytes of a list of pairs.
 //
-// A level of a term is up to three messages, so the walks are folded into few calls: with one for
+// A level of a term is up to three messages, so the writer is folded into few calls: with one for
 // each step, the deepest term that the limits allow would not fit the stack.
-import type { Reader, Writer } from 'protobufjs/minimal.js';
+import type { Reader } from 'protobufjs/minimal.js';
 import { isRepeated } from '../../schema/proto.js';
 import { UNDEFINED, unshared } from '../../schema/model.js';
 import type { Enum, Field, List, Occasion, Scalar, ScalarValue } from '../../schema/model.js';
 import type { Schema, Struct, Union } from '../../schema/model.js';
-import { overLimit, type MessageLimits } from '../../term/limits.js';
+import type { MessageLimits } from '../../term/limits.js';
 import { integer, isAtom, type Term } from '../../term/term.js';
-import { LimitCounter } from '../limit-counter.js';
-import { enter, orNoRoom, type SchemaReader } from './walk.js';
+import { trimmed } from '../trimmed.js';
+import { ProtobufOutput } from './protobuf-output.js';
+import { enter, orNoRoom, type SchemaReader, type Walker } from './walk.js';
 
 interface Library {
   readonly Reader: typeof Reader;
-  readonly Writer: typeof Writer;
 }
 
 const [VARINT, FIXED64, DELIMITED, FIXED32] = [0, 1, 2, 5];
@@ -39,97 +39,86 @@ function wireTypeOf(schema: Schema): number {
 }
 
 export function writeProtobuf(
-  { Writer }: Library,
+  _: Library,
   schema: Union,
   term: Term,
   occasion: Occasion,
   limits: MessageLimits,
 ): Uint8Array {
-  const writer = new ProtobufWriter(Writer.create(), occasion, limits);
+  const out = new ProtobufOutput(limits);
   const field = schema.fields[orNoRoom(schema.choose(term, occasion))]!;
-  writer.field(field.number, field.schema, term, 0);
-  writer.checkSize(writer.out.len);
-  return writer.out.finish();
+  new ProtobufWriter(out, occasion).field(field.number, field.schema, term, 0);
+  return out.finish();
 }
 
-class ProtobufWriter extends LimitCounter {
-  /** At least this many bytes are in the strings and binaries so far. */
-  private size = 0;
-
+class ProtobufWriter {
   constructor(
-    readonly out: Writer,
+    private readonly out: ProtobufOutput,
     private readonly occasion: Occasion,
-    limits: MessageLimits,
-  ) {
-    super(limits);
-  }
+  ) {}
 
   field(number: number, schema: Schema, term: Term, depth: number): void {
     const { out } = this;
     let open = 0;
     for (; schema.kind === 'union'; open++) {
-      out.uint32(number * 8 + DELIMITED).fork();
+      out.varint(number * 8 + DELIMITED);
+      out.open();
       ({ number, schema } = schema.fields[orNoRoom(schema.choose(term, this.occasion))]!);
     }
-    out.uint32(number * 8 + wireTypeOf(schema));
+    out.varint(number * 8 + wireTypeOf(schema));
     if (isLeaf(schema)) this.leaf(schema, term);
     else {
-      out.fork();
+      out.open();
       open++;
     }
     if (schema.kind === 'list') this.repeated(1, schema, term, depth);
     else if (schema.kind === 'struct') {
-      const inner = enter(this, schema, depth);
+      const inner = enter(out, schema, depth);
       const parts = schema.split(term);
       for (let i = 0; i < parts.length; i++) {
         const field = schema.fields[i]!;
-        if (field.absent === UNDEFINED && isAtom(parts[i], 'undefined')) this.countTerms(1);
+        if (field.absent === UNDEFINED && isAtom(parts[i], 'undefined')) out.countTerms(1);
         else if (isRepeated(field)) this.repeated(field.number, field.schema, parts[i]!, inner);
         else this.field(field.number, field.schema, parts[i]!, inner);
       }
     }
-    while (open-- > 0) out.ldelim();
-  }
-
-  checkSize(size: number): void {
-    if (size > this.limits.maxMessageBytes) throw overLimit(this.limits, 'maxMessageBytes', size);
+    while (open-- > 0) out.close();
   }
 
   private repeated(number: number, list: List, term: Term, depth: number): void {
-    const inner = enter(this, list, depth);
+    const inner = enter(this.out, list, depth);
     const items = orNoRoom(list.split(term));
     const { item } = list;
     if (wireTypeOf(item) === DELIMITED) {
       for (let i = 0; i < items.length; i++) this.field(number, item, items[i]!, inner);
     } else if (items.length > 0) {
-      this.out.uint32(number * 8 + DELIMITED).fork();
+      this.out.varint(number * 8 + DELIMITED);
+      this.out.open();
       for (let i = 0; i < items.length; i++) this.leaf(item as Scalar | Enum, items[i]!);
-      this.out.ldelim();
+      this.out.close();
     }
   }
 
   private leaf(schema: Scalar | Enum, term: Term): void {
     const { out } = this;
-    this.countTerms(1);
+    out.countTerms(1);
     if (schema.kind === 'enum')
-      return void out.uint32(schema.symbols[orNoRoom(schema.indexOf(term))]!.number);
-    const value = orNoRoom(schema.toValue(term, this));
-    if (typeof value === 'boolean') out.bool(value);
+      return out.varint(schema.symbols[orNoRoom(schema.indexOf(term))]!.number);
+    const value = orNoRoom(schema.toValue(term, out));
+    if (typeof value === 'boolean') out.byte(value ? 1 : 0);
     else if (schema.type === 'double') out.double(value as number);
-    else if (typeof value === 'number' && (value | 0) === value) out.sint32(value);
-    else if (typeof value === 'number' || typeof value === 'bigint') {
-      const whole = BigInt(value);
-      out.sint64({ low: Number(whole & 0xffffffffn), high: Number(whole >> 32n), unsigned: false });
-    } else {
-      this.checkSize((this.size += value.length));
-      if (typeof value === 'string') out.string(value);
+    else if (typeof value === 'number' || typeof value === 'bigint') out.zigzag(value);
+    else {
+      out.open();
+      if (typeof value === 'string') out.text(value);
       else out.bytes(value);
+      out.close();
     }
   }
 }
 
-export function readProtobuf({ Reader }: Library, schema: Union, source: SchemaReader): Term {
-  return new ProtobufReader(new Reader(source.bytes), source).body(schema, source.bytes.length, 0);
+export function readProtobuf({ Reader }: Library, schema: Union, source: SchemaReader): Walker {
+  return new ProtobufReader(new Reader(source.bytes), source, schema);
 }
 
 const placesByNumber = new WeakMap<object, Map<number, number>>();
@@ -141,49 +130,79 @@ function placeOf(all: readonly { number: number }[], number: number): number | u
   return places.get(number);
 }
 
-class ProtobufReader {
+type Parts = (Term | undefined)[];
+
+/** A message, or a packed run of a list's items, that is being read. */
+interface Open {
+  readonly outer: Open | undefined;
+  readonly schema: Struct | Union | List;
+  readonly end: number;
+  /** The depth of its parts. */
+  readonly depth: number;
+  readonly parts: Parts;
+  /** Where its term goes. A run has none: its `parts` are those of its list. */
+  readonly into: Parts | undefined;
+  readonly slot: number;
+}
+
+class ProtobufReader implements Walker {
+  private top: Open | undefined;
+  private readonly result: Parts = [];
+
   constructor(
     private readonly input: Reader,
     private readonly source: SchemaReader,
-  ) {}
+    message: Union,
+  ) {
+    this.top = this.open(message, source.bytes.length, 0, this.result, 0);
+  }
 
-  /** Reads a message that ends at `end`. Fields that the schema lacks are passed over. */
-  body(schema: Struct | Union | List, end: number, depth: number): Term {
-    const inner = schema.kind === 'union' ? depth : enter(this.source, schema, depth);
-    // A struct's terms by place, a list's items, or a union's one term.
-    const parts: (Term | undefined)[] = [];
-    while (this.input.pos < end) {
-      const tag = this.tag(end);
-      const place = schema.kind === 'list' ? (tag >>> 3) - 1 : placeOf(schema.fields, tag >>> 3);
-      if (place === undefined || (schema.kind === 'list' && place !== 0)) {
-        this.skip(tag & 7, end);
-        continue;
+  advance(moves: number): Term | undefined {
+    for (let move = 0; this.top && move < moves; move++) {
+      const { top } = this;
+      const { end, parts, into } = top;
+      if (this.input.pos >= end) {
+        if (into) into[top.slot] = this.termOf(top);
+        this.top = top.outer;
+      } else if (into) this.field(top);
+      else {
+        const { item } = top.schema as List;
+        this.value(item, wireTypeOf(item), end, top.depth, parts, parts.length);
       }
-      const field = schema.kind === 'list' ? undefined : schema.fields[place]!;
-      this.source.outermost ??= field;
-      const isMany = schema.kind === 'struct' && isRepeated(field!);
-      const items = isMany ? ((parts[place] ??= []) as Term[]) : field ? undefined : parts;
-      const inside = items ? ((field?.schema ?? schema) as List).item : field!.schema;
-      if (items && (tag & 7) === DELIMITED && wireTypeOf(inside) !== DELIMITED) {
-        const last = this.delimited(end);
-        while (this.input.pos < last) items.push(this.leaf(inside as Scalar | Enum, last));
-        continue;
-      }
-      if ((tag & 7) !== wireTypeOf(inside))
-        throw this.source.malformed(`the wire type ${tag & 7} is not that of ${inside.name}`);
-      const term = isLeaf(inside)
-        ? this.leaf(inside, end)
-        : this.body(inside, this.delimited(end), isMany ? inner + 1 : inner);
-      const slot = schema.kind === 'union' ? 0 : place;
-      if (items) items.push(term);
-      else if (parts[slot] === undefined || isLeaf(inside)) parts[slot] = term;
-      // Others would merge the two. No encoder writes that, and to keep one would lose the other.
-      else throw this.source.malformed(`${schema.name} has more than one ${field!.name}`);
     }
+    return this.result[0];
+  }
+
+  private open(schema: Open['schema'], end: number, at: number, into: Parts, slot: number): Open {
+    const depth = schema.kind === 'union' ? at : enter(this.source, schema, at);
+    return { outer: this.top, schema, end, depth, parts: [], into, slot };
+  }
+
+  /** Reads a message's next field. One that the schema lacks is passed over. */
+  private field({ schema, end, depth, parts }: Open): void {
+    const tag = this.tag(end);
+    if (schema.kind === 'list')
+      return tag >>> 3 === 1
+        ? this.items(schema, tag & 7, end, depth, parts)
+        : this.skip(tag & 7, end);
+    const place = placeOf(schema.fields, tag >>> 3);
+    if (place === undefined) return this.skip(tag & 7, end);
+    const field = schema.fields[place]!;
+    this.source.outermost ??= field;
+    if (schema.kind === 'struct' && isRepeated(field))
+      return this.items(field.schema, tag & 7, end, depth + 1, (parts[place] ??= []) as Parts);
+    const slot = schema.kind === 'union' ? 0 : place;
+    // Others would merge the two. No encoder writes that, and to keep one would lose the other.
+    if (parts[slot] !== undefined && !isLeaf(field.schema))
+      throw this.source.malformed(`${schema.name} has more than one ${field.name}`);
+    this.value(field.schema, tag & 7, end, depth, parts, slot);
+  }
+
+  private termOf({ schema, depth, parts }: Open): Term {
+    if (schema.kind === 'list') return schema.join(trimmed(parts as Term[]));
     if (schema.kind === 'union') return parts[0] ?? this.source.leaf(this.source.unknown(schema));
-    if (schema.kind === 'struct')
-      for (let i = 0; i < schema.fields.length; i++)
-        parts[i] = this.completed(schema.fields[i]!, parts[i], inner);
+    const { fields } = schema;
+    for (let i = 0; i < fields.length; i++) parts[i] = this.completed(fields[i]!, parts[i], depth);
     return schema.join(parts as Term[]);
   }
 
@@ -200,7 +219,30 @@ class ProtobufReader {
     if (schema.kind === 'scalar') return source.scalar(schema, SCALARS[schema.type].zero);
     return schema.kind === 'enum'
       ? source.leaf(source.unknown(schema))
-      : this.body(schema, 0, depth);
+      : this.termOf(this.open(schema, 0, depth, [], 0));
+  }
+
+  /** Adds one item, or opens a packed run of them. */
+  private items(schema: List, wireType: number, end: number, depth: number, parts: Parts): void {
+    if (wireType !== DELIMITED || wireTypeOf(schema.item) === DELIMITED)
+      return this.value(schema.item, wireType, end, depth, parts, parts.length);
+    const last = this.delimited(end);
+    this.top = { outer: this.top, schema, end: last, depth, parts, into: undefined, slot: 0 };
+  }
+
+  /** Puts a value's term in its slot, or opens the message that will. */
+  private value(
+    schema: Schema,
+    wireType: number,
+    end: number,
+    depth: number,
+    into: Parts,
+    slot: number,
+  ): void {
+    if (wireType !== wireTypeOf(schema))
+      throw this.source.malformed(`the wire type ${wireType} is not that of ${schema.name}`);
+    if (isLeaf(schema)) into[slot] = this.leaf(schema, end);
+    else this.top = this.open(schema, this.delimited(end), depth, into, slot);
   }
 
   private leaf(schema: Scalar | Enum, end: number): Term {

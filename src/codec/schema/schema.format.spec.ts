@@ -10,7 +10,7 @@ import { schemaChanges } from '../../schema/compare.js';
 import { printProto } from '../../schema/proto.js';
 import { UbfError } from '../../term/error.js';
 import { parseTerm } from '../../term/notation.js';
-import { atom, tuple, type Term } from '../../term/term.js';
+import { atom, float, integer, tuple, type Term } from '../../term/term.js';
 import { termsOf } from '../../testing/arbitrary.js';
 import { codecContext, decode, encode } from '../codec.js';
 import { pbf } from './schema.format.js';
@@ -63,6 +63,22 @@ describe('a format with a schema', () => {
       }),
       seeded(15),
     );
+  });
+});
+
+describe('what pbf writes', () => {
+  it("has the library's own bytes, for lengths and integers of every size", () => {
+    const contract = echoing('ok');
+    const type = protobuf.parse(printProto(contract)).root.lookupType('t.UbfMessage');
+    const edges = [0, 6, 7, 31, 32, 51, 52, 53, 62].map((bits) => 1n << BigInt(bits));
+    const integers = [...edges.flatMap((n) => [n - 1n, n, -n, -n - 1n]), -(1n << 63n)].map(integer);
+    for (const length of [0, 115, 121, 127, 128, 16_370, 16_384, 300_000]) {
+      const text = 'x'.repeat(length);
+      const term = [[text, [text]], integers, tuple([text], float(0.1))];
+      const written = Buffer.from(encode('pbf', term, { contract }));
+      expect(written.equals(type.encode(type.decode(written)).finish())).toBe(true);
+      expect(decode('pbf', written, { contract })).toEqual(term);
+    }
   });
 });
 

@@ -5,10 +5,13 @@ import { UbfCodecError, UbfError } from '../../term/error.js';
 import { overLimit, type MessageLimits } from '../../term/limits.js';
 import { asBuffer, type Term } from '../../term/term.js';
 import type { CodecContext, Format, FramedFormat } from '../format.js';
+import { atOnce, type Steps } from '../steps.js';
 import { readAvro, writeAvro } from './avro.js';
 import libraries from './libraries.cjs';
 import { readProtobuf, writeProtobuf } from './protobuf.js';
-import { NO_ROOM, SchemaReader } from './walk.js';
+import { NO_ROOM, SchemaReader, type Walker } from './walk.js';
+
+const MOVES_A_STEP = 16 * 1024;
 
 const loaders = new Map<Format, () => unknown>();
 
@@ -33,7 +36,7 @@ function schemaFormat<Library>(
     occasion: Occasion,
     limits: MessageLimits,
   ) => Uint8Array,
-  read: (library: Library, schema: Union, reader: SchemaReader) => Term,
+  read: (library: Library, schema: Union, reader: SchemaReader) => Walker,
 ): FramedFormat {
   let library: Library | undefined;
   const load = (): Library => {
@@ -45,6 +48,17 @@ function schemaFormat<Library>(
   };
   const schemaOf = ({ contract }: CodecContext): Union =>
     messageSchema(contract as CompiledContract | undefined).message;
+  function* readInSteps(bytes: Uint8Array, context: CodecContext): Steps<Term> {
+    const { limits, contract } = context;
+    if (bytes.length > limits.maxMessageBytes)
+      throw overLimit(limits, 'maxMessageBytes', bytes.length);
+    const reader = new SchemaReader(name, asBuffer(bytes), limits, contract?.name);
+    const walker = read(load(), schemaOf(context), reader);
+    let term: Term | undefined;
+    while ((term = walker.advance(MOVES_A_STEP)) === undefined) yield;
+    if (reader.outermost === SCHEMALESS) context.forgoSchema?.();
+    return term;
+  }
 
   const format: FramedFormat = {
     name,
@@ -63,15 +77,8 @@ function schemaFormat<Library>(
         `${name} cannot carry a float that is not finite, or an atom with half of a surrogate pair`,
       );
     },
-    decode(bytes, context) {
-      const { limits, contract } = context;
-      if (bytes.length > limits.maxMessageBytes)
-        throw overLimit(limits, 'maxMessageBytes', bytes.length);
-      const reader = new SchemaReader(name, asBuffer(bytes), limits, contract?.name);
-      const term = read(load(), schemaOf(context), reader);
-      if (reader.outermost === SCHEMALESS) context.forgoSchema?.();
-      return term;
-    },
+    decode: (bytes, context) => atOnce(readInSteps(bytes, context)),
+    decodeInSteps: readInSteps,
   };
   loaders.set(format, load);
   return format;

@@ -26,6 +26,12 @@ export function enter(counter: LimitCounter, schema: Struct | List, depth: numbe
   return inner;
 }
 
+/** Reads one message. It keeps a stack and does not recurse, so that it can pause. */
+export interface Walker {
+  /** Reads up to this many fields and items. Gives the term once it is whole. */
+  advance(moves: number): Term | undefined;
+}
+
 /** One message's bytes, as they are read. */
 export class SchemaReader extends LimitCounter {
   /** The field of the message itself. */

@@ -4,6 +4,7 @@ import { overLimit } from '../../term/limits.js';
 import { atom, tuple, type Term } from '../../term/term.js';
 import { ByteQueue, ChunkQueue } from '../byte-queue.js';
 import type { CodecContext, Decoder } from '../format.js';
+import { readInSteps, type Steps } from '../steps.js';
 import { Input } from './input.js';
 import { NativeReader } from './native-reader.js';
 import type { MessageHeader, Protocol } from './protocol.js';
@@ -43,8 +44,13 @@ export class ThriftDecoder implements Decoder {
     return this.header !== undefined || this.partial.length > 0;
   }
 
+  /** After a message: whether no bytes follow it. */
+  isDrained(): boolean {
+    return !this.hasMore && !this.refill();
+  }
+
   /** Whether any bytes of the current chunk are still unread. */
-  get hasMore(): boolean {
+  private get hasMore(): boolean {
     return this.input.offset < this.input.bytes.length;
   }
 
@@ -118,8 +124,20 @@ export function decodeFrame(bytes: Uint8Array, context: CodecContext, protocol: 
   }
   const decoder = new ThriftDecoder(context, protocol);
   decoder.push(bytes);
-  const term = decoder.next();
-  if (term !== undefined && !decoder.hasMore) return term;
+  return soleInFrame(decoder, decoder.next());
+}
+
+export function* decodeFrameInSteps(
+  bytes: Uint8Array,
+  context: CodecContext,
+  protocol: Protocol,
+): Steps<Term> {
+  const decoder = new ThriftDecoder(context, protocol);
+  return soleInFrame(decoder, yield* readInSteps(decoder, [bytes]));
+}
+
+function soleInFrame(decoder: ThriftDecoder, term: Term | undefined): Term {
+  if (term !== undefined && decoder.isDrained()) return term;
   throw new UbfCodecError(
     'malformed',
     `${term === undefined ? 'the frame ends inside' : 'the frame holds more than'} a Thrift message`,

@@ -1,7 +1,7 @@
 import type { FramedFormat, StreamFormat } from '../format.js';
 import { BINARY_PROTOCOL } from './binary-protocol.js';
 import { COMPACT_PROTOCOL } from './compact-protocol.js';
-import { decodeFrame, ThriftDecoder } from './decoder.js';
+import { decodeFrame, decodeFrameInSteps, ThriftDecoder } from './decoder.js';
 import { encodeThrift } from './encoder.js';
 import { replaceBreach } from './exception.js';
 import type { Protocol } from './protocol.js';
@@ -22,6 +22,7 @@ function formatsOf(name: string, protocol: Protocol): [StreamFormat, FramedForma
       framing: 'length',
       encode,
       decode: (bytes, context) => decodeFrame(bytes, context, protocol),
+      decodeInSteps: (bytes, context) => decodeFrameInSteps(bytes, context, protocol),
       replaceBreach,
     },
   ];

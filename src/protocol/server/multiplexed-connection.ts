@@ -12,7 +12,6 @@ import {
   frame,
   GOAWAY,
   LAYOUTS,
-  MAX_PART_BYTES,
   OPEN,
 } from '../multiplex/frame.js';
 import {
@@ -208,9 +207,9 @@ export class MultiplexedConnection implements Served, LinkOwner, SessionHome {
     while (this.phase.name !== 'closed' && !link.congested && throttle.allowsMore()) {
       const next = this.unfinished ?? link.receiveFrame();
       if (!next) return link.exhausted ? this.hangUp() : undefined;
-      const isLong = next.body !== undefined && next.body.length > MAX_PART_BYTES;
+      const isHeavy = next.body !== undefined && link.isHeavy?.(next.body) === true;
       const mustWait =
-        isLong && this.sessions.get(next.session)?.decodeAhead?.(next.body) === false;
+        isHeavy && this.sessions.get(next.session)?.decodeAhead?.(next.body) === false;
       this.unfinished = mustWait ? next : undefined;
       if (mustWait) return;
       this.take(next);

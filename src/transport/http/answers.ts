@@ -1,6 +1,15 @@
-import { isJsonArray, isJsonObject, writeJson, type Json } from '../../codec/jsf/json-tree.js';
+import type { JsonSink } from '../../codec/jsf/json-sink.js';
+import {
+  isJsonArray,
+  isJsonObject,
+  walkJson,
+  writeJson,
+  type Json,
+} from '../../codec/jsf/json-tree.js';
 import { jsfOfTerm, type JsfContext } from '../../codec/jsf/mapping.js';
-import { responseJson, type Requests } from '../../codec/json-rpc/envelope.js';
+import { writeTerm } from '../../codec/jsf/term-writer.js';
+import { choiceOf } from '../../codec/json-rpc/choice.js';
+import { responseJson, writeResponse, type Requests } from '../../codec/json-rpc/envelope.js';
 import type { Failure, Fault, JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import { PlainWriter } from '../../codec/json-rpc/plain-writer.js';
 import { CONTAINER_COST, TERM_COST } from '../../codec/memory-counter.js';
@@ -68,11 +77,11 @@ export class Answers {
     const id = this.ids.get(index);
     if (id === undefined) return void this.ids.delete(index);
     try {
-      const result =
-        version === '1.1'
-          ? jsfOfTerm(reply, context)
-          : new PlainWriter(context).write(shapes, reply);
-      const bytes = writeJson(responseJson(version, id, { result }), context.limits);
+      const writeResult = (sink: JsonSink): void =>
+        version === '1.1' || choiceOf(shapes).isUntyped
+          ? writeTerm(reply, sink, context)
+          : walkJson(new PlainWriter(context).write(shapes, reply), sink);
+      const bytes = writeResponse(version, id, writeResult, context.limits);
       const [size, limit] = [this.size + bytes.length, context.limits.maxUnsentBytes];
       if (this.isBatch && size > limit)
         throw new UbfLimitError(

@@ -1,10 +1,14 @@
+// Imported, since fake timers replace the global one.
+import { performance } from 'node:perf_hooks';
 import { NO_RECORDS } from '../../codec/codec.js';
 import { readRequests, refusal, type Requests } from '../../codec/json-rpc/envelope.js';
 import { NOT_RUN, type Fault, type JsonRpcVersion } from '../../codec/json-rpc/fault.js';
+import { isPauseDue } from '../../codec/memory-counter.js';
+import type { Steps } from '../../codec/steps.js';
 import { DEFAULT_LIMITS } from '../../protocol/limits.js';
 import { budgetOf, footprint } from '../../protocol/memory-budget.js';
 import { INTERNAL_ERROR } from '../../protocol/messages.js';
-import { giveWay, VERY_HEAVY } from '../../protocol/server/heavy-lane.js';
+import { nextTurn } from '../../protocol/scheduling.js';
 import type { Endpoint } from '../../protocol/server/host.js';
 import { asError, isError, UbfError, UbfLimitError } from '../../term/error.js';
 import { asTerm } from '../../term/from-value.js';
@@ -12,6 +16,7 @@ import type { Term } from '../../term/term.js';
 import { restOf } from '../rest.js';
 import type { Acceptor } from '../acceptor.js';
 import type { ListenerAddress, ServerTransport } from '../transport.js';
+import { MILLISECONDS_A_TURN } from '../turn.js';
 import { Allowance } from '../allowance.js';
 import { Answers, type HttpAnswer } from './answers.js';
 import { readBody } from './body.js';
@@ -34,9 +39,15 @@ export interface JsonRpcSettings {
 export interface Received {
   readonly exchange: HttpExchange;
   body: Buffer | undefined;
-  /** What takes the body's place once it is parsed, and goes as it would. */
-  asked?: Requests;
+  /** What takes the body's place while it is read, and goes as it would. */
+  reading?: Steps<Planned>;
   readonly allowance: Allowance;
+}
+
+/** The requests in a body, and a plan for each, unless making those has crashed. */
+interface Planned {
+  readonly asked: Requests;
+  readonly plans: Plan[] | Error;
 }
 
 interface Serving {
@@ -88,13 +99,13 @@ export class JsonRpcListener implements ServerTransport {
     const allowance = new Allowance(budgetOf(limits));
     const received: Received = { exchange, body: undefined, allowance };
     exchange.onceOver(() => {
-      received.body = received.asked = undefined;
+      received.body = received.reading = undefined;
       allowance.release();
     });
     try {
       const body = await readBody(exchange.request, limits, allowance, this.readers);
       if (!allowance.refusal && !exchange.isOver) received.body = body;
-      allowance.onEvict = () => (received.body = received.asked = undefined);
+      allowance.onEvict = () => (received.body = received.reading = undefined);
       return received;
     } catch (error) {
       return this.refuse(serving, exchange, allowance, error);
@@ -108,16 +119,14 @@ export class JsonRpcListener implements ServerTransport {
     const { exchange, allowance } = received;
     const authInfo = this.settings.authInfo && (await this.authInfo(exchange).catch(asError));
     const rest = restOf(exchange.socket);
-    while (rest.left() > 0) await rest.wait();
-    rest.hold();
-    let work: Work;
+    let work: Work | undefined;
     try {
-      this.parse(serving, received);
-      if (allowance.held >= VERY_HEAVY) {
-        await new Promise<void>(giveWay);
+      for (;;) {
+        while (rest.left() > 0) await rest.wait();
         rest.hold();
+        if ((work = this.readForATurn(serving, received, authInfo))) break;
+        await new Promise<void>(nextTurn);
       }
-      work = this.read(serving, received, authInfo);
     } catch (error) {
       return this.refuse(serving, exchange, allowance, error);
     }
@@ -130,43 +139,71 @@ export class JsonRpcListener implements ServerTransport {
     return work.answers.finish(this.serving === serving ? {} : HANG_UP);
   }
 
-  private parse({ acceptor }: Serving, received: Received): void {
-    const { body, allowance } = received;
-    received.body = undefined;
-    if (!body) return;
-    received.asked = allowance.pay(() => readRequests(body, acceptor.host.limits, this.settings));
-  }
-
-  /** Makes calls of a body, and answers what is none. It never waits, so the JSON's tree ends with it. */
-  private read(
-    { acceptor, endpoint }: Serving,
+  /** Gives the work once the body is read. It never waits, so the JSON's tree ends with it. */
+  private readForATurn(
+    serving: Serving,
     received: Received,
     authInfo: Term | undefined | Error,
-  ): Work {
-    const { hub, limits, services, introspection } = acceptor.host;
+  ): Work | undefined {
+    const { body, allowance } = received;
+    if (body) received.reading = this.read(serving, body, authInfo);
+    received.body = undefined;
+    const { reading } = received;
+    if (!reading) throw allowance.refusal ?? new UbfError('connection_lost', 'the caller has gone');
+    const end = performance.now() + MILLISECONDS_A_TURN;
+    do {
+      const step = allowance.pay(() => reading.next());
+      if (!step.done) continue;
+      received.reading = undefined;
+      return this.workOf(serving, received, step.value);
+    } while (performance.now() < end);
+    return undefined;
+  }
+
+  private *read(
+    { acceptor, endpoint }: Serving,
+    body: Buffer,
+    authInfo: Term | undefined | Error,
+  ): Steps<Planned> {
+    const { limits, services, introspection } = acceptor.host;
     const { contract } = services.get(endpoint.startService!)!;
-    const { exchange, asked, allowance } = received;
-    received.asked = undefined;
-    if (!asked) throw allowance.refusal ?? new UbfError('connection_lost', 'the caller has gone');
+    const asked = yield* readRequests(body, limits, this.settings);
+    if (isError(authInfo)) return { asked, plans: authInfo };
     const { version, requests } = asked;
     const methods = methodsOf(contract);
     const context = { limits, records: contract.records };
-    const answers = new Answers(asked, context, allowance);
-
-    let plans: Plan[];
+    const reader = new RequestReader(version, methods, context, authInfo);
+    const planning = { version, methods, reader, introspection };
+    const plans: Plan[] = [];
     try {
-      if (isError(authInfo)) throw authInfo;
-      const reader = new RequestReader(version, methods, context, authInfo);
-      const planning = { version, methods, reader, introspection };
-      plans = allowance.pay(() =>
-        requests.map((each) => ('fault' in each ? each : planCall(each, planning))),
-      );
+      for (const each of requests) {
+        plans.push('fault' in each ? each : yield* planCall(each, planning));
+        if (isPauseDue()) yield;
+      }
+      return { asked, plans };
     } catch (error) {
-      if (allowance.refusal) throw error;
-      hub.monitor.report('us', () => asError(error), exchange.peer);
-      answers.status = 500;
-      plans = requests.map((each) => ('fault' in each ? each : { fault: CRASHED }));
+      return { asked, plans: asError(error) };
     }
+  }
+
+  /** Makes calls of the plans, and answers what is none. */
+  private workOf(
+    { acceptor, endpoint }: Serving,
+    { exchange, allowance }: Received,
+    { asked, plans: made }: Planned,
+  ): Work {
+    const { hub, limits, services } = acceptor.host;
+    const { contract } = services.get(endpoint.startService!)!;
+    const { version, requests } = asked;
+    const methods = methodsOf(contract);
+    const answers = new Answers(asked, { limits, records: contract.records }, allowance);
+    if (isError(made)) {
+      hub.monitor.report('us', () => made, exchange.peer);
+      answers.status = 500;
+    }
+    const plans: Plan[] = isError(made)
+      ? requests.map((each) => ('fault' in each ? each : { fault: CRASHED }))
+      : made;
     const calls: HttpCall[] = [];
     plans.forEach(({ request, fault: clientFault }, index) => {
       if (request === undefined) return;

@@ -1,6 +1,7 @@
 // What a server does with each call of an HTTP request, before the session sees it.
 import type { Invocation } from '../../codec/json-rpc/envelope.js';
 import type { Fault, JsonRpcVersion } from '../../codec/json-rpc/fault.js';
+import type { Steps } from '../../codec/steps.js';
 import { eventIn } from '../../protocol/messages.js';
 import { metaCommandOf } from '../../protocol/meta-contract.js';
 import { UbfError } from '../../term/error.js';
@@ -24,11 +25,11 @@ export interface Planning {
   readonly introspection: boolean;
 }
 
-export function planCall(call: Invocation, planning: Planning): Plan {
+export function* planCall(call: Invocation, planning: Planning): Steps<Plan> {
   const { version, methods, reader } = planning;
   let read: ReadRequest;
   try {
-    read = reader.read(call);
+    read = yield* reader.readInSteps(call);
   } catch (error) {
     if (!(error instanceof UbfError)) throw error;
     return { fault: { kind: 'invalidRequest', detail: error.message } };

@@ -1,9 +1,10 @@
 import { isJsonArray, jsonObject, type JsonObject } from '../../codec/jsf/json-tree.js';
-import { termOfJsf, type JsfContext } from '../../codec/jsf/mapping.js';
+import { termOfJsfInSteps, type JsfContext } from '../../codec/jsf/mapping.js';
 import type { Invocation } from '../../codec/json-rpc/envelope.js';
 import type { JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import { Misfit } from '../../codec/json-rpc/plain-misfit.js';
 import { PlainReader } from '../../codec/json-rpc/plain-reader.js';
+import { atOnce, type Steps } from '../../codec/steps.js';
 import { formatPath, withDefinition } from '../../contract/types/explain.js';
 import { META } from '../../protocol/meta-contract.js';
 import { UbfCodecError } from '../../term/error.js';
@@ -35,18 +36,22 @@ export class RequestReader {
   }
 
   /** Throws if the parameters pass a limit or, in version 1.1, are not JSF. */
-  read({ method, params }: Invocation): ReadRequest {
+  read(call: Invocation): ReadRequest {
+    return atOnce(this.readInSteps(call));
+  }
+
+  *readInSteps({ method, params }: Invocation): Steps<ReadRequest> {
     const name = atom(wireName(method));
     const signatures = this.methods.signatures(name);
     const isMeta = signatures[0]?.rule.contract === META;
     const given = this.authInfo === undefined || isMeta ? [name] : [name, this.authInfo];
     if (this.version === '1.1')
-      return { term: this.untyped(given, params, signatures), signatures };
+      return { term: yield* this.untyped(given, params, signatures), signatures };
 
     let closest: (ReadRequest & { readonly depth: number }) | undefined;
     for (const signature of signatures) {
       const misfit = new Misfit(this.plain);
-      const term = this.typed(signature, given, params, misfit);
+      const term = yield* this.typed(signature, given, params, misfit);
       if (!misfit.mismatch) return { term, signatures };
       const { path, problem } = misfit.mismatch;
       if (!closest || path.length > closest.depth) {
@@ -57,26 +62,26 @@ export class RequestReader {
     return closest ?? { term: name, signatures };
   }
 
-  private untyped(
+  private *untyped(
     given: readonly Term[],
     params: Invocation['params'],
     signatures: readonly Signature[],
-  ): Term {
+  ): Steps<Term> {
     if (isJsonArray(params) && params.length === 0) {
       // `{M, AuthInfo}` has no parameters on the wire either, so the contract must tell.
       const isAtom = signatures.some((each) => each.params === 'atom' || each.params === 'any');
       return given.length === 1 || isAtom || signatures.length === 0 ? given[0]! : tupleOf(given);
     }
-    const terms = termOfJsf(isJsonArray(params) ? params : [params], this.context);
-    return tupleOf([...given, ...(terms as readonly Term[])]);
+    const term = yield* termOfJsfInSteps(params, this.context);
+    return tupleOf(given.concat(isJsonArray(params) ? (term as readonly Term[]) : [term]));
   }
 
-  private typed(
+  private *typed(
     signature: Signature,
     given: readonly Term[],
     params: Invocation['params'],
     misfit: Misfit,
-  ): Term {
+  ): Steps<Term> {
     const { requestType } = signature.rule;
     const unfit = (problem: string): Term => {
       const definition = printable(withDefinition(requestType));
@@ -87,7 +92,7 @@ export class RequestReader {
     if (signature.params === 'atom') return count === 0 ? given[0]! : unfit('none are wanted');
     if (signature.params === 'any') {
       try {
-        const term = this.untyped(given, params, [signature]);
+        const term = yield* this.untyped(given, params, [signature]);
         return requestType.matches(term) ? term : unfit('they do not fit');
       } catch (error) {
         if (error instanceof UbfCodecError) return unfit(error.message);
@@ -98,13 +103,13 @@ export class RequestReader {
     const types = signature.params.slice(given.length - 1);
     let terms: Term[];
     if (isJsonArray(params) && count === types.length)
-      terms = types.map((type, i) => misfit.guess(type, params[i]!, [i]));
+      terms = yield* misfit.items((i) => types[i]!, params, []);
     else if (signature.record && (count === 0 || !isJsonArray(params))) {
       const keys = signature.record.keys.slice(given.length - 1);
       const fields = count === 0 ? jsonObject([]) : (params as JsonObject);
-      terms = misfit.fields({ ...signature.record, keys }, types, fields, []);
+      terms = yield* misfit.fields({ ...signature.record, keys }, types, fields, []);
     } else if (isJsonArray(params)) return unfit(`${types.length} wanted and ${count} given`);
-    else if (types.length === 1) terms = [misfit.guess(types[0]!, params, [])];
+    else if (types.length === 1) terms = [yield* misfit.guess(types[0]!, params, [])];
     else if (types.length === 0 && count === 0) terms = [];
     else return unfit('they have no names, so give an array');
     return tupleOf([...given, ...terms]);

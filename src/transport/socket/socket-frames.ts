@@ -2,7 +2,7 @@ import { BodyCodec } from '../../codec/body-codec.js';
 import type { CodecContext } from '../../codec/format.js';
 import type { FrameLink, LinkOwner, Peer, SharedMessage } from '../../protocol/link.js';
 import { FrameWriter, type ByteSink } from '../../protocol/multiplex/frame-writer.js';
-import { REPLY, type Body, type Frame } from '../../protocol/multiplex/frame.js';
+import { MAX_PART_BYTES, REPLY, type Body, type Frame } from '../../protocol/multiplex/frame.js';
 import type { Term } from '../../term/term.js';
 import type { SocketLink } from './socket-link.js';
 
@@ -90,6 +90,10 @@ export class SocketFrames implements FrameLink, ByteSink {
     return isOwn
       ? this.own.decode(body, records)
       : this.link.reader.decode(this.theirs, body, records);
+  }
+
+  isHeavy(body: Body): boolean {
+    return body.length > MAX_PART_BYTES || this.theirs.mayBeCompressed(body);
   }
 
   decodeAhead(body: Body, records: Records): boolean {

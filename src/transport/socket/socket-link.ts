@@ -98,7 +98,8 @@ export class SocketLink implements Link, Holder {
       this.outgoing.contract = undefined;
     };
     this.budget = budgetOf(limits);
-    this.reader = new SocketReader(openDecoder(format, this.incoming), () => {
+    const decoder = openDecoder(format, this.incoming, role === 'server');
+    this.reader = new SocketReader(decoder, () => {
       const refusal = this.account();
       if (refusal) throw refusal;
     });
@@ -210,7 +211,11 @@ export class SocketLink implements Link, Holder {
     // A client still wants the replies that came before the end; a server has no use for more requests.
     if (socket.destroyed && this.settings.role === 'server') return undefined;
     if (!socket.destroyed && (this.closing || !this.turn.allowsMore())) return undefined;
-    const message = reader.next();
+    let message = reader.next();
+    for (; reader.isPaused; message = reader.next()) {
+      this.clock.stop();
+      if (!this.turn.allowsMore()) return undefined;
+    }
     if (reader.hasFrames !== hasFrames) return void soon(() => this.owner!.wake());
     if (message !== undefined) {
       // A frame that passes a large one is no news of that.
@@ -231,7 +236,7 @@ export class SocketLink implements Link, Holder {
 
   dropUnread(): boolean {
     try {
-      return this.reader.unread > 0 && this.reader.next() !== undefined;
+      return this.reader.unread > 0 && (this.reader.next() !== undefined || this.reader.isPaused);
     } catch {
       return false;
     } finally {

@@ -1,5 +1,6 @@
 import type { BodyCodec } from '../../codec/body-codec.js';
 import type { CodecContext, Decoder } from '../../codec/format.js';
+import type { PausingDecoder } from '../../codec/framing.js';
 import { withMemoryCounter, nextWithMemoryCounter } from '../../codec/memory-counter.js';
 import { RecordWatch } from '../../codec/wrong-record.js';
 import { FrameReader } from '../../protocol/multiplex/frame-reader.js';
@@ -39,7 +40,7 @@ export class SocketReader {
   private ahead: Decoding | undefined;
 
   constructor(
-    private decoder: Decoder | undefined,
+    private decoder: PausingDecoder | undefined,
     /** Called as {@link held} grows during decoding. Throws to stop it. */
     private readonly grew: () => void,
   ) {}
@@ -51,6 +52,11 @@ export class SocketReader {
 
   get midMessage(): boolean {
     return (this.frames ?? this.decoder)?.midMessage === true;
+  }
+
+  /** Whether a classic message has all come, and each `next` decodes a little more of it. */
+  get isPaused(): boolean {
+    return this.decoder?.isPaused === true;
   }
 
   /** From now on frames may begin: with the next byte only, or else between any two messages. */
@@ -87,12 +93,12 @@ export class SocketReader {
       if (frames) next = frames.next();
       else
         do next = nextWithMemoryCounter(decoder!, this.pay);
-        while (next === undefined && this.feed(decoder!));
+        while (next === undefined && !decoder!.isPaused && this.feed(decoder!));
     } catch (error) {
       this.discard();
       throw error;
     }
-    if (this.frames !== frames) return undefined;
+    if (this.frames !== frames || this.isPaused) return undefined;
     if (next === undefined) this.unread = 0;
     if (frames) this.bytes = Math.min(this.bytes, this.unread + frames.held);
     else if (next !== undefined || !decoder!.midMessage) {
