@@ -19,9 +19,10 @@ import { connect, createServer, type AddressInfo } from 'node:net';
 import { HOST, rowsOf } from './messages.js';
 import { median, printTable, shown } from './statistics.js';
 
-const FORMATS = ['ubf', 'ebf', 'jsf', 'tbf'] as const;
+const FORMATS = ['ubf', 'ebf', 'jsf', 'tbf', 'pbf', 'abf'] as const;
 const WAYS = [...FORMATS, 'JSON-RPC'] as const;
 type Way = (typeof WAYS)[number];
+const FRAMED: readonly Way[] = ['ebf', 'pbf', 'abf'];
 /** Multiplexing changes only how a body is decoded, so just the dearest to decode are sent both ways. */
 const ALSO_MULTIPLEXED = ['Floats', 'Empty tuples'];
 
@@ -34,13 +35,21 @@ const [MOST_BYTES, MOST_TERMS] = [16 * 1024 * 1024 - 1024, 2_000_000 - 100];
 const UNLIMITED = { limits: { maxIntegerDigits: 1_000_000 } };
 
 const contract = parseContract(
-  '+NAME("echo"). +VSN("1"). +TYPES echo() :: {echo, term()}; back() :: term(). +ANYSTATE echo() => back().',
+  `+NAME("echo"). +VSN("1").
+  +TYPES echo() :: {echo, term()}; back() :: term(); typed() :: {typed, rows()};
+    rows() :: [binary() | #row{next :: rows()}].
+  +ANYSTATE echo() => back(); typed() => rows().`,
 );
 
 @Controller()
 class EchoController {
   @UbfHandler({ service: 'echo', request: 'echo' })
   echo(@Payload() [, payload]: [string, unknown]): unknown {
+    return payload;
+  }
+
+  @UbfHandler({ service: 'echo', request: 'typed' })
+  typed(@Payload() [, payload]: [string, unknown]): unknown {
     return payload;
   }
 }
@@ -97,10 +106,29 @@ const PROGRAMS: readonly (readonly [string, string, string, number, string])[] =
   ['Comments', '', '%%', MOST_BYTES / 2, '1'],
 ];
 
+/** Plain JSON for a list that the contract describes: a start, a piece, how often, and an end. */
+const PLAIN: typeof PROGRAMS = [
+  ['Short binaries, typed', '[', '"é",', MOST_TERMS, '""]'],
+  ['Small records, typed', '[', '{"next":[]},', MOST_TERMS / 3, '""]'],
+  [
+    'A fault 7 records deep',
+    `${'[{"next":'.repeat(7)}[`,
+    '"é",',
+    MOST_TERMS,
+    `1]${'}]'.repeat(7)}`,
+  ],
+];
+
+/** A first round above this is followed by two more, as a full collection may have fallen in it. */
+const DOUBTFUL = 2.5;
+
+function callOf(method: string, params: string): Buffer {
+  return Buffer.from(`{"jsonrpc":"2.0","id":1,"method":"${method}","params":${params}}`);
+}
+
 function requestOf(way: Way, payload: Term): Buffer {
   if (way !== 'JSON-RPC') return Buffer.from(encode(way, tuple(atom('echo'), payload), UNLIMITED));
-  const params = Buffer.from(encode('jsf', [payload], UNLIMITED));
-  return Buffer.from(`{"jsonrpc":"2.0","id":1,"method":"echo","params":${String(params)}}`);
+  return callOf('echo', String(Buffer.from(encode('jsf', [payload], UNLIMITED))));
 }
 
 /** JSON-RPC counts each value and key of the JSON as a term. */
@@ -141,8 +169,8 @@ function framed(way: Way, request: Buffer, isMultiplexed: boolean): Buffer {
     const call = [CALL, 1, 1, 0, ...varint(request.length)];
     return Buffer.concat([Buffer.from([START, 0, 0, start.length, 0, ...start, ...call]), request]);
   }
-  let head = Buffer.alloc(way === 'ebf' ? 4 : 0);
-  if (way === 'ebf') head.writeUInt32BE(request.length);
+  let head = Buffer.alloc(FRAMED.includes(way) ? 4 : 0);
+  if (FRAMED.includes(way)) head.writeUInt32BE(request.length);
   if (way === 'JSON-RPC') {
     head = Buffer.from(
       `POST /rpc HTTP/1.1\r\nHost: ${HOST}\r\nConnection: close\r\nContent-Length: ${request.length}\r\n\r\n`,
@@ -244,7 +272,9 @@ export async function reportWorstCases(scale: number, only = /./): Promise<void>
       let isEchoed = false;
       const echo = async () =>
         (isEchoed = await exchange(ports.get(way)!, message!, isMultiplexed));
-      const time = message && (await longestHold(echo));
+      let time = message && (await longestHold(echo));
+      if (time && time > DOUBTFUL * yardstick)
+        time = median([time, await longestHold(echo), await longestHold(echo)]);
       cells.push(time ? `${(time / yardstick).toFixed(1)}×${isEchoed ? '' : ', refused'}` : '');
     }
     if (cells.some(Boolean)) rows.push([name, ...cells]);
@@ -265,6 +295,10 @@ export async function reportWorstCases(scale: number, only = /./): Promise<void>
   for (const [name, start, piece, count, end] of PROGRAMS) {
     const program = `{'echo'${start}${piece.repeat(count * scale)}${end}}$`;
     await measure(name, (way) => (way === 'ubf' ? Buffer.from(program) : undefined));
+  }
+  for (const [name, start, piece, count, end] of PLAIN) {
+    const params = `[${start}${piece.repeat(count * scale)}${end}]`;
+    await measure(name, (way) => (way === 'JSON-RPC' ? callOf('typed', params) : undefined));
   }
   await app.close();
   const objects = JSON.stringify(new Array(Math.floor(MOST_TERMS * scale)).fill({}));
