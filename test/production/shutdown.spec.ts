@@ -61,7 +61,7 @@ describe('shutting down', () => {
     const relay = createServer((near) => {
       const far = connect(port, '127.0.0.1').on('error', () => {});
       far.pipe(near.on('error', () => {}));
-      onCleanup(() => near.destroy());
+      onCleanup(() => [near, far].map((socket) => socket.destroy()));
       near.once('readable', () => {
         void app.close();
         void eventually(() => expect(app.unwrap<Server>().listening).toBe(false)).then(() =>
