@@ -1,14 +1,13 @@
 const shared = {
-  testEnvironment: 'node',
+  testEnvironment: '<rootDir>/test/support/jest/environment.js',
+  resolver: '<rootDir>/test/support/jest/resolver.cjs',
   extensionsToTreatAsEsm: ['.ts'],
-  transform: { '\\.c?ts$': ['ts-jest', { useESM: true }] },
+  transform: { '\\.c?ts$': '<rootDir>/test/support/jest/transformer.js' },
   moduleNameMapper: {
     '^nestjs-ubf$': '<rootDir>/src/index.ts',
     '^nestjs-ubf/client$': '<rootDir>/src/client/index.ts',
     '^nestjs-ubf/core$': '<rootDir>/src/core.ts',
     '^nestjs-ubf/testing$': '<rootDir>/src/testing/index.ts',
-    '^\\./libraries\\.cjs$': './libraries.cts',
-    '^(\\.{1,2}/.*)\\.js$': '$1',
   },
   modulePathIgnorePatterns: ['<rootDir>/dist', '<rootDir>/build'],
 };
@@ -16,6 +15,9 @@ const shared = {
 export default {
   testTimeout: 30_000,
   maxWorkers: 2,
+  // Node keeps much of every spec file that a worker has run: its modules, which slow each garbage
+  // collection, and its AsyncLocalStorages, which slow each promise. A new worker costs less.
+  workerIdleMemoryLimit: '350MB',
   projects: [
     {
       ...shared,

@@ -120,6 +120,13 @@ describe.each([
         const copy = join(app, 'suite');
         for (const path of ['src', 'test', 'package.json', 'tsconfig.json', 'jest.config.js'])
           cpSync(path, join(copy, path), { recursive: true });
+        // With the app's ts-jest, so these also run on the decorators that TypeScript itself emits.
+        writeInto(
+          copy,
+          'test/support/jest/transformer.js',
+          `import { TsJestTransformer } from 'ts-jest';
+           export default { createTransformer: () => new TsJestTransformer({ useESM: true }) };`,
+        );
         const jest = 'node --experimental-vm-modules ../node_modules/jest/bin/jest.js';
         expect(
           sh(`${jest} "e2e/(pipeline|start-up|hybrid|sessions|client|failures|streams)"`, copy),
