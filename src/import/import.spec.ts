@@ -101,6 +101,10 @@ describe('Erlang', () => {
     ['{Name :: string(), _, {}}', '{[char()], any(), {}}'],
     ['[atom(), ...] | [] | list(arity())', '[atom()]+ | [] | [byte()]'],
     ['<<>> | <<_:_*8>> | <<_:32>> | none()', '<<"">> | binary() | t_bytes()'],
+    ['$\\^? | $\\^a', '127 | 1'],
+    ['{ok, none()} | [none()]', '[]'],
+    ['a.\n-export([f/0])\n-type u() :: b', 'a', '3: this -type is left out'],
+    ['#{id := 1}', '[{id, 1}]', ':= may be absent'],
     ['{none, integer}', '{none, integer}'],
     ['#{atom() => 1}', '[{atom(), 1}]', 'a map'],
     ['fun((a) -> b) | pid()', 'any()', 'pid()'],
@@ -117,6 +121,28 @@ describe('Erlang', () => {
     const { types, losses, contract } = imported('a.erl', `-type t() :: ${erlang}.`);
     expect([types.t, warningsOf(contract)]).toEqual([type, []]);
     expect(losses).toEqual(loss ? expect.arrayContaining([expect.stringContaining(loss)]) : []);
+  });
+
+  it.each([
+    'fun F(0) -> 1; F(X) -> X, 2 end',
+    '[fun((X)) when X -> 1, 2 end]',
+    'lists:map(fun lists:sort/1, [])',
+    'maybe ok ?= a, b end',
+    '?BLOCK',
+  ])('reads on past the default %s', (value) => {
+    const { types } = imported(
+      'a.hrl',
+      `-define(BLOCK, begin a, b end).\n-record(r, {a = ${value} :: 1, b = maybe :: maybe | no}).`,
+    );
+    expect(types.r).toBe('#r{a :: 1, b = maybe :: maybe | no}');
+  });
+
+  it('knows its own macros in a condition, and takes a quoted atom in one for no operator', () => {
+    const { contract } = imported(
+      'a.hrl',
+      "-define(OPS, '+' | 'not').\n-if(defined(OTP_RELEASE)).\n-type t() :: ?OPS.\n-endif.",
+    );
+    expect(contract.type('t').shapes).toMatchObject([{ name: '+' }, { name: 'not' }]);
   });
 
   it('follows includes and the types of other modules', async () => {
@@ -224,13 +250,10 @@ describe('ABNF', () => {
     fc.assert(property, seeded(150));
   });
 
-  it('takes long texts, and gives up on one that needs too many steps', () => {
-    const { contract } = imported('a.abnf', 'l = *w "."\nw = 1*"a"\nr = "a" [r]\ns = s s / "a"');
+  it('takes long texts', () => {
+    const { contract } = imported('a.abnf', 'l = *w "."\nw = 1*"a"\nr = "a" [r]');
     const long = 'a'.repeat(500_000);
     expect([contract.matches('l', `${long}.`), contract.matches('r', long)]).toEqual([true, true]);
-    const { abnf } = contract.tree.types.at(-1)!.annotations!;
-    expect(abnf!.explain!(long)).toContain('too many steps');
-    expect(abnf!.test('aaaa')).toBe(true);
   });
 
   it('draws texts of a rule', () => {

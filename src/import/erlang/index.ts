@@ -18,7 +18,7 @@ import { noteOf } from '../notes.js';
 import { LISTS, OPAQUE, SHARED } from './builtins.js';
 import type { Place } from './lexer.js';
 import { readModule, type Declaration, type Lose, type Module } from './module.js';
-import type { ErlangType } from './parser.js';
+import { isNothing, type ErlangType } from './parser.js';
 import { applicationsIn } from './preprocessor.js';
 
 const ANY = predefined('any');
@@ -229,9 +229,11 @@ class Translation {
         const parts = type.parts.filter((_, i) => i % 2 === at);
         return parts[0] ? distinct(parts.map((part) => this.type(part, scope))) : ANY;
       };
-      const loose =
-        type.parts.length > 2 ? ', in which any of its keys may have any of its values' : '';
-      this.lose(type.at, `a map is no term of UBF, so it is a list of pairs${loose}`);
+      const loose = [
+        type.parts.length > 2 ? ', in which any of its keys may have any of its values' : '',
+        type.kind === 'map' && type.needsKeys ? ', and a key with := may be absent' : '',
+      ];
+      this.lose(type.at, `a map is no term of UBF, so it is a list of pairs${loose.join('')}`);
       const max = type.kind === 'map' && !type.parts[0] ? 0 : Infinity;
       return [
         { kind: 'list', item: { kind: 'tuple', items: [side(0), side(1)] }, min: 0, max },
@@ -295,6 +297,7 @@ class Translation {
     const { at, name, parts } = call;
     const min = LISTS.get(name);
     if (min !== undefined && (parts[0] || !SHARED.has(name))) {
+      if (min === 0 && parts[0] && isNothing(parts[0])) return { kind: 'list', min, max: 0 };
       if (name.includes('improper'))
         this.lose(at, 'UBF has no improper lists, so this is a proper one');
       return {
@@ -387,10 +390,6 @@ function keyOf(types: readonly TypeExpr[]): string {
 
 function wordFor(type: TypeExpr): string {
   return 'name' in type ? type.name : type.kind;
-}
-
-function isNothing(type: ErlangType): boolean {
-  return type.kind === 'call' && !type.module && ['none', 'no_return'].includes(type.name);
 }
 
 function distinct(types: readonly TypeExpr[]): TypeExpr {

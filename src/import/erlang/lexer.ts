@@ -15,6 +15,8 @@ export interface Token extends Place, Span {
   readonly kind: 'atom' | 'variable' | 'integer' | 'float' | 'string' | 'sign' | 'unknown' | 'end';
   /** Without quotes and escapes. An integer is in decimal. */
   readonly text: string;
+  /** An atom in quotes is no keyword and no operator. */
+  readonly isQuoted?: boolean;
 }
 
 /** An attribute or a function. Its last token is the dot, of the kind `end`. */
@@ -66,7 +68,14 @@ export function formsOf(source: SourceMap): { forms: Form[]; head: Comment[] } {
     end = pattern.lastIndex;
     const written = text.slice(start, end);
     const add = (as: string, value: string): number =>
-      tokens.push({ kind: as as Token['kind'], text: value, source, start, end });
+      tokens.push({
+        kind: as as Token['kind'],
+        text: value,
+        isQuoted: kind === 'quote',
+        source,
+        start,
+        end,
+      });
     if (kind === 'comment') comments.push({ text: written, start });
     else if (kind === 'character')
       add('integer', String(unescaped(written.slice(1)).codePointAt(0)));
@@ -115,7 +124,9 @@ function unescaped(text: string): string {
       : /^[0-7]/.test(body)
         ? parseInt(body, 8)
         : /^\^./.test(body)
-          ? body.charCodeAt(1) & 31
+          ? body === '^?'
+            ? CONTROLS.d!
+            : body.charCodeAt(1) & 31
           : (CONTROLS[body] ?? body.codePointAt(0)!);
     return String.fromCodePoint(Math.min(point, 0x10ffff)).toWellFormed();
   });
@@ -134,27 +145,33 @@ export function isSign(token: Token | undefined, ...signs: string[]): boolean {
   return token?.kind === 'sign' && signs.includes(token.text);
 }
 
+/** Whether this is one of these words, without quotes. */
+export function isWord(token: Token | undefined, ...words: string[]): boolean {
+  return token?.kind === 'atom' && !token.isQuoted && words.includes(token.text);
+}
+
+/** Whether the word at this index has an `end`. In a default, `fun() -> a, b end` is one part. */
+function opensBlock(tokens: readonly Token[], at: number): boolean {
+  const [token, next] = [tokens[at], tokens[at + 1]];
+  // Before OTP 27 it was an atom, and may be a type's name.
+  if (isWord(token, 'maybe')) return next?.kind !== 'sign' || isSign(next, '{', '[', '<<');
+  if (!isWord(token, 'fun')) return isWord(token, 'begin', 'case', 'if', 'receive', 'try');
+  // The type `fun()` and the value `fun lists:sort/1` have none.
+  let after = next?.kind === 'variable' ? at + 2 : at + 1;
+  if (!isSign(tokens[after], '(')) return false;
+  for (let depth = 1; depth > 0 && ++after < tokens.length;)
+    depth += isSign(tokens[after], '(') ? 1 : isSign(tokens[after], ')') ? -1 : 0;
+  return isSign(tokens[after + 1], '->') || isWord(tokens[after + 1], 'when');
+}
+
 /** The comma-separated parts inside the bracket at this index, and the index after its end. */
 export function argumentsAt(tokens: readonly Token[], open: number): [Token[][], number] {
   const parts: Token[][] = [[]];
   let at = open + 1;
   for (let depth = 0; at < tokens.length && tokens[at]!.kind !== 'end'; at++) {
     const token = tokens[at]!;
-    const isWord = (words: RegExp): boolean =>
-      token.kind === 'atom' && words.test(token.source.text.slice(token.start, token.end));
-    // In a default, `fun() -> a, b end` is one part. In a type, `fun()` has no end.
-    const opensFun = (): boolean => {
-      const close = tokens.findIndex((each, i) => i > at && isSign(each, ')'));
-      const after = tokens[close + 1];
-      return (
-        isSign(tokens[at - 1], '=') &&
-        isSign(tokens[at + 1], '(') &&
-        (isSign(after, '->') || after?.text === 'when')
-      );
-    };
-    if (isSign(token, '(', '[', '{', '<<') || isWord(/^(begin|case|if|receive|try)$/)) depth++;
-    else if (isWord(/^fun$/) && opensFun()) depth++;
-    else if (isWord(/^end$/)) depth = Math.max(0, depth - 1);
+    if (isSign(token, '(', '[', '{', '<<') || opensBlock(tokens, at)) depth++;
+    else if (isWord(token, 'end')) depth = Math.max(0, depth - 1);
     else if (isSign(token, ')', ']', '}', '>>') && depth-- === 0)
       return [parts.length === 1 && parts[0]!.length === 0 ? [] : parts, at + 1];
     if (depth === 0 && isSign(token, ',')) parts.push([]);

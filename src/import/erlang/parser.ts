@@ -2,7 +2,7 @@
 import { UbfContractError } from '../../contract/fault.js';
 import type { TypeExpr } from '../../contract/syntax/tree.js';
 import { syntaxError } from '../front-end.js';
-import { argumentsAt, isSign, type Place, type Token } from './lexer.js';
+import { argumentsAt, isSign, isWord, type Place, type Token } from './lexer.js';
 
 export type ErlangType = { readonly at: Place } & (
   | { readonly kind: 'plain'; readonly type: TypeExpr }
@@ -11,7 +11,7 @@ export type ErlangType = { readonly at: Place } & (
   | { readonly kind: 'variable'; readonly name: string }
   | { readonly kind: 'tuple' | 'union'; readonly parts: readonly ErlangType[] }
   /** A map's parts are its keys and values in turn. */
-  | { readonly kind: 'map'; readonly parts: readonly ErlangType[] }
+  | { readonly kind: 'map'; readonly parts: readonly ErlangType[]; readonly needsKeys: boolean }
   | {
       readonly kind: 'call';
       readonly module?: string;
@@ -96,6 +96,12 @@ export function constantOf(
   }
 }
 
+/** Whether a type has no terms, as `none()` and `{ok, none()}` have not. */
+export function isNothing(type: ErlangType): boolean {
+  if (type.kind === 'tuple') return type.parts.some(isNothing);
+  return type.kind === 'call' && !type.module && ['none', 'no_return'].includes(type.name);
+}
+
 function integerIn(type: ErlangType): bigint | undefined {
   return type.kind === 'plain' && type.type.kind === 'integer' ? type.type.value : undefined;
 }
@@ -165,8 +171,8 @@ class Parser {
   }
 
   private operator<Meaning>(known: ReadonlyMap<string, Meaning>): Meaning | undefined {
-    const { kind, text, source, start } = this.peek();
-    const isBare = kind === 'sign' || (kind === 'atom' && source.text[start] !== "'");
+    const { kind, text, isQuoted } = this.peek();
+    const isBare = kind === 'sign' || (kind === 'atom' && !isQuoted);
     const meaning = isBare ? known.get(text) : undefined;
     if (meaning) this.index++;
     return meaning;
@@ -209,7 +215,7 @@ class Parser {
     if (this.isDefined && ['true', 'false'].includes(name)) return integer(at, name === 'true');
     if (module === undefined && !isSign(this.peek(), '(')) return plain(at, { kind: 'atom', name });
     if (!isSign(this.peek(), '(')) this.expected("'('");
-    if (module === undefined && (name === 'fun' || (name === 'defined' && this.isDefined))) {
+    if (module === undefined && (isWord(at, 'fun') || (name === 'defined' && this.isDefined))) {
       const macro = this.peek(1).text;
       [, this.index] = argumentsAt(this.tokens, this.index);
       if (name === 'defined') return integer(at, this.isDefined!(macro));
@@ -220,12 +226,14 @@ class Parser {
   }
 
   private map(at: Place): ErlangType {
+    let needsKeys = false;
     const pairs = this.list('}', () => {
       const key = this.type();
-      if (!this.accept(':=')) this.expect('=>');
+      if (this.accept(':=')) needsKeys = true;
+      else this.expect('=>');
       return [key, this.type()];
     });
-    return { at, kind: 'map', parts: pairs.flat() };
+    return { at, kind: 'map', parts: pairs.flat(), needsKeys };
   }
 
   private record(at: Place): ErlangType {

@@ -4,7 +4,15 @@ import { dirname, join } from 'node:path';
 import type { SourceMap } from '../../contract/fault.js';
 import { proseOf } from '../comments.js';
 import { stemOf, syntaxError, type Importer } from '../front-end.js';
-import { argumentsAt, formsOf, isSign, type Form, type Place, type Token } from './lexer.js';
+import {
+  argumentsAt,
+  formsOf,
+  isSign,
+  isWord,
+  type Form,
+  type Place,
+  type Token,
+} from './lexer.js';
 import { constantOf } from './parser.js';
 
 /** Conditions on the release are judged for this one. */
@@ -56,6 +64,7 @@ export class Preprocessor {
       const isTaken = branches.every((each) => each.isTaken);
       const text = (): string =>
         tokens.flatMap((each) => (each.kind === 'string' ? each.text : [])).join('');
+      if (isTaken) this.reportSwallowed(tokens);
       if (!isSign(first, '-')) {
         if (isTaken && isSign(first, '?')) this.declare(form, doc, true);
       } else if (['ifdef', 'ifndef', 'if', 'elif', 'else'].includes(word)) {
@@ -86,6 +95,15 @@ export class Preprocessor {
     }
   }
 
+  /** After a missing dot or stray text, a declaration is the tail of a form that nothing reads. */
+  private reportSwallowed(tokens: readonly Token[]): void {
+    for (const [i, token] of tokens.entries()) {
+      if (i === 0 || !isSign(token, '-') || !isWord(tokens[i + 1], ...DECLARATIONS)) continue;
+      if (token.source.text[token.start - 1] === '\n')
+        this.lose(token, `this -${tokens[i + 1]!.text} is left out: what is before it has no dot`);
+    }
+  }
+
   /** A form that opens with a macro may turn out to be a declaration. */
   private declare(form: Form, doc: string | undefined, isMacro = false): void {
     const tokens = this.expand(form.tokens, [], { left: MOST_TOKENS });
@@ -94,12 +112,14 @@ export class Preprocessor {
   }
 
   private holds(word: string, tokens: readonly Token[]): boolean {
+    const isDefined = (name: string): boolean =>
+      this.macros.has(name) || this.predefined(name) !== undefined;
     if (word.includes('def')) {
       const name = tokens.slice(2).find(({ kind }) => kind !== 'sign')?.text ?? '';
-      return (this.macros.has(name) || this.predefined(name) !== undefined) === (word === 'ifdef');
+      return isDefined(name) === (word === 'ifdef');
     }
     const expanded = this.expand(tokens.slice(2, -1), [], { left: MOST_TOKENS });
-    const value = constantOf(expanded, (name) => this.macros.has(name));
+    const value = constantOf(expanded, isDefined);
     if (value === undefined)
       this.lose(tokens[0]!, 'this condition cannot be judged, so it is false');
     return value === 1n;
