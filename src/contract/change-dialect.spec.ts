@@ -48,6 +48,15 @@ describe('changeDialect', () => {
     );
   });
 
+  it('renames a type inside the grammars that name it', () => {
+    const { other } = changed(
+      contractOf(`+TYPES word() = string() "@abnf char *(SP char)\nOf one char or more.";
+        char() = string() "@abnf ALPHA". +ANYSTATE word() => word().`),
+    );
+    expect(other.tree.types[0]!.note).toBe('@abnf char_1 *(SP char_1)\nOf one char or more.');
+    expect([other.matches('word', 'a b'), other.matches('word', 'ab')]).toEqual([true, false]);
+  });
+
   it('renames the types that :: has otherwise, and names proplist() for a rule', () => {
     const { other, renamed } = changed(
       contractOf(`+TYPES mfa() = {atom(), atom(), byte()}; byte() = 0..7; byte_1() = 1; any() = a;

@@ -1,4 +1,7 @@
+import { annotate } from './annotate.js';
+import { SourceMap } from './fault.js';
 import { BUILTINS, PREDEFINED, translate } from './syntax/dialect.js';
+import { namesInNote } from './syntax/note-names.js';
 import { fingerprint, typeName } from './syntax/print.js';
 import {
   allRules,
@@ -95,6 +98,14 @@ function rename(type: TypeExpr, renamed: ReadonlyMap<string, string>): TypeExpr 
   return type.kind === 'reference' ? { ...type, name: renamed.get(type.name) ?? type.name } : type;
 }
 
+function renameInNote(note: string, renamed: ReadonlyMap<string, string>): string {
+  return namesInNote(note).reduceRight(
+    (text, { name, start, end }) =>
+      renamed.has(name) ? text.slice(0, start) + renamed.get(name)! + text.slice(end) : text,
+    note,
+  );
+}
+
 function fresh(name: string, types: readonly TypeDefinition[]): string {
   for (let n = 1; ; n++)
     if (!types.some((each) => each.name === `${name}_${n}`)) return `${name}_${n}`;
@@ -114,14 +125,17 @@ function rebuild(
           request: inRule(each.request),
           outcomes: each.outcomes.map((outcome) => ({ ...outcome, reply: inRule(outcome.reply) })),
         };
-  return {
+  const rebuilt = {
     ...tree,
     types: tree.types.map((each) => ({
       ...each,
       name: renamed.get(each.name) ?? each.name,
       type: inDefinition(each.type),
+      ...(each.note && { note: renameInNote(each.note, renamed) }),
     })),
     states: tree.states.map((state) => ({ ...state, rules: state.rules.map(rule) })),
     anystate: tree.anystate.map(rule),
   };
+  // Annotations name types too, so they are read again from the changed notes.
+  return renamed.size > 0 ? annotate(rebuilt, [], new SourceMap('', '')).tree : rebuilt;
 }

@@ -1,8 +1,7 @@
 // Names are found among the tokens, not in the tree, so that those in a faulty item count too.
-import { CORE, typeNamed } from '../contract/grammar/elements.js';
 import { LISTED_NAME, type Directive } from '../contract/imports.js';
 import type { Token } from '../contract/syntax/lexer.js';
-import { readNote } from '../contract/syntax/note.js';
+import { namesInNote } from '../contract/syntax/note-names.js';
 import type { Reading } from '../contract/syntax/parser.js';
 
 /** One place where the name of a type or a state is written. It spans any quotes, and no `()`. */
@@ -44,23 +43,10 @@ export function mentionsIn(reading: Reading, directives: readonly Directive[]): 
   );
 }
 
-/** The types that a note names: the rules in an `@abnf`, and what a `@thrift` method throws. */
 function notedIn(note: Token, source: string): Mention[] {
   const { text } = note;
-  if (!text.includes('@abnf') && !text.includes('throws')) return [];
-  const { abnf, thrift } = readNote(text).annotations;
-  const names: [written: string, index: number][] = [];
-  if (abnf) {
-    const from = /@abnf\b(?:\(\))?[,.:;]?/.exec(text)!;
-    for (const { kind, text: word, start } of abnf.words)
-      if (kind === 'name' && !CORE.has(word))
-        names.push([word, from.index + from[0].length + start]);
-  }
-  const thrown = /\)\s*throws\s*\([^)]*\)$/.exec(thrift ?? '');
-  if (thrown) {
-    for (const { 0: word, index } of thrown[0].matchAll(/(?<=:\s*)\w+/g))
-      names.push([word, text.indexOf(thrown.input) + thrown.index + index]);
-  }
+  const names = namesInNote(text);
+  if (names.length === 0) return [];
   // The note has lost its opening quote, and the backslash of each escape.
   const offsets: number[] = [];
   const open = note.kind === 'binary' ? 3 : 1;
@@ -69,10 +55,10 @@ function notedIn(note: Token, source: string): Mention[] {
     offsets.push(at);
     if (source[at] === '\\' && (source[at + 1] === quote || source[at + 1] === '\\')) at++;
   }
-  return names.map(([word, index]) => {
-    const start = offsets[index]!;
-    const end = start + word.length;
-    return { kind: 'type', name: typeNamed(word), start, end, isDefinition: false, isInNote: true };
+  return names.map(({ name, ...within }) => {
+    const start = offsets[within.start]!;
+    const end = start + within.end - within.start;
+    return { kind: 'type', name, start, end, isDefinition: false, isInNote: true };
   });
 }
 
