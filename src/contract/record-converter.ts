@@ -11,6 +11,7 @@ import type { LayoutChange } from './layout-change.js';
 import { remembered } from './types/backtracking.js';
 import type { CompiledType } from './types/compiled-type.js';
 import { shapeMatcher } from './types/matcher.js';
+import { inOneCheck } from './types/one-check.js';
 import { ShapeIndex } from './types/shape-index.js';
 import { isCompound, isTagShape, typesInside } from './types/shape.js';
 import type { RecordShape, SequenceShape, Shape } from './types/shape.js';
@@ -48,7 +49,7 @@ export class RecordConverter {
     const convert = this.anyOf(types);
     return (term) => {
       this.filled = 0;
-      return convert(term);
+      return inOneCheck(() => convert(term));
     };
   }
 

@@ -17,6 +17,7 @@ import type { CompiledContract } from './compiled-contract.js';
 import { replyTypes } from './rules.js';
 import type { CompiledType, Matcher } from './types/compiled-type.js';
 import { shapeMatcher } from './types/matcher.js';
+import { inOneCheck } from './types/one-check.js';
 import { holdsSecret } from './types/secrecy.js';
 import { isCompound, type Shape } from './types/shape.js';
 
@@ -39,6 +40,15 @@ export function withoutSecrets(
   request?: Term,
 ): Term {
   if (!contract?.scope.hasSecrets) return term;
+  return inOneCheck(() => shown(contract, sender, term, request));
+}
+
+function shown(
+  contract: CompiledContract,
+  sender: 'client' | 'server',
+  term: Term,
+  request?: Term,
+): Term {
   const shapes = typesSent(contract, sender, request).flatMap((type) => type.shapes);
   // The answer to a meta command is none of the contract's business.
   if (request !== undefined && shapes.length === 0) return term;

@@ -6,7 +6,8 @@ import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
-import { jsonRpcEndpoint, UbfModule, type Transaction } from 'nestjs-ubf';
+import { jsonRpcEndpoint, UbfHandler, UbfModule, type Transaction } from 'nestjs-ubf';
+import { atom, parseContract, tuple } from 'nestjs-ubf/core';
 import { eventually, onCleanup } from '../support/apps.js';
 import { bootHttp, PLATFORMS, post, rawPost, type HttpSetup } from '../support/http-apps.js';
 import { CalcController, pluginContract } from '../support/plugins.js';
@@ -124,6 +125,35 @@ describe('JSON-RPC 2.0', () => {
     });
     expect((await ask(Array(6).fill(call('ping')))).error.data.detail).toContain('maxBatchSize');
     expect(controller.seen.filter((each) => each === 'ping')).toHaveLength(2);
+  });
+
+  it('bounds the work of grammars for a whole message, and takes a batch for one', async () => {
+    const contract = parseContract(`+NAME("g"). +VSN("1").
+      +TYPES word() :: ubfstring() \`@abnf "a" 1*99999DIGIT / "b" 1*99999DIGIT\`;
+      say() :: {say, [word()]}; ok() :: ok. +ANYSTATE say() => ok().`);
+    @Controller()
+    class WordsController {
+      @UbfHandler({ service: contract, request: 'say' })
+      say() {
+        return 'ok';
+      }
+    }
+    const { url } = await bootHttp({ controllers: [WordsController] });
+    const words = ['a', 'b'].map((letter) => letter.padEnd(25_000, '1'));
+    const tooMany = expect.stringContaining('too many steps');
+    expect(words.map((word) => contract.matches('say', tuple(atom('say'), [word, word])))).toEqual([
+      true,
+      true,
+    ]);
+    expect(contract.explain('say', tuple(atom('say'), words))).toEqual({
+      path: [1, 1],
+      problem: tooMany,
+    });
+    const { json } = await post(
+      url,
+      words.map((word, id) => call('say', [[word]], id)),
+    );
+    expect(json.map((each: any) => each.result ?? each.error.data.detail)).toEqual(['ok', tooMany]);
   });
 
   it('fails only the calls whose replies pass a limit', async () => {

@@ -1,4 +1,5 @@
 import { whileChoosing } from '../../contract/types/backtracking.js';
+import { inOneCheck } from '../../contract/types/one-check.js';
 import {
   isTagShape,
   RECORD_KEY,
@@ -28,8 +29,10 @@ export class PlainWriter {
   write(shapes: readonly Shape[], term: Term): Json {
     const choice = choiceOf(shapes);
     // An open choice lets the matchers of inner unions reuse what the outer ones found.
-    return whileChoosing(term, () =>
-      choice.matches(term) ? this.matching(choice, term, 0) : this.explicit(term),
+    return inOneCheck(() =>
+      whileChoosing(term, () =>
+        choice.matches(term) ? this.matching(choice, term, 0) : this.explicit(term),
+      ),
     );
   }
 

@@ -91,6 +91,10 @@ export function typeNamed(rule: string): string {
   return rule.replaceAll('-', '_');
 }
 
+export function hasPoint(ranges: readonly Range[], point: number): boolean {
+  return ranges.some((range) => range[0] <= point && point <= range[1]);
+}
+
 /** The values of `%x41-5A` or of `%d13.10`. */
 export function valuesOf(number: string): number[] {
   const base = { x: 16, d: 10, b: 2 }[number[1]!.toLowerCase()];

@@ -2,8 +2,9 @@
 // contract that has one leads here, so that a bundler leaves the recognizer out of the others.
 import { textToBytes } from '../../term/text.js';
 import type { Annotations, GrammarPattern } from '../syntax/tree.js';
+import { currentCheck, type Check } from '../types/one-check.js';
 import { CORE, readRule, typeNamed, type Elements, type Rule } from './elements.js';
-import { MOST_WORK, Recognizer } from './recognizer.js';
+import { MOST_WORK, Recognizer, type Allowance } from './recognizer.js';
 
 /** The types that a rule names. */
 export function namesIn({ words }: Rule): string[] {
@@ -16,6 +17,8 @@ export class Grammar {
   /** The first character of each class that the rules tell apart, in order. */
   readonly bounds: readonly number[];
   #recognizer: Recognizer | undefined;
+  #check: Check | undefined;
+  #allowance: Allowance = { left: 0 };
 
   /** @param rules Every rule that one of them names is among them. */
   constructor(readonly rules: ReadonlyMap<string, Rule>) {
@@ -30,11 +33,21 @@ export class Grammar {
     this.bounds = [...bounds].sort((a, b) => a - b);
   }
 
+  /** The strings of one check share its allowance. There is no verdict once that has run out. */
   matches(rule: string, text: string | Uint8Array): boolean | undefined {
+    const check = currentCheck();
+    if (check !== this.#check) {
+      [this.#check, this.#allowance] = [check, { left: MOST_WORK }];
+      if (this.#recognizer && this.#recognizer.work > 3 * MOST_WORK) this.#recognizer = undefined;
+    }
     const recognizer = (this.#recognizer ??= new Recognizer(this.rules, this.bounds));
-    const verdict = recognizer.matches(rule, text);
-    // What it has learned is forgotten before peers can make much of it.
-    if (recognizer.work > MOST_WORK) this.#recognizer = undefined;
+    const before = recognizer.work;
+    const verdict = recognizer.matches(rule, text, this.#allowance);
+    if (verdict === undefined) check.gaveUp = true;
+    // What it has learned is forgotten before peers can make much of it, but not at once: a message
+    // that does not match is checked several times over, to say why.
+    if (before <= MOST_WORK && recognizer.work > MOST_WORK)
+      void Promise.resolve().then(() => (this.#recognizer = undefined));
     return verdict;
   }
 }
@@ -79,7 +92,7 @@ export class GrammarRule implements GrammarPattern {
 
   explain(text: string): string {
     return this.#verdict(text) === undefined
-      ? `it takes too many steps to check against the grammar of ${this.name}()`
+      ? `the message takes too many steps to check against the grammar of ${this.name}()`
       : `it must match the grammar of ${this.name}()`;
   }
 

@@ -3,7 +3,7 @@
 // An item is a place in a rule and the callers that wait for that rule. Equal sets of callers are
 // one object, wherever in the text they arose, and so are equal sets of items. So a grammar without
 // recursion has finitely many states, and a step that was taken before is one look-up.
-import type { Elements, Rule } from './elements.js';
+import { hasPoint, type Elements, type Rule } from './elements.js';
 
 /** Some elements, and what follows them. Places are made on demand, so a large count costs nothing. */
 interface Place {
@@ -12,6 +12,10 @@ interface Place {
   readonly elements?: Elements;
   readonly next?: Place;
   ways?: readonly Place[];
+  /** The last round of `close` that came here, and the callers that it came with. */
+  round?: number;
+  first?: Callers;
+  others?: Set<Callers>;
 }
 
 interface Callers {
@@ -35,32 +39,36 @@ export interface State {
 }
 
 interface Step {
-  readonly to: State;
+  /** Absent if the work ran out. Then `work` is only the least that it takes. */
+  readonly to: State | undefined;
   readonly work: number;
-  /** The last text that was charged for it. */
-  paidBy: number;
+  /** The last check that was charged for it. */
+  paidBy?: Allowance;
+}
+
+/** The work that a check may still take. */
+export interface Allowance {
+  left: number;
 }
 
 /**
- * The work that one text may take, in items. It is charged once for each distinct step, even one
+ * The work that one check may take, in items. It is charged once for each distinct step, even one
  * that is known, so that a text is not let through for having been sent before.
  */
 export const MOST_WORK = 3_000_000;
 /** What is kept costs about as much memory as this many items. */
-const [WORK_OF_STEP, WORK_OF_PLACE] = [20, 8];
-
-class TooMuchWork extends Error {}
+const [WORK_OF_STEP, WORK_OF_CALLERS, WORK_OF_PLACE, WORK_OF_ITEM] = [50, 10, 8, 4];
 
 export class Recognizer {
   /** All the work so far, which bounds the memory that it holds. */
   work = 0;
   private limit = MOST_WORK;
   private ids = 0;
-  private texts = 0;
-  private readonly end: Place = { id: this.ids++ };
+  private rounds = 0;
+  private readonly end: Place = this.place(undefined, undefined);
   private readonly root: Callers = { id: this.ids++, items: [], phase: 'settled' };
   private readonly entries = new Map<string, Place>();
-  private readonly starts = new Map<string, State>();
+  private readonly starts = new Map<string, Step>();
   private readonly states = new Map<string, State>();
   private readonly callers = new Map<string, Callers>();
   private readonly byteClasses: readonly number[];
@@ -74,43 +82,45 @@ export class Recognizer {
   }
 
   /** Whether the rule gives these bytes or code points, or `undefined` if that takes too much work. */
-  matches(rule: string, text: string | Uint8Array): boolean | undefined {
-    const number = ++this.texts;
-    let left = MOST_WORK;
-    let state = this.start(rule);
+  matches(rule: string, text: string | Uint8Array, allowance: Allowance): boolean | undefined {
+    let state = this.start(rule, allowance);
     for (let i = 0; state && i < text.length; i++) {
       if (state.readers.length === 0) return false;
       const point = typeof text === 'string' ? text.codePointAt(i)! : text[i]!;
       if (point > 0xffff) i++;
-      const step = this.step(state, point, left);
-      if (step && step.paidBy !== number) [left, step.paidBy] = [left - step.work, number];
-      state = left < 0 ? undefined : step?.to;
+      state = this.step(state, point, allowance);
     }
     return state?.accepts;
   }
 
-  start(rule: string): State | undefined {
-    const state = this.starts.get(rule) ?? this.reach([[this.entry(rule), this.root]], MOST_WORK);
-    if (state) this.starts.set(rule, state);
-    return state;
+  start(rule: string, allowance: Allowance): State | undefined {
+    let step = this.starts.get(rule);
+    if (isWorthTrying(step, allowance))
+      this.starts.set(rule, (step = this.learn([[this.entry(rule), this.root]], 0, allowance)));
+    return pay(step!, allowance);
   }
 
-  step(from: State, point: number, most = MOST_WORK): Step | undefined {
+  step(from: State, point: number, allowance: Allowance): State | undefined {
     const letter = point < 0x100 ? this.byteClasses[point]! : this.classOf(point);
-    return from.steps[letter] ?? this.learn(from, letter, most);
+    let step = from.steps[letter];
+    if (step?.paidBy === allowance) return step.to;
+    if (allowance.left < 0) return undefined;
+    if (isWorthTrying(step, allowance)) {
+      const read: Item[] = [];
+      for (const [{ elements, next }, callers] of from.readers)
+        if (elements?.kind === 'value' && hasPoint(elements.ranges, point))
+          read.push([next!, callers]);
+      from.steps[letter] = step = this.learn(read, from.readers.length, allowance);
+    }
+    return pay(step!, allowance);
   }
 
-  private learn(from: State, letter: number, most: number): Step | undefined {
-    const point = this.bounds[letter]!;
+  private learn(items: Item[], readers: number, { left }: Allowance): Step {
     const before = this.work;
-    const read = from.readers.flatMap(([{ elements, next }, callers]): Item[] =>
-      elements?.kind === 'value' && elements.ranges.some(([a, b]) => a <= point && point <= b)
-        ? [[next!, callers]]
-        : [],
-    );
-    const to = this.reach(read, most);
-    this.work += WORK_OF_STEP + from.readers.length;
-    return to && (from.steps[letter] = { to, work: this.work - before, paidBy: 0 });
+    this.limit = before + left;
+    this.work += WORK_OF_STEP + readers;
+    const to = this.close(items);
+    return { to, work: this.work - before, paidBy: undefined };
   }
 
   private classOf(point: number): number {
@@ -123,35 +133,25 @@ export class Recognizer {
     return low;
   }
 
-  private reach(items: Item[], most: number): State | undefined {
-    this.limit = this.work + most;
-    try {
-      return this.close(items);
-    } catch (error) {
-      if (error instanceof TooMuchWork) return undefined;
-      throw error;
-    }
-  }
-
-  /** The state of these items and of all that they lead to without reading. */
-  private close(pending: Item[]): State {
-    const seen = new Set<number>();
+  /** The state of these items and of all that they lead to without reading, if the work lasts. */
+  private close(pending: Item[]): State | undefined {
+    const round = ++this.rounds;
     const called = new Map<string, Callers>();
     const readers: Item[] = [];
     let accepts = false;
     for (let item; (item = pending.pop());) {
-      if (++this.work > this.limit) throw new TooMuchWork();
+      if (++this.work > this.limit) return undefined;
       const [place, callers] = item;
       const { elements, next } = place;
-      const key = keyOf(item);
-      if (seen.has(key)) continue;
-      seen.add(key);
+      if (!visit(place, callers, round)) continue;
       if (!elements) {
         accepts ||= callers === this.root;
         if (callers.phase === 'open') callers.phase = 'returned';
         for (const caller of callers.items) pending.push(caller);
-      } else if (elements.kind === 'value') readers.push(item);
-      else if (elements.kind !== 'rule') {
+      } else if (elements.kind === 'value') {
+        this.work += WORK_OF_ITEM;
+        readers.push(item);
+      } else if (elements.kind !== 'rule') {
         for (const way of (place.ways ??= this.waysOf(place))) pending.push([way, callers]);
       }
       // A rule at the end of another needs no way back, which keeps right recursion linear.
@@ -159,9 +159,11 @@ export class Recognizer {
       else {
         let waiting = called.get(elements.name);
         if (!waiting) {
+          this.work += WORK_OF_CALLERS;
           called.set(elements.name, (waiting = { id: this.ids++, items: [], phase: 'open' }));
           pending.push([this.entry(elements.name), waiting]);
         }
+        this.work += WORK_OF_ITEM;
         waiting.items.push([next!, callers]);
         if (waiting.phase === 'returned') pending.push([next!, callers]);
       }
@@ -185,14 +187,21 @@ export class Recognizer {
     return callers.same ?? callers;
   }
 
+  /** The items in order, each once, and a text that is the same only for the same items. */
   private canonical(items: readonly Item[], depth: number, self?: Callers): [Item[], string] {
-    this.work += 4 * items.length;
-    const distinct = new Map<string, Item>();
-    for (const [place, written] of items) {
-      const callers = this.settle(written, depth);
-      distinct.set(`${place.id}:${callers === self ? '' : callers.id}`, [place, callers]);
-    }
-    return [[...distinct.values()], [...distinct.keys()].sort().join()];
+    const idOf = (callers: Callers): number => (callers === self ? -1 : callers.id);
+    const order = (a: Item, b: Item): number => a[0].id - b[0].id || idOf(a[1]) - idOf(b[1]);
+    const distinct = items
+      .map((item): Item => {
+        const callers = this.settle(item[1], depth);
+        return callers === item[1] ? item : [item[0], callers];
+      })
+      .sort(order)
+      .filter((item, i, all) => i === 0 || order(all[i - 1]!, item) !== 0);
+    const ids: number[] = [];
+    for (const [place, callers] of distinct) ids.push(place.id, idOf(callers));
+    // The copy has no spare room, which in a short array is most of it.
+    return [distinct.slice(), ids.join()];
   }
 
   private entry(rule: string): Place {
@@ -201,9 +210,10 @@ export class Recognizer {
     return this.entries.get(rule)!;
   }
 
-  private place(elements: Elements, next: Place): Place {
+  private place(elements: Elements | undefined, next: Place | undefined): Place {
     this.work += WORK_OF_PLACE;
-    return { id: this.ids++, elements, next, ways: undefined };
+    const id = this.ids++;
+    return { id, elements, next, ways: undefined, round: 0, first: undefined, others: undefined };
   }
 
   private waysOf(place: Place): Place[] {
@@ -227,6 +237,28 @@ export class Recognizer {
   }
 }
 
-function keyOf([place, callers]: Item): number {
-  return place.id * 2 ** 26 + callers.id;
+/** Whether a step is unknown, or was given up with less work left than there is now. */
+function isWorthTrying(step: Step | undefined, { left }: Allowance): boolean {
+  return !step || (!step.to && step.work <= left);
+}
+
+function pay(step: Step, allowance: Allowance): State | undefined {
+  if (step.paidBy === allowance) return step.to;
+  allowance.left -= step.work;
+  if (allowance.left < 0) return undefined;
+  step.paidBy = allowance;
+  return step.to;
+}
+
+/** Whether an item is new in this round. Most places have one set of callers, and need no Set. */
+function visit(place: Place, callers: Callers, round: number): boolean {
+  if (place.round !== round) {
+    place.round = round;
+    place.first = callers;
+    place.others = undefined;
+    return true;
+  }
+  if (place.first === callers || place.others?.has(callers)) return false;
+  (place.others ??= new Set()).add(callers);
+  return true;
 }

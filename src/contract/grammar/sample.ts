@@ -1,7 +1,7 @@
 // Texts that a grammar gives, for examples, mocks and generated tests.
 import { asBuffer } from '../../term/bytes.js';
 import { bytesToText } from '../../term/text.js';
-import type { Elements, Range } from './elements.js';
+import { hasPoint, type Elements, type Range } from './elements.js';
 import type { Grammar, GrammarRule } from './grammar.js';
 
 const LONGEST = 70_000;
@@ -28,7 +28,7 @@ export function sampleOf(rule: GrammarRule, { length, least, usual, pick }: Wish
       text += shortest(elements) ?? '';
     else if (elements.kind === 'rule') write(rules.get(elements.name)!.elements, depth + 1);
     else if (elements.kind === 'value') {
-      const points = usual.filter((point) => elements.ranges.some((each) => has(each, point)));
+      const points = usual.filter((point) => hasPoint(elements.ranges, point));
       text += String.fromCodePoint(points[pick(points.length || 1)] ?? firstOf(elements.ranges));
     } else if (elements.kind === 'repeat') {
       const { min, max, part } = elements;
@@ -55,14 +55,9 @@ export function hasSample({ grammar, name }: GrammarRule): boolean {
   return shortestTexts(grammar)({ kind: 'rule', name }) !== undefined;
 }
 
-function has([low, high]: Range, point: number): boolean {
-  return low <= point && point <= high;
-}
-
 /** The first of a value's characters, a visible one if it has any. */
 function firstOf(ranges: readonly Range[]): number {
-  const [range] = ranges as [Range];
-  return [0x61, 0x21].find((point) => has(range, point)) ?? range[0];
+  return [0x61, 0x21].find((point) => hasPoint(ranges, point)) ?? ranges[0]![0];
 }
 
 type Shortest = (elements: Elements) => string | undefined;

@@ -2,6 +2,7 @@ import type { Term } from '../../term/term.js';
 import type { TypeExpr } from '../syntax/tree.js';
 import { chooseForms } from './look-alike.js';
 import { compileMatcher } from './matcher.js';
+import { inOneCheck } from './one-check.js';
 import type { TypeScope } from './scope.js';
 import type { Alternative, Shape } from './shape.js';
 import { compileToTerm } from './to-term.js';
@@ -19,11 +20,12 @@ export type ToTerm = (value: unknown, depth: number) => Term | undefined;
  * The law: for a term that matches, `toTerm(toValue(term), 0)` equals the term.
  */
 export class CompiledType {
-  matches: Matcher = (term) => (this.matches = compileMatcher(this))(term);
+  matches: Matcher = (term) => (this.matches = this.bounded(compileMatcher(this)))(term);
   /** The plain value of a term that matches. */
-  toValue: ToValue = (term) => (this.toValue = compileToValue(this))(term);
+  toValue: ToValue = (term) => (this.toValue = this.bounded(compileToValue(this)))(term);
   /** The matching term for a plain value, or `undefined` if the value does not fit. */
-  toTerm: ToTerm = (value, depth) => (this.toTerm = compileToTerm(this))(value, depth);
+  toTerm: ToTerm = (value, depth) =>
+    (this.toTerm = this.bounded(compileToTerm(this)))(value, depth);
 
   /** Kept here by `leastSize()`, once that has worked it out. */
   leastSize: number | undefined;
@@ -47,5 +49,13 @@ export class CompiledType {
 
   toString(): string {
     return typeText(this);
+  }
+
+  private bounded<Input, Result>(
+    walk: (input: Input, depth: number) => Result,
+  ): (input: Input, depth?: number) => Result {
+    return this.scope.hasGrammar
+      ? (input, depth) => inOneCheck(() => walk(input, depth!))
+      : (walk as (input: Input) => Result);
   }
 }

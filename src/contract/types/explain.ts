@@ -14,6 +14,7 @@ import type { CompiledType } from './compiled-type.js';
 import { FURTHEST_DATE, ISO_8601 } from './date.js';
 import { pairsOf, repeatedKey } from './map.js';
 import { hasLength } from './matcher.js';
+import { inOneCheck } from './one-check.js';
 import { maySpillSecret } from './secrecy.js';
 import { isAnyString, isCompound, isTagShape, type Length, type Shape } from './shape.js';
 
@@ -30,6 +31,10 @@ const LONGEST_PATH = 16;
 
 /** Explains a term that does not match. */
 export function explainTerm(type: CompiledType, term: Term): Mismatch {
+  return inOneCheck(() => mismatchOf(type, term));
+}
+
+function mismatchOf(type: CompiledType, term: Term): Mismatch {
   const path: (number | string)[] = [];
   const root = type;
   const show = (part: Term): string =>

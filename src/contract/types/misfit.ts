@@ -6,6 +6,7 @@ import type { CompiledType } from './compiled-type.js';
 import { isDate } from './date.js';
 import { explainTerm, type Mismatch } from './explain.js';
 import { entriesOf, entryTypes, keyToTerm } from './map.js';
+import { inOneCheck } from './one-check.js';
 import {
   isDateShape,
   isMapShape,
@@ -28,7 +29,7 @@ const NO_TERM = atom('...');
 
 export function explainValue(type: CompiledType, value: unknown): Misfit {
   const guesser = new Guesser();
-  const term = guesser.guess(type, value, []);
+  const term = inOneCheck(() => guesser.guess(type, value, []));
   return {
     term,
     ...(guesser.remark ??

@@ -49,6 +49,8 @@ export class TypeScope {
   private readonly definitions: ReadonlyMap<string, TypeExpr>;
   /** Whether any type is `@secret`. */
   readonly hasSecrets: boolean;
+  /** Whether any type has an `@abnf`. */
+  readonly hasGrammar: boolean;
   private readonly annotations: ReadonlyMap<string, Annotations | undefined>;
   private readonly types = new Map<TypeExpr | string, CompiledType>();
   private readonly shapes = new Map<Leaf, Shape>();
@@ -67,6 +69,7 @@ export class TypeScope {
     ]);
     this.annotations = new Map(tree.types.map(({ name, annotations }) => [name, annotations]));
     this.hasSecrets = tree.types.some(({ annotations }) => annotations?.secret);
+    this.hasGrammar = tree.types.some(({ annotations }) => annotations?.abnf);
   }
 
   get names(): Iterable<string> {

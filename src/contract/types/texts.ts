@@ -98,11 +98,13 @@ export function* distinctTexts(shapes: readonly TextShape[]): Generator<string, 
   const machines = distinct.filter((each) => !(each instanceof GrammarRule)).map(automatonOf);
   const rules = distinct.filter((each) => each instanceof GrammarRule);
   const readers = rules.map(({ grammar }) => new Recognizer(grammar.rules, grammar.bounds));
+  const allowance = { left: MOST_WORK };
   /** There is no state once the work has run out. */
-  const read = (i: number, from: State | undefined, point: number): State | undefined => {
-    const units = rules[i]!.isWide ? [point] : [...textToBytes(String.fromCodePoint(point))];
-    return units.reduce((state, unit) => state && readers[i]!.step(state, unit)?.to, from);
-  };
+  const read = (i: number, from: State | undefined, { point, bytes }: Letter): State | undefined =>
+    (rules[i]!.isWide ? [point] : bytes).reduce(
+      (state, unit) => state && readers[i]!.step(state, unit, allowance),
+      from,
+    );
   const beyond = (ends: readonly number[]): number => Math.max(0, ...ends.filter(Number.isFinite));
   // Past every bound, a longer text is no different.
   const mostPoints = beyond(
@@ -118,22 +120,23 @@ export function* distinctTexts(shapes: readonly TextShape[]): Generator<string, 
     strays: 0n,
     last: EDGE,
     at: machines.map((): Progress => []),
-    parses: rules.map(({ name }, i) => readers[i]!.start(name)),
+    parses: rules.map(({ name }, i) => readers[i]!.start(name, allowance)),
   };
   const states = new Map([['', first]]);
   // A Map's iterator also visits what is added on the way.
   for (const state of states.values()) {
     yield state.text;
-    if (states.size > MOST_TEXTS || readers.some(({ work }) => work > MOST_WORK)) return false;
-    for (const { point, size, strays } of alphabet) {
+    if (states.size > MOST_TEXTS || allowance.left < 0) return false;
+    for (const letter of alphabet) {
+      const { point, bytes, strays } = letter;
       const next = {
         text: state.text + String.fromCodePoint(point),
         points: Math.min(state.points + 1, mostPoints),
-        bytes: Math.min(state.bytes + size, mostBytes),
+        bytes: Math.min(state.bytes + bytes.length, mostBytes),
         strays: state.strays | strays,
         last: point,
         at: machines.map((machine, i) => machine.step(state.at[i]!, state.last, point)),
-        parses: state.parses.map((from, i) => read(i, from, point)),
+        parses: state.parses.map((from, i) => read(i, from, letter)),
       };
       const places = [...next.at, ...next.parses.map((each) => each?.id)];
       const key = [
@@ -147,7 +150,7 @@ export function* distinctTexts(shapes: readonly TextShape[]): Generator<string, 
     }
   }
   // The alphabet is of whole characters, so it does not try every row of bytes.
-  return !rules.some((rule) => !rule.isWide && splitsHighBytes(rule));
+  return allowance.left >= 0 && !rules.some((rule) => !rule.isWide && splitsHighBytes(rule));
 }
 
 function splitsHighBytes({ grammar }: GrammarRule): boolean {
@@ -156,8 +159,7 @@ function splitsHighBytes({ grammar }: GrammarRule): boolean {
 
 interface Letter {
   readonly point: number;
-  /** In bytes. */
-  readonly size: number;
+  readonly bytes: readonly number[];
   /** A bit for each shape that does not allow its bytes. */
   readonly strays: bigint;
 }
@@ -194,7 +196,7 @@ function alphabetOf(
       rules[0] && point === 0xdcff,
       ...readers.map((each) => +each.matchRune(point)),
     ].join();
-    if (!letters.has(key)) letters.set(key, { point, size: bytes.length, strays });
+    if (!letters.has(key)) letters.set(key, { point, bytes: [...bytes], strays });
   }
   return [...letters.values()];
 }

@@ -6,6 +6,7 @@ import { ElixirWriter } from '../../codec/ebf/elixir/writer.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
 import type { CompiledRule, StateTable } from '../../contract/rules.js';
 import type { CompiledType } from '../../contract/types/compiled-type.js';
+import { inOneCheck } from '../../contract/types/one-check.js';
 import type { Shape } from '../../contract/types/shape.js';
 import { Fifo } from '../../protocol/fifo.js';
 import type { Limits } from '../../protocol/limits.js';
@@ -92,7 +93,7 @@ abstract class ElixirLink extends LinkAdapter {
     const { limits } = this.settings;
     const allowance = new Allowance(budgetOf(limits));
     try {
-      return allowance.pay(() => work(new ElixirReader(limits)));
+      return allowance.pay(() => inOneCheck(() => work(new ElixirReader(limits))));
     } finally {
       allowance.release();
     }

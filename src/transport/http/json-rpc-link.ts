@@ -6,6 +6,7 @@ import { outcomeOf, requestJson, type Outcome } from '../../codec/json-rpc/envel
 import type { HeardFault, JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import { PlainReader } from '../../codec/json-rpc/plain-reader.js';
 import type { CompiledContract } from '../../contract/compiled-contract.js';
+import { inOneCheck } from '../../contract/types/one-check.js';
 import { UbfRefusedError } from '../../protocol/client/meta-commands.js';
 import type { Link, LinkOwner, PairedCall, Peer } from '../../protocol/link.js';
 import { budgetOf } from '../../protocol/memory-budget.js';
@@ -84,7 +85,9 @@ export class JsonRpcLink implements Link {
       }
       const typed =
         version === '2.0'
-          ? new PlainReader(context).read(methods.replyShapes(request), outcome.result)
+          ? inOneCheck(() =>
+              new PlainReader(context).read(methods.replyShapes(request), outcome.result),
+            )
           : undefined;
       // What does not fit is read as JSF, for the client to report as a breach.
       return typed ?? termOfJsf(outcome.result, context);

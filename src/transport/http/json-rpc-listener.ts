@@ -5,6 +5,7 @@ import { readRequests, refusal, type Requests } from '../../codec/json-rpc/envel
 import { NOT_RUN, type Fault, type JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import { isPauseDue } from '../../codec/memory-counter.js';
 import type { Steps } from '../../codec/steps.js';
+import { inOneCheck } from '../../contract/types/one-check.js';
 import { DEFAULT_LIMITS } from '../../protocol/limits.js';
 import { budgetOf, footprint } from '../../protocol/memory-budget.js';
 import { INTERNAL_ERROR } from '../../protocol/messages.js';
@@ -152,7 +153,7 @@ export class JsonRpcListener implements ServerTransport {
     if (!reading) throw allowance.refusal ?? new UbfError('connection_lost', 'the caller has gone');
     const end = performance.now() + MILLISECONDS_A_TURN;
     do {
-      const step = allowance.pay(() => reading.next());
+      const step = allowance.pay(() => inOneCheck(() => reading.next()));
       if (!step.done) continue;
       received.reading = undefined;
       return this.workOf(serving, received, step.value);

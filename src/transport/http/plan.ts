@@ -2,6 +2,7 @@
 import type { Invocation } from '../../codec/json-rpc/envelope.js';
 import type { Fault, JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import type { Steps } from '../../codec/steps.js';
+import { currentCheck } from '../../contract/types/one-check.js';
 import { eventIn } from '../../protocol/messages.js';
 import { metaCommandOf } from '../../protocol/meta-contract.js';
 import { UbfError } from '../../term/error.js';
@@ -59,5 +60,7 @@ export function* planCall(call: Invocation, planning: Planning): Steps<Plan> {
   // A faulty request goes to the session as well, which logs and records every breach. But a guess
   // at what the caller meant must never be run.
   const wouldRun = rules.length > 0 || command !== undefined;
+  // The session would check it afresh, and so let each call of a batch take the work of a whole message.
+  if (currentCheck().gaveUp && (problem !== undefined || !wouldRun)) return { fault };
   return problem !== undefined && wouldRun ? { fault } : { request: term, fault };
 }

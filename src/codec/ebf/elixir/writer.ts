@@ -1,6 +1,7 @@
 import { whileChoosing } from '../../../contract/types/backtracking.js';
 import type { CompiledType } from '../../../contract/types/compiled-type.js';
 import { pairsOf } from '../../../contract/types/map.js';
+import { inOneCheck } from '../../../contract/types/one-check.js';
 import { isDateShape, isTagShape, type Shape } from '../../../contract/types/shape.js';
 import { termsEqual } from '../../../term/equal.js';
 import { overLimit, type MessageLimits } from '../../../term/limits.js';
@@ -27,7 +28,7 @@ export class ElixirWriter {
   /** A term that matches none of the shapes is written as if it were a `term()`. */
   write(shapes: readonly Shape[], term: Term): Term {
     // An open choice lets the matchers of inner unions reuse what the outer ones found.
-    return whileChoosing(term, () => this.typed(shapes, term, 0));
+    return inOneCheck(() => whileChoosing(term, () => this.typed(shapes, term, 0)));
   }
 
   private typed(shapes: readonly Shape[], term: Term, depth: number): Term {
