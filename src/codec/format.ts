@@ -14,6 +14,8 @@ export interface CodecContext {
   readonly contract?: Contract;
   /** While a reply is written: the rules that its request matched. @internal */
   readonly rules?: readonly Rule[];
+  /** Whether the replies that are written come with no state. @internal */
+  readonly simpleReplies?: boolean;
   /** Tells the connection that the peer has no schema, so that it writes with no contract. @internal */
   readonly forgoSchema?: () => void;
 }

@@ -35,12 +35,17 @@ export function printAvro(contract: CompiledContract): string {
   return `${JSON.stringify(named, undefined, 2)}\n`;
 }
 
-/** Whether it is a list of lists, and so on, of itself. Only a record can refer to itself. */
+/** Whether it is a list or a map of others, and so on, of itself. Only a record can refer to itself. */
 function isEndless(schema: Schema): boolean {
   const seen = new Set<Schema>();
   let inner = schema;
-  for (; inner.kind === 'list' && !seen.has(inner); inner = inner.item) seen.add(inner);
+  for (; inner.kind === 'list' && !seen.has(inner); inner = elementOf(inner)) seen.add(inner);
   return seen.size > 0 && inner === schema;
+}
+
+/** An array's items, or a map's values. */
+function elementOf({ item, isMap }: List): Schema {
+  return isMap ? (item as Struct).fields[1]!.schema : item;
 }
 
 class AvroPrinter {
@@ -69,10 +74,9 @@ class AvroPrinter {
     }
   }
 
-  private sequence({ item, isMap }: List): Avro {
-    return isMap
-      ? { type: 'map', values: this.typeOf((item as Struct).fields[1]!.schema) }
-      : { type: 'array', items: this.typeOf(item) };
+  private sequence(list: List): Avro {
+    const type = this.typeOf(elementOf(list));
+    return list.isMap ? { type: 'map', values: type } : { type: 'array', items: type };
   }
 
   private record(named: Named, fields: readonly Field[]): Avro {

@@ -2,6 +2,7 @@
 // Only the requests, replies and events differ from contract to contract. So the hello and the meta
 // commands read the same under any contract's schema, and under none.
 import type { CompiledContract } from '../contract/compiled-contract.js';
+import type { Rule } from '../contract/contract.js';
 import { compileContract } from '../contract/parse-contract.js';
 import { eventNames } from '../contract/rules.js';
 import { allRules } from '../contract/syntax/tree.js';
@@ -43,8 +44,18 @@ export const SCHEMALESS: Field = {
   note: 'As term, from a client that has no contract. From then on the server uses none of its types.',
 };
 
+/** A union with a field for each of some types. */
+export interface TypeUnion extends Union {
+  /** By the type's name in the contract. */
+  readonly byType: ReadonlyMap<string, Field>;
+}
+
 export interface MessageSchema {
   readonly message: Union;
+  /** The parts of `message` that follow the contract. */
+  readonly request: TypeUnion;
+  readonly answer: TypeUnion;
+  readonly events: Readonly<Record<Occasion['from'], TypeUnion>>;
   /** A schema for each type that the contract defines, by that type's name. */
   readonly declarations: TypeMapping['declarations'];
 }
@@ -57,11 +68,7 @@ export function messageSchema(given: CompiledContract | undefined): MessageSchem
   protocol ??= mapProtocol();
   const contract = given ?? protocol.contract;
   let schema = known.get(contract);
-  if (!schema) {
-    const types = new TypeMapping(contract);
-    schema = { message: messageOf(contract, types), declarations: () => types.declarations() };
-    known.set(contract, schema);
-  }
+  if (!schema) known.set(contract, (schema = mapMessages(contract)));
   return schema;
 }
 
@@ -77,21 +84,28 @@ function is(name: string, term: Term): boolean {
   return protocol!.contract.type(name).matches(term);
 }
 
-function messageOf(contract: CompiledContract, types: TypeMapping): Union {
+function mapMessages(contract: CompiledContract): MessageSchema {
+  const types = new TypeMapping(contract);
   const { rules, tables, tree } = contract;
   const own = (name: string): Schema => protocol!.types.named(name);
-  const oneOf = (name: string, typeNames: string[], fixed?: Field[]): Union =>
+  const oneOf = (name: string, typeNames: string[], fixed?: Field[]): TypeUnion =>
     unionOfTypes(contract, types, name, typeNames, fixed);
-  const request = oneOf(
-    'UbfRequest',
-    rules.map((rule) => rule.request),
-  );
   const replies = oneOf(
     'UbfAnswer',
     rules.flatMap(({ outcomes }) => outcomes.map(({ reply }) => reply)),
     numbered({ ubf_term: ANY_TERM, ubf_breach: own('breach'), ubf_result: own('result') }),
   );
-  const answer: Union = {
+  const request = oneOf(
+    'UbfRequest',
+    rules.map((rule) => rule.request),
+  );
+  for (const rule of rules) {
+    const field = request.byType.get(rule.request)!;
+    Object.assign(field, {
+      note: `${field.note ? `${field.note}\n` : ''}${noteOn(rule, replies)}`,
+    });
+  }
+  const answer: TypeUnion = {
     ...replies,
     choose: (term, occasion) =>
       occasion.isUntyped
@@ -129,6 +143,7 @@ function messageOf(contract: CompiledContract, types: TypeMapping): Union {
     const isTyped = (union: Union, part: Term): boolean =>
       !isUntyped && union.choose(part, occasion) !== undefined;
     if (from === 'client' && contract === protocol!.contract) return SCHEMALESS.name;
+    if (occasion.simpleReplies && occasion.rules) return 'simple_reply';
     const head = from === 'client' ? 'event_in' : 'event_out';
     const event = itemsOf(term, head, 2)?.[1];
     if (event !== undefined) return isTyped(events[from], event) ? head : 'term';
@@ -145,13 +160,23 @@ function messageOf(contract: CompiledContract, types: TypeMapping): Union {
     return answer.choose(term, occasion) === 0 ? 'term' : 'simple_reply';
   };
   const indexes = new Map(fields.map(({ name }, index) => [name, index]));
-  return {
+  const message: Union = {
     kind: 'union',
     name: 'UbfMessage',
     note: 'Every message, in either direction. Its length goes before it, in 4 bytes, big-endian.',
     fields,
     choose: (term, occasion) => indexes.get(fieldFor(term, occasion)),
   };
+  return { message, request, answer, events, declarations: () => types.declarations() };
+}
+
+/** A rule, in the names of the answer's fields. */
+function noteOn({ state, outcomes }: Rule, answer: TypeUnion): string {
+  const texts = outcomes.map(({ reply, next = state }) => {
+    const { name } = answer.byType.get(reply)!;
+    return next === state ? name : `${name}, and then the state ${next}`;
+  });
+  return `In ${state === undefined ? 'any state' : `the state ${state}`}: ${texts.join('; or ')}.`;
 }
 
 /** `{Head, Event}`. */
@@ -175,7 +200,7 @@ function unionOfTypes(
   name: string,
   typeNames: readonly string[],
   fixed: readonly Field[] = [],
-): Union {
+): TypeUnion {
   // In the order of their definitions, so that a type that is added last moves no other.
   const places = new Map(contract.tree.types.map((type, place) => [type.name, place]));
   const sorted = [...new Set(typeNames)]
@@ -202,5 +227,6 @@ function unionOfTypes(
       }
     return undefined;
   };
-  return { kind: 'union', name, fields: [...fixed, ...fields], choose };
+  const byType = new Map(sorted.map((each, i) => [each, fields[i]!]));
+  return { kind: 'union', name, fields: [...fixed, ...fields], choose, byType };
 }

@@ -33,9 +33,12 @@ export interface Named {
   readonly note?: string;
 }
 
-export interface Field extends Named {
-  /** For the languages that number fields. The others go by place. */
+export interface Alternative extends Named {
+  /** For the languages that number them. The others go by place. */
   readonly number: number;
+}
+
+export interface Field extends Alternative {
   readonly schema: Schema;
   /** Set for an optional field of a struct: the term that its absence stands for. */
   readonly absent?: Term;
@@ -43,7 +46,7 @@ export interface Field extends Named {
 
 export interface Enum extends Named {
   readonly kind: 'enum';
-  readonly symbols: readonly (Named & { readonly number: number; readonly term: Term })[];
+  readonly symbols: readonly (Alternative & { readonly term: Term })[];
   indexOf(term: Term): number | undefined;
 }
 
@@ -51,6 +54,8 @@ export interface Enum extends Named {
 export interface Struct extends Named {
   readonly kind: 'struct';
   readonly fields: readonly Field[];
+  /** For a contract's tuple or record: its constants, with a gap where each field goes. */
+  readonly template?: readonly (Term | undefined)[];
   /** The terms that it stands for, besides those of its fields. */
   readonly terms: number;
   /** Whether it is a level of nesting in the term. */
@@ -65,6 +70,8 @@ export interface Occasion {
   readonly from: 'client' | 'server';
   /** For a reply: the rules that its request matched. */
   readonly rules?: readonly Rule[];
+  /** Replies come with no state, so one that is a pair is an answer all the same. */
+  readonly simpleReplies?: boolean;
   /** The contract's types had no room for it, so it travels as any term. */
   readonly isUntyped?: boolean;
 }
@@ -88,6 +95,11 @@ export interface List extends Named {
 }
 
 export const UNDEFINED: Term = atom('undefined');
+
+/** Whether a struct's field is a repeated one. An optional list is not, since it may be empty too. */
+export function isRepeated(field: Field): field is Field & { readonly schema: List } {
+  return field.schema.kind === 'list' && field.absent === undefined;
+}
 
 /** A schema's constant, for a message whose reader may change its lists and binaries. */
 export function unshared(term: Term): Term {

@@ -28,6 +28,11 @@ export function pascalCase(text: string): string {
     .join('');
 }
 
+/** Whether a type's name is of the kind that the protocol's own have. */
+export function isReserved(name: string): boolean {
+  return /^Ubf[A-Z]/.test(name);
+}
+
 /** The names and numbers that are taken in one place. */
 export class Names {
   /** Generators drop underscores and change case, so names must differ in more than that. */
@@ -54,8 +59,10 @@ export class Names {
    */
   alternative(text: string): { name: string; number: number } {
     const name = this.take(snakeCase(text));
+    // Other scripts leave nothing in a name but a count, which changes with the order.
+    const key = /[^\0-\x7f]/.test(text) ? text : name;
     let hash = 0x811c9dc5;
-    for (let i = 0; i < name.length; i++) hash = Math.imul(hash ^ name.charCodeAt(i), 0x01000193);
+    for (let i = 0; i < key.length; i++) hash = Math.imul(hash ^ key.charCodeAt(i), 0x01000193);
     let number = LOWEST + ((hash >>> 0) % (HIGHEST - LOWEST + 1));
     while (this.numbers.has(number)) number++;
     this.numbers.add(number);

@@ -2,8 +2,9 @@
 import type { CompiledContract } from '../contract/compiled-contract.js';
 import { printable } from '../term/format.js';
 import { messageSchema } from './message.js';
-import type { Enum, Field, List, Scalar, Schema, Struct, Union } from './model.js';
-import { Names, snakeCase } from './names.js';
+import { isRepeated } from './model.js';
+import type { Enum, List, Scalar, Schema, Struct, Union } from './model.js';
+import { isReserved, Names, snakeCase } from './names.js';
 
 const SCALARS: Record<Scalar['type'], string> = {
   bool: 'bool',
@@ -13,11 +14,6 @@ const SCALARS: Record<Scalar['type'], string> = {
   string: 'string',
   bytes: 'bytes',
 };
-
-/** Whether a struct's field is a repeated one. An optional list is not, since it may be empty too. */
-export function isRepeated(field: Field): field is Field & { readonly schema: List } {
-  return field.schema.kind === 'list' && field.absent === undefined;
-}
 
 export function printProto(contract: CompiledContract): string {
   const { message, declarations } = messageSchema(contract);
@@ -52,15 +48,17 @@ class ProtoPrinter {
 
   print(roots: readonly Schema[]): string[] {
     for (const root of roots) this.typeOf(root);
-    const parts: string[][] = [];
+    // The contract's own types come first, since they are what a reader looks for.
+    const own: string[][] = [];
+    const protocol: string[][] = [];
     for (const schema of this.needed) {
       const lines =
         schema.kind === 'enum'
           ? block(`enum ${schema.name}`, this.values(schema))
           : block(`message ${schema.name}`, this.fields(schema));
-      parts.push(['', ...comment(schema.note), ...lines]);
+      (isReserved(schema.name) ? protocol : own).push(['', ...comment(schema.note), ...lines]);
     }
-    return parts.flat();
+    return [...own, ...protocol].flat();
   }
 
   private typeOf(schema: Schema): string {

@@ -2,6 +2,7 @@
 // alternatives share a schema, under the name of the first.
 import type { CompiledContract } from '../contract/compiled-contract.js';
 import { BUILTINS } from '../contract/syntax/dialect.js';
+import { printType } from '../contract/syntax/print.js';
 import type { CompiledType } from '../contract/types/compiled-type.js';
 import { shapeMatcher } from '../contract/types/matcher.js';
 import { ShapeIndex } from '../contract/types/shape-index.js';
@@ -12,7 +13,7 @@ import { nameFromWire, textToBytes } from '../term/text.js';
 import { ANY_LIST, ANY_TERM, ANY_TUPLE, AS_LIST, AS_PROPLIST } from './any-term.js';
 import { boxOf, UNDEFINED, unshared } from './model.js';
 import type { Enum, Field, List, Named, Scalar, Schema, Struct, Union } from './model.js';
-import { Names, pascalCase, snakeCase } from './names.js';
+import { isReserved, Names, pascalCase, snakeCase } from './names.js';
 import { ATOM, BOOL, BYTES, DECIMAL, DOUBLE, fits64, INT32, INT64, STRING } from './scalars.js';
 
 export class TypeMapping {
@@ -22,6 +23,7 @@ export class TypeMapping {
   private readonly schemas = new Map<string, Schema>();
   private readonly definers = new Map<string, string>();
   private readonly definitions = new Map<string, Named>();
+  private readonly notes = new Map<string, string | undefined>();
   /** A schema is made before what is inside it, which is how recursive types map without recursion. */
   private readonly unfinished: (() => void)[] = [];
 
@@ -31,7 +33,13 @@ export class TypeMapping {
     private readonly prefix = '',
   ) {
     const { types } = contract.tree;
-    for (const { name, note } of types) this.definitions.set(name, { ...this.fresh(name), note });
+    for (const { name, note } of types) {
+      // A schema shows neither constants nor ranges, so the definition goes with it.
+      const type = printType(contract.scope.definitionOf(name)!, contract.dialect);
+      const lines = [note, prefix === '' && `${name}() :: ${type}`].filter(Boolean);
+      this.notes.set(name, note);
+      this.definitions.set(name, { ...this.fresh(name), note: lines.join('\n') || undefined });
+    }
     for (const { name } of types.toSorted(
       (a, b) => +this.isAlias(a.name) - +this.isAlias(b.name),
     )) {
@@ -49,7 +57,7 @@ export class TypeMapping {
   }
 
   noteOf(name: string): string | undefined {
-    return this.definitions.get(name)?.note;
+    return this.notes.get(name);
   }
 
   /** For each type that the contract defines, a schema of that name. */
@@ -67,7 +75,7 @@ export class TypeMapping {
   private fresh(text: string): Named {
     const name = pascalCase(text);
     const prefix = name.startsWith(this.prefix) ? '' : this.prefix;
-    const isOurs = this.prefix === '' && /^Ubf[A-Z]/.test(name);
+    const isOurs = this.prefix === '' && isReserved(name);
     return { name: this.names.take(`${isOurs ? 'X' : prefix}${name}`, '') };
   }
 
@@ -142,6 +150,7 @@ export class TypeMapping {
       ...named,
       kind: 'struct',
       fields,
+      template,
       terms: 1 + template.length - places.length,
       nests: true,
       split: (term) => {
@@ -270,12 +279,14 @@ function enumOf(shapes: readonly Shape[], named: Named): Enum {
   };
 }
 
-/** What to call an alternative that has no name: by its leading atom, or else by its kind. */
+/** What to call an alternative that has no name: by its leading atom or string, or else by its kind. */
 function wordOf(shape: Shape): string {
   if (shape.kind === 'constant') return nameFromWire(shape.name);
   if (shape.kind === 'tuple' && shape.tag !== undefined) return shape.tag;
   const [head, other] = ('items' in shape && shape.items[0]?.shapes) || [];
-  return head?.kind === 'constant' && !other ? wordOf(head) : shape.kind;
+  if (other) return shape.kind;
+  if (head?.kind === 'constant') return wordOf(head);
+  return ((head?.kind === 'string' || head?.kind === 'binary') && head.text) || shape.kind;
 }
 
 /** False if a term's outside is enough to tell that it is not of this shape. */

@@ -4,8 +4,7 @@
 // A level of a term is up to three messages, so the writer is folded into few calls: with one for
 // each step, the deepest term that the limits allow would not fit the stack.
 import type { Reader } from 'protobufjs/minimal.js';
-import { isRepeated } from '../../schema/proto.js';
-import { UNDEFINED, unshared } from '../../schema/model.js';
+import { isRepeated, UNDEFINED, unshared } from '../../schema/model.js';
 import type { Enum, Field, List, Occasion, Scalar, ScalarValue } from '../../schema/model.js';
 import type { Schema, Struct, Union } from '../../schema/model.js';
 import type { MessageLimits } from '../../term/limits.js';

@@ -8,9 +8,11 @@ import type { CompiledContract } from '../../contract/compiled-contract.js';
 import { printAvro } from '../../schema/avro.js';
 import { schemaChanges } from '../../schema/compare.js';
 import { printProto } from '../../schema/proto.js';
+import { termsEqual } from '../../term/equal.js';
 import { UbfError } from '../../term/error.js';
 import { parseTerm } from '../../term/notation.js';
 import { atom, float, integer, tuple, type Term } from '../../term/term.js';
+import { readTyped } from '../../term/typed-term.js';
 import { termsOf } from '../../testing/arbitrary.js';
 import { codecContext, decode, encode } from '../codec.js';
 import { pbf } from './schema.format.js';
@@ -123,6 +125,7 @@ describe('a Protocol Buffers peer', () => {
     ['[[1..9]]', '[[1, 2], [3]]', { items: [{ items: [1, 2] }, { items: [3] }] }],
     ['{ok, atom()} | none | ubfstring()', "{ok, 'a b'}", { ok: { value: 'a b' } }],
     ['[{ubfstring(), 1..9}] "@map"', '[{"a", 1}]', { items: { a: 1 } }],
+    ['[{ubfstring(), t()}] "@map"', '[{"a", []}]', { items: [{ key: 'a' }] }],
     ['0..18446744073709551615', '18446744073709551615', '18446744073709551615'],
     ["#r{from :: 1..2, 'a-b' :: 1..2, aB :: 1..2}", '{r, 1, 2, 1}', { from_: 1, a_b: 2, a_b_2: 1 }],
   ])('sees %s plainly, and is understood', (type, text, value) => {
@@ -151,6 +154,15 @@ describe('a Protocol Buffers peer', () => {
       return PEERS.pbf(contract).read(pbf.encode(atom('ok'), { ...context, rules })).simple_reply;
     };
     expect([answerTo('a'), answerTo('b')]).toEqual([{ ok: {} }, { done: 'DONE_OK' }]);
+  });
+
+  it('gets a simple reply as one, even if it ends in the name of a state', () => {
+    const contract = echoing('{ok, atom()}');
+    const context = codecContext({ contract, from: 'server' });
+    const occasion = { ...context, rules: contract.rules, simpleReplies: true };
+    expect(PEERS.pbf(contract).read(pbf.encode(parseTerm('{ok, none}'), occasion))).toEqual({
+      simple_reply: { t: { value: 'none' } },
+    });
   });
 
   it('may leave out zeros, and send fields that are not known', () => {
@@ -199,34 +211,111 @@ describe('bad bytes', () => {
 });
 
 describe('a change of contract', () => {
-  const request = (type: string, before = '') =>
-    contractOf(`+TYPES ${before} t() :: ${type}. +ANYSTATE ${before && 'n() => n();'} t() => t().`);
+  type From = 'client' | 'server';
+  const serving = (types: string, rules: string) =>
+    contractOf(`+TYPES u() :: u; ${types}. +ANYSTATE ${rules}.`);
+  const brokenBy = (before: CompiledContract, after: CompiledContract) =>
+    FORMATS.filter((format) =>
+      schemaChanges(before, after).some((each) => each.formats.includes(format)),
+    );
 
-  it.each<[string, string, string, string[], string?]>([
-    ['0..9', '0..', '5', []],
-    ['a | b', 'a | b | c', 'b', []],
-    ['#r{x :: 1..9}', '#r{y :: 1..9}', '{r, 1}', []],
-    ['a | b', 'c | a | b', 'b', ['abf']],
-    ['{a, 1..2} | {b, 1..2}', '{c, 1..2} | {a, 1..2} | {b, 1..2}', '{b, 1}', ['abf']],
-    ['1..9', '1..9', '5', ['abf'], 'n() :: n;'],
-    ['#r{x :: 1..9}', '#r{x :: 1..9, y :: atom()?}', '{r, 1}', ['abf']],
-    ['#r{x :: 1..9}', '#r{y :: atom()?, x :: 1..9}', '{r, 1}', ['pbf', 'abf']],
-    ['#r{x :: 0..9}', '#r{x :: 0..9 | undefined}', '{r, 1}', ['pbf', 'abf']],
-    ['1..9', '1..9 | all', '5', ['pbf', 'abf']],
-    ['a', 'a | b', 'a', ['pbf', 'abf']],
-    ['0..9', '0..99999999999999999999', '5', ['pbf', 'abf']],
-  ])('from %s to %s, seen with %s, breaks %j', (...[was, is, text, broken, added]) => {
-    const [before, after] = [request(was), request(is, added)];
-    const named = schemaChanges(before, after).flatMap(({ formats }) => formats);
-    for (const format of FORMATS) {
-      expect([format, named.includes(format)]).toEqual([format, broken.includes(format)]);
-      if (broken.includes(format)) continue;
-      const input = encode(format, parseTerm(text), { contract: before });
-      const read: Term = decode(format, input, { contract: after });
-      expect(after.matches('t', read)).toBe(true);
-      expect(
-        decode(format, encode(format, read, { contract: after }), { contract: before }),
-      ).toEqual(parseTerm(text));
-    }
+  /** Holds the verdict against what becomes of a message. */
+  function check(from: From, [before, after]: CompiledContract[], text: string, broken: string[]) {
+    const [writer, reader] = from === 'client' ? [before!, after!] : [after!, before!];
+    const [term, peer] = [readTyped(text), PEERS.pbf(writer)];
+    const isMisread = (format: 'pbf' | 'abf') => {
+      let input = encode(format, term, { contract: writer, from });
+      // A stock peer leaves zeros out.
+      if (format === 'pbf')
+        input = peer.write(
+          JSON.parse(JSON.stringify(peer.read(input), (_, each) => each || undefined)),
+        );
+      try {
+        return !termsEqual(decode(format, input, { contract: reader }), term);
+      } catch {
+        return true;
+      }
+    };
+    expect(FORMATS.filter(isMisread)).toEqual(broken);
+    expect(brokenBy(before!, after!)).toEqual(broken);
+  }
+
+  it.each<[From, string, string, string, string[]]>([
+    ['client', '0..9', '0..', '5', []],
+    ['client', 'a | b', 'a | b | c', 'b', []],
+    ['client', '#r{x :: 1..9}', '#r{y :: 1..9}', '{r, 1}', []],
+    ['client', 'a | b', 'c | a | b', 'b', ['abf']],
+    ['client', "'да' | 'нет'", "'или' | 'да' | 'нет'", "'да'", ['abf']],
+    ['client', "'a-b' | a_b", "a_b | 'a-b'", 'a_b', ['pbf', 'abf']],
+    ['client', '{a, 1..2} | {b, 1..2}', '{c, 1..2} | {a, 1..2} | {b, 1..2}', '{b, 1}', ['abf']],
+    ['client', '{"a", 1..2} | b', '{"c", 1..2} | b | {"a", 1..2}', '{"a", 1}', ['abf']],
+    ['client', '{a, x, 1..2} | b', '{a, y, 1..2} | b | {a, x, 1..2}', '{a, x, 1}', ['pbf', 'abf']],
+    ['client', '{a, none}', '{a, none | undefined}', '{a, none}', ['pbf', 'abf']],
+    ['client', '{a, undefined}', '{a, atom()?}', '{a, undefined}', ['abf']],
+    ['client', '#r{x :: 0..9}', '#r{x :: 0..9 | undefined}', '{r, 0}', ['pbf', 'abf']],
+    ['client', '#r{x :: 1..9}', '#r{y :: atom()?, x :: 1..9}', '{r, 1}', ['pbf', 'abf']],
+    ['client', '1..9', '1..9 | all', '5', ['pbf', 'abf']],
+    ['client', 'a', 'a | b', 'a', ['pbf', 'abf']],
+    ['client', '0..9', '0..99999999999999999999', '5', ['pbf', 'abf']],
+    ['server', 'a | b | c', 'a | b', 'b', []],
+    ['server', 'a | b | c', 'a | c', 'c', ['abf']],
+    ['server', '{a, atom()} | b', '{a, x} | {a, atom()} | b', '{a, x}', ['pbf', 'abf']],
+  ])("to a %s's type, from %s to %s, seen with %s, breaks %j", (from, was, is, text, broken) => {
+    const rule = from === 'client' ? 't() => u()' : 'u() => t()';
+    check(
+      from,
+      [was, is].map((type) => serving(`t() :: ${type}`, rule)),
+      text,
+      broken,
+    );
+  });
+
+  it.each<[From, string, string, string, string[]]>([
+    ['client', 't() :: t; n() :: n', 't() => u(); n() => u()', 't', []],
+    ['client', 'n() :: n; t() :: t', 't() => u(); n() => u()', 't', ['abf']],
+    ['client', 'n() :: t', 'n() => u()', 't', ['pbf']],
+    ['client', 't() :: n; n() :: t', 't() => u(); n() => u()', 't', ['pbf', 'abf']],
+    ['server', 't() :: t; n() :: n', 'u() => t(); n() => u()', 't', []],
+    ['server', 'n() :: t', 'u() => n()', 't', ['pbf']],
+  ])(
+    "to a %s's rules, now %s with %s, seen with %s, breaks %j",
+    (from, types, rules, text, broken) => {
+      const before = serving('t() :: t', from === 'client' ? 't() => u()' : 'u() => t()');
+      check(from, [before, serving(types, rules)], text, broken);
+    },
+  );
+
+  it('breaks a peer that looks for an answer or an event under another of its types', () => {
+    const types = 'all() :: a | b; one() :: a';
+    const changed = (was: string, is: string) =>
+      schemaChanges(serving(types, was), serving(types, is));
+    const problem = expect.stringContaining('.one may now come where it could not');
+    const change = [{ formats: ['pbf', 'abf'], problem }];
+    expect(
+      changed('u() => all(); all() => one()', 'u() => one(); all() => one(); u() => all()'),
+    ).toEqual(change);
+    expect(
+      changed('u() => one(); EVENT => all()', 'u() => one(); EVENT => all(); EVENT => one()'),
+    ).toEqual(change);
+  });
+
+  it('may add an optional field at the end of a record, for Protocol Buffers alone', () => {
+    const [before, after] = [echoing('#r{x :: 1..9}'), echoing('#r{x :: 1..9, y :: atom()?}')];
+    expect(brokenBy(before, after)).toEqual(['abf']);
+  });
+});
+
+describe('an exported schema', () => {
+  it('shows each definition, and the answers and states that follow a request', () => {
+    const text = printProto(
+      contractOf(`+TYPES go() :: {go, 1..9, up | down} "Moves."; ok() :: ok; no() :: no.
+        +STATE here go() => ok() & there | no() & here. +STATE there go() => ok() & there.`),
+    );
+    expect(text).toContain('// Moves.\n// go() :: {go, 1..9, up | down}\nmessage Go {');
+    expect(text).toContain(`
+    // In the state here: ok, and then the state there; or no.
+    // In the state there: ok.
+    Go go = `);
+    expect(text.indexOf('enum GoItem2')).toBeLessThan(text.indexOf('message UbfMessage'));
   });
 });

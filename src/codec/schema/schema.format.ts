@@ -64,10 +64,11 @@ function schemaFormat<Library>(
     name,
     framing: 'length',
     encode(term, context) {
-      const { from, rules, limits } = context;
+      const { from, rules, simpleReplies, limits } = context;
       for (const isUntyped of [false, true]) {
         try {
-          return write(load(), schemaOf(context), term, { from, rules, isUntyped }, limits);
+          const occasion = { from, rules, simpleReplies, isUntyped };
+          return write(load(), schemaOf(context), term, occasion, limits);
         } catch (error) {
           if (error !== NO_ROOM) throw error;
         }

@@ -35,6 +35,7 @@ export interface SocketSettings {
   /** The TCP socket under a client's TLS, which alone can be reset. */
   readonly tcp?: Socket;
   readonly format: Format;
+  readonly simpleReplies?: boolean;
   readonly limits: Limits;
   readonly idleTimeout: number;
   /** How long a peer that has stopped sending may keep the connection, and one that has stopped reading may hold up its close. */
@@ -93,6 +94,7 @@ export class SocketLink implements Link, Holder {
     const ofMessages = { maxMessageBytes, maxDepth, maxTerms, maxIntegerDigits };
     this.outgoing = { limits: ofMessages, from: role, records: NO_RECORDS };
     this.incoming = { ...this.outgoing, from: role === 'client' ? 'server' : 'client' };
+    this.outgoing.simpleReplies = settings.simpleReplies;
     this.incoming.forgoSchema = () => {
       this.peerHasSchema = false;
       this.outgoing.contract = undefined;
@@ -262,6 +264,7 @@ export class SocketLink implements Link, Holder {
     if (!bytes) {
       const { format } = this.settings;
       const pieces: Uint8Array[] = [];
+      this.outgoing.rules = undefined;
       frame(format, format.encode(message.term, this.outgoing), pieces);
       encodings.set(key, (bytes = Buffer.concat(pieces)));
     }

@@ -115,6 +115,7 @@ export class SocketListener implements ServerTransport {
       idleTimeout: acceptor.host.idleTimeout,
       drainTimeout,
       keepAlive,
+      simpleReplies: manner.simpleReplies,
     };
     const place = 'path' in address ? address.path : `${address.host}:${address.port}`;
     try {
