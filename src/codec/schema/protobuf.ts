@@ -269,8 +269,9 @@ class ProtobufReader implements Walker {
     if (type === 'bool') return this.varint(end) !== 0;
     if (type === 'double') return (this.after(8, end), input.double());
     if (this.varintSize(end) < 5) return input.sint32();
-    const { low, high } = input.sint64();
-    return integer((BigInt(high) << 32n) | BigInt(low >>> 0));
+    const bits = this.wideVarint(end);
+    if (typeof bits === 'number') return bits % 2 === 0 ? bits / 2 : -(bits + 1) / 2;
+    return integer((bits >> 1n) ^ -(bits & 1n));
   }
 
   private tag(end: number): number {
@@ -293,9 +294,18 @@ class ProtobufReader implements Walker {
 
   /** An unsigned number. It is inexact only where it is far too large for any use. */
   private varint(end: number): number {
-    if (this.varintSize(end) < 5) return this.input.uint32();
-    const { low, high } = this.input.uint64();
-    return (high >>> 0) * 2 ** 32 + (low >>> 0);
+    return this.varintSize(end) < 5 ? this.input.uint32() : Number(this.wideVarint(end));
+  }
+
+  /** The library's 64-bit numbers need the package `long`, which a bundler or the app may take from it. */
+  private wideVarint(end: number): number | bigint {
+    const { buf, pos } = this.input;
+    const size = this.varintSize(end);
+    let [low, high] = [0, 0];
+    for (let i = 3; i >= 0; i--) low = low * 0x80 + (buf[pos + i]! & 0x7f);
+    for (let i = size - 1; i >= 4; i--) high = high * 0x80 + (buf[pos + i]! & 0x7f);
+    this.input.pos += size;
+    return size <= 7 ? high * 2 ** 28 + low : (BigInt(high) << 28n) | BigInt(low);
   }
 
   /** The library knows nothing of where an inner message ends, and cuts long numbers short. */

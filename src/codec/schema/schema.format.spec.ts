@@ -13,8 +13,10 @@ import { UbfError } from '../../term/error.js';
 import { parseTerm } from '../../term/notation.js';
 import { atom, float, integer, tuple, type Term } from '../../term/term.js';
 import { readTyped } from '../../term/typed-term.js';
+import { readTyped } from '../../term/typed-term.js';
 import { termsOf } from '../../testing/arbitrary.js';
 import { codecContext, decode, encode } from '../codec.js';
+import { RecordWatch } from '../wrong-record.js';
 import { pbf } from './schema.format.js';
 
 /** The libraries' own codecs, which know only the exported text. */
@@ -101,6 +103,30 @@ describe.each(FORMATS)('%s', (format) => {
     const [list, binary] = read().items;
     list.push(binary.fill(0));
     expect(read()).toEqual(term);
+  });
+
+  it('carries integers of every width, even where protobufjs has been told to do without Long', () => {
+    const powers = Array.from({ length: 64 }, (_, bits) => 2n ** BigInt(bits));
+    const term = powers.flatMap((power) => [power - 1n, -power]).map(integer);
+    const { Long } = protobuf.util;
+    try {
+      protobuf.util.Long = null as any;
+      protobuf.configure();
+      expect(decode(format, encode(format, term))).toEqual(term);
+    } finally {
+      protobuf.util.Long = Long;
+      protobuf.configure();
+    }
+  });
+
+  it('knows an event for one when its type is unknown, so that no reply goes out for it', () => {
+    const [before, after] = ['', '; EVENT <= b()'].map((more) =>
+      contractOf(`+TYPES a() :: a; b() :: b. +ANYSTATE a() => b(); EVENT <= a()${more}.`),
+    );
+    const input = encode(format, parseTerm('{event_in, b}'), { contract: after });
+    const watch = new RecordWatch();
+    const message = watch.read(() => decode(format, input, { contract: before }));
+    expect(message).toEqual(tuple(atom('event_in'), watch.standIn!));
   });
 
   it('says that a typed message needs its contract', () => {
@@ -275,7 +301,7 @@ describe('a change of contract', () => {
     ['client', 'n() :: n; t() :: t', 't() => u(); n() => u()', 't', ['abf']],
     ['client', 'n() :: t', 'n() => u()', 't', ['pbf']],
     ['client', 't() :: n; n() :: t', 't() => u(); n() => u()', 't', ['pbf', 'abf']],
-    ['server', 't() :: t; n() :: n', 'u() => t(); n() => u()', 't', []],
+    ['server', 't() :: t; n() :: n', 'u() => t(); n() => n()', 't', []],
     ['server', 'n() :: t', 'u() => n()', 't', ['pbf']],
   ])(
     "to a %s's rules, now %s with %s, seen with %s, breaks %j",
