@@ -16,7 +16,10 @@ import { ByteWriter } from '../byte-writer.js';
 import { trimmed } from '../trimmed.js';
 import { enter, orNoRoom, type SchemaReader, type Walker } from './walk.js';
 
-/** avsc's cursor. Its types would build a whole message before any limit could be checked. */
+/**
+ * avsc's cursor. Its types would build a whole message before any limit could be checked. It is not
+ * documented, so the peer range ends at the version that is tested.
+ */
 interface Tap {
   buf: Uint8Array;
   pos: number;
@@ -150,9 +153,8 @@ class AvroReader implements Walker {
     for (let move = 0; move < moves; move++) {
       const term = this.top ? this.next(this.top) : this.value(this.message, 0);
       if (term === undefined) continue;
-      if (this.standIn !== undefined) return this.standIn;
       if (this.top) this.top.parts.push(term);
-      else if (this.tap.pos === this.source.bytes.length) return term;
+      else if (this.standIn !== undefined || this.tap.pos === this.source.bytes.length) return term;
       else throw this.source.malformed('more follows the message');
     }
     return undefined;
@@ -161,7 +163,10 @@ class AvroReader implements Walker {
   /** The next part of what is open or, if there is none, its own term. */
   private next(top: Open): Term | undefined {
     const { schema, depth, parts } = top;
-    if (schema.kind === 'list') {
+    // What is open is still closed around a stand-in: an event must not turn into a call.
+    if (this.standIn !== undefined) {
+      if (schema.kind === 'struct' && parts.length < schema.fields.length) return this.standIn;
+    } else if (schema.kind === 'list') {
       if (top.left === 0) top.left = this.blockSize();
       if (top.left-- > 0) return this.value(schema.item, depth);
     } else if (parts.length < schema.fields.length) {

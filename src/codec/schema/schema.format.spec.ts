@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import avsc from 'avsc';
 import fc from 'fast-check';
 import protobuf from 'protobufjs';
@@ -11,8 +12,7 @@ import { printProto } from '../../schema/proto.js';
 import { termsEqual } from '../../term/equal.js';
 import { UbfError } from '../../term/error.js';
 import { parseTerm } from '../../term/notation.js';
-import { atom, float, integer, tuple, type Term } from '../../term/term.js';
-import { readTyped } from '../../term/typed-term.js';
+import { atom, float, integer, tuple } from '../../term/term.js';
 import { readTyped } from '../../term/typed-term.js';
 import { termsOf } from '../../testing/arbitrary.js';
 import { codecContext, decode, encode } from '../codec.js';
@@ -197,6 +197,18 @@ describe('a Protocol Buffers peer', () => {
     );
     const input = PEERS.pbf(after!).write({ request: { t: { more: 'x' } } });
     expect(decode('pbf', input, { contract: before })).toEqual(parseTerm('{r, 0, "", []}'));
+  });
+});
+
+describe("avsc's undocumented lib/utils", () => {
+  it('has the Tap that abf uses, in the last version that the peer range allows', () => {
+    const require = createRequire(import.meta.url);
+    const { peerDependencies } = require('../../../package.json');
+    expect(peerDependencies.avsc.split(' - ')[1]).toBe(require('avsc/package.json').version);
+    const used = 'readLong readDouble unpackLongBytes writeLong writeDouble packLongBytes';
+    expect(Object.getOwnPropertyNames(require('avsc/lib/utils').Tap.prototype)).toEqual(
+      expect.arrayContaining(used.split(' ')),
+    );
   });
 });
 
