@@ -80,7 +80,7 @@ export function texts({ min, max, allowed }: Characters, portable: boolean): fc.
     minLength: number,
     maxLength: number,
   ): fc.Arbitrary<string> => {
-    const bytes = wanted.filter((byte) => usable.includes(byte));
+    const bytes = wanted === usable ? usable : wanted.filter((byte) => usable.includes(byte));
     return fc
       .array(fc.constantFrom(...(bytes.length > 0 ? bytes : usable)), {
         minLength,
