@@ -14,7 +14,8 @@ const shared = {
 
 export default {
   testTimeout: 30_000,
-  maxWorkers: 2,
+  // One more than CI has cores, since some specs wait for the product's own time-outs.
+  maxWorkers: 3,
   // Node keeps much of every spec file that a worker has run: its modules, which slow each garbage
   // collection, and its AsyncLocalStorages, which slow each promise. A new worker costs less.
   workerIdleMemoryLimit: '350MB',
