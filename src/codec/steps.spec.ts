@@ -9,7 +9,7 @@ import { DEFAULT_MESSAGE_LIMITS as LIMITS } from '../term/limits.js';
 import { proplist, tuple, type Term } from '../term/term.js';
 import { termsOf } from '../testing/arbitrary.js';
 import { BodyCodec } from './body-codec.js';
-import { codecContext, encode } from './codec.js';
+import { codecContext } from './codec.js';
 import { elixirEbf } from './ebf/elixir/elixir.format.js';
 import { elixirMap } from './ebf/elixir/map.js';
 import { NO_RECORDS, type FramedFormat } from './format.js';

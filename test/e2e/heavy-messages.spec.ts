@@ -6,9 +6,11 @@ import { UbfHandler } from 'nestjs-ubf';
 import { atom, encode, parseContract, tuple, type Term } from 'nestjs-ubf/core';
 import { ebf } from '../../src/codec/ebf/ebf.format.js';
 import { PlainReader } from '../../src/codec/json-rpc/plain-reader.js';
+import { explainTerm } from '../../src/contract/types/explain.js';
 import { MemoryBudget } from '../../src/protocol/memory-budget.js';
 import { Rest } from '../../src/transport/rest.js';
 import { boot, clientOf, eventually, gate, onCleanup } from '../support/apps.js';
+import { contractOf } from '../support/contracts.js';
 import { bootHttp, post } from '../support/http-apps.js';
 import { RawPeer } from '../support/raw-peer.js';
 
@@ -74,13 +76,7 @@ function holdBack(owner: any, method: string) {
 
 function watchBudget() {
   const hold = jest.spyOn(MemoryBudget.prototype, 'hold');
-  hold.mockImplementation(function (this: MemoryBudget, ...args) {
-    hold.mockRestore();
-    budget = this;
-    return this.hold(...args);
-  });
-  let budget: MemoryBudget;
-  return () => budget.used;
+  return () => (hold.mock.contexts[0] as MemoryBudget).used;
 }
 
 beforeEach(() => void (served = []));
@@ -176,6 +172,18 @@ describe('a JSON-RPC body that is read in steps', () => {
     await paused;
     expect((await post(url, call(12_000))).json.result).toBe(12_000);
     expect([(await slow).status, served]).toEqual([503, [12_000]]);
+  });
+});
+
+describe('the search for the part at fault', () => {
+  it('goes only three steps into a heavy part, since each matches all of it again', () => {
+    const type = contractOf('+TYPES t() :: [integer() | t()].').type('t');
+    const pathIn = (count: number) =>
+      explainTerm(type, [[[[[...new Array<Term>(count).fill(1), 'a fault']]]]]).path;
+    expect([pathIn(9), pathIn(300_000)]).toEqual([
+      [0, 0, 0, 0, 9],
+      [0, 0, 0],
+    ]);
   });
 });
 

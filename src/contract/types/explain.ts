@@ -1,6 +1,7 @@
 import { formatTerm, printable } from '../../term/format.js';
 import {
   isAtom,
+  isBinary,
   isList,
   isProplist,
   isTagged,
@@ -10,6 +11,7 @@ import {
   tuple,
   type Term,
 } from '../../term/term.js';
+import { weigh } from '../../term/weigh.js';
 import type { CompiledType } from './compiled-type.js';
 import { FURTHEST_DATE, ISO_8601 } from './date.js';
 import { pairsOf, repeatedKey } from './map.js';
@@ -28,6 +30,8 @@ export interface Mismatch {
 
 /** Each step down matches its part again, so the number of steps is kept small. */
 const LONGEST_PATH = 16;
+/** Fewer still go into a part of some 250,000 terms or more. */
+const [HEAVY_STEPS, HEAVY] = [3, 8 * 1024 * 1024];
 
 /** Explains a term that does not match. */
 export function explainTerm(type: CompiledType, term: Term): Mismatch {
@@ -42,6 +46,13 @@ function mismatchOf(type: CompiledType, term: Term): Mismatch {
       ? `this ${kindOf(part)}`
       : formatTerm(part, 60);
   while (path.length < LONGEST_PATH) {
+    if (
+      path.length >= HEAVY_STEPS &&
+      typeof term === 'object' &&
+      !isBinary(term) &&
+      weigh(term, HEAVY) > HEAVY
+    )
+      break;
     const tags = type.shapes.filter(isTagShape);
     const [tag, value] = isTagged(term) ? [term.tag, term.value] : [undefined, term];
     const [same, other] = tags.filter((each) => each.tag === tag);
