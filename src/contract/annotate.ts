@@ -52,10 +52,12 @@ export function annotate(
   const faults: ContractFault[] = [];
   const notes = tree.types.map(({ note }) => readNote(note ?? ''));
   // A tag changes what kind of term a type has, and so what the other annotations suit.
-  const withTags = tree.types.map((each, i) => ({
-    ...each,
-    annotations: { ...each.annotations, tag: notes[i]!.annotations.tag },
-  }));
+  const withTags = tree.types.map((each, i) => {
+    const { tag } = notes[i]!.annotations;
+    return tag === each.annotations?.tag
+      ? each
+      : { ...each, annotations: { ...each.annotations, tag } };
+  });
   const scope = new TypeScope({ ...tree, types: withTags }, 'exact');
   const { grammar, gaps } = grammarOf(scope, tree, notes);
   const types = tree.types.map((definition, i) => {

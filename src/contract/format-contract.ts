@@ -4,15 +4,15 @@ import { Faults, SourceMap } from './fault.js';
 import { tokenize, type Comment, type Token } from './syntax/lexer.js';
 import { dialectOf, parse } from './syntax/parser.js';
 
-/** A token as it was written, with the comments around it. */
+/** A token as it was written, with the comments around it. Most tokens will do as they are. */
 interface Word {
   readonly text: string;
   readonly kind: Token['kind'];
   /** The comments on the lines before it, with `''` for a blank line. */
-  readonly above: string[];
-  readonly startsLine: boolean;
+  readonly above?: readonly string[];
+  readonly startsLine?: boolean;
   /** The comment that ends its line. */
-  comment?: string;
+  readonly comment?: string;
 }
 
 /** A section's head, a definition or a rule, with the `;` or `.` that ends it. */
@@ -29,6 +29,9 @@ interface Line {
 const INDENT = 2;
 const SIGNS = ['::', '=', '=>', '<='];
 const SPACED = new Set([...SIGNS, '|', '&']);
+const OPENING = new Set('{[(');
+const CLOSING = new Set('}])');
+const TEXTS = new Set(['string', 'binary', 'backquoted']);
 
 /**
  * A contract's text in the standard layout.
@@ -50,13 +53,13 @@ export function layOut(
   comments: readonly Comment[],
 ): string {
   const words = wordsOf(text, tokens, comments);
-  const end = words.pop()!;
+  const { above: closing = [] } = words.pop()!;
   const items = itemsOf(words);
   const widths = nameWidths(items);
   const lines: Line[] = [];
   for (const [i, item] of items.entries()) {
     const indent = item.isHead ? 0 : INDENT;
-    const above = [...item.words[0]!.above];
+    const above = [...(item.words[0]!.above ?? [])];
     const followsHead = items[i - 1]?.isHead ?? false;
     const standsApart = item.isHead && i > 0 && !(isHeader(item) && followsHead);
     if (standsApart && above[0] !== '') above.unshift('');
@@ -64,7 +67,7 @@ export function layOut(
     addComments(lines, above, indent);
     addItem(lines, item, indent, widths[i]!);
   }
-  addComments(lines, end.above.at(-1) === '' ? end.above.slice(0, -1) : end.above, 0);
+  addComments(lines, closing.at(-1) === '' ? closing.slice(0, -1) : closing, 0);
   return withAlignedComments(lines);
 }
 
@@ -79,17 +82,20 @@ function wordsOf(text: string, tokens: readonly Token[], comments: readonly Comm
   for (const token of tokens) {
     const start = token.kind === 'end' ? text.length : token.start;
     const startsLine = breaksBefore(start) > 0;
-    const above: string[] = [];
+    let above: string[] | undefined;
     for (let comment; (comment = comments[nextComment]) && comment.start < start; nextComment++) {
       const breaks = breaksBefore(comment.start);
-      const previous = words.at(-1);
-      if (previous && breaks === 0) previous.comment = comment.text.trimEnd();
-      else above.push(...(breaks > 1 ? [''] : []), comment.text.trimEnd());
+      const written = comment.text.trimEnd();
+      if (words.length > 0 && breaks === 0) words.push({ ...words.pop()!, comment: written });
+      else (above ??= []).push(...(breaks > 1 ? [''] : []), written);
       position = comment.start + comment.text.length;
     }
-    if (breaksBefore(start) > 1) above.push('');
-    words.push({ text: text.slice(token.start, token.end), kind: token.kind, above, startsLine });
-    position = token.end;
+    if (startsLine && breaksBefore(start) > 1) (above ??= []).push('');
+    const { kind, end } = token;
+    const isBare = kind === 'sign' || (kind === 'atom' && text[start] !== "'");
+    const isPlain = isBare && !startsLine && !above;
+    words.push(isPlain ? token : { text: text.slice(token.start, end), kind, above, startsLine });
+    position = end;
   }
   return words;
 }
@@ -117,7 +123,7 @@ function isHeader({ words, isHead }: Item): boolean {
 function nameWidths(items: readonly Item[]): number[] {
   const blocks: { width: number }[] = [];
   for (const [i, { words, isHead }] of items.entries()) {
-    const continues = !isHead && !items[i - 1]!.isHead && !words[0]!.above.includes('');
+    const continues = !isHead && !items[i - 1]!.isHead && !words[0]!.above?.includes('');
     const block = continues ? blocks.at(-1)! : { width: 0 };
     const name = words[0]!.text;
     block.width = Math.max(block.width, name.length + (words[1]!.text === '(' ? 2 : 0));
@@ -146,18 +152,18 @@ function addItem(lines: Line[], { words, isHead }: Item, indent: number, nameWid
   const signAt = isHead ? -1 : words.findIndex(({ text }) => SIGNS.includes(text));
   const breaksBefore = (i: number): boolean => {
     const word = words[i]!;
-    if (words[i - 1]!.comment !== undefined || word.above.some(Boolean)) return true;
-    return word.startsLine && !isHead && i > signAt && i < words.length - 1;
+    if (words[i - 1]!.comment !== undefined || word.above?.some(Boolean)) return true;
+    return word.startsLine === true && !isHead && i > signAt && i < words.length - 1;
   };
   lines.push(line);
   for (let i = 1; i < words.length; i++) {
     const word = words[i]!;
-    const closed = ['}', ']', ')'].includes(word.text) ? levels.pop() : undefined;
+    const closed = CLOSING.has(word.text) ? levels.pop() : undefined;
     if (breaksBefore(i)) {
       // A leading `|` or `,` hangs to the left, so that what follows it lines up.
       const hang = word.text === '|' || word.text === ',' ? 2 : 0;
       lineIndent = closed?.closing ?? Math.max(levels.at(-1)!.column - hang, indent);
-      addComments(lines, word.above.filter(Boolean), lineIndent);
+      addComments(lines, word.above?.filter(Boolean) ?? [], lineIndent);
       lines.push((line = { code: ' '.repeat(lineIndent) }));
     } else if (i === signAt) line.code = `${line.code.padEnd(indent + nameWidth)} `;
     else if (!levels.at(-1)!.isBounds && !closed && isSpaced(words[i - 1]!, word, isHead))
@@ -165,13 +171,14 @@ function addItem(lines: Line[], { words, isHead }: Item, indent: number, nameWid
     line.code += word.text;
     line.comment = word.comment;
 
-    const opens = ['{', '[', '('].includes(word.text);
+    const opens = OPENING.has(word.text);
     if (!opens && i !== signAt) continue;
     const column = widthOf(line.code);
+    const isBounds = opens && words[i - 1]!.text === ']';
     const level = breaksBefore(i + 1)
-      ? { column: lineIndent + INDENT * (opens ? 1 : 2), closing: lineIndent }
-      : { column: opens ? column : column + 1, closing: column - 1 };
-    if (opens) levels.push({ ...level, isBounds: words[i - 1]!.text === ']' });
+      ? { column: lineIndent + INDENT * (opens ? 1 : 2), closing: lineIndent, isBounds }
+      : { column: opens ? column : column + 1, closing: column - 1, isBounds };
+    if (opens) levels.push(level);
     else levels[0] = level;
   }
 }
@@ -180,8 +187,7 @@ function isSpaced(before: Word, word: Word, isHead: boolean): boolean {
   if (isHead) return before.text === 'STATE';
   if (SPACED.has(before.text) || SPACED.has(word.text)) return true;
   if (before.text === ',') return true;
-  const isText = ['string', 'binary', 'backquoted'].includes(word.kind);
-  return isText && before.text !== '{' && before.text !== '[';
+  return TEXTS.has(word.kind) && before.text !== '{' && before.text !== '[';
 }
 
 /** A note may hold line breaks of its own. */

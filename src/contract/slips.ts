@@ -41,7 +41,8 @@ export class Slips {
     this.defined = new Map(contract.tree.types.map(({ name, type }) => [name, type]));
     this.requests = new Set(contract.rules.map(({ request }) => request));
     const open: number[] = [];
-    for (const [i, { kind, text, start }] of tokens.entries()) {
+    for (let i = 0; i < tokens.length; i++) {
+      const { kind, text, start } = tokens[i]!;
       if (kind !== 'sign') continue;
       if (text === '[') open.push(start);
       const opening = text === ']' ? open.pop() : undefined;

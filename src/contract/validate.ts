@@ -32,12 +32,12 @@ export function validate(tree: ContractTree, faults: Faults, doubts: Doubts): Co
   checkNextStates(tree, faults, doubts);
   const used = usedTypes(tree);
   if (allRules(tree).length > 0 && !doubts.incomplete) {
-    const atoms = bareAtoms(tree, faults);
+    let atoms: Map<string, number> | undefined;
     for (const definition of tree.types) {
       const { name } = definition;
       if (used.has(name) || doubts.imported.has(definition) || BUILTINS[tree.dialect].has(name))
         continue;
-      const line = atoms.get(name);
+      const line = (atoms ??= bareAtoms(tree, faults)).get(name);
       faults.add(definition, {
         code: 'unused_types',
         name,
@@ -136,15 +136,14 @@ function checkReferences(tree: ContractTree, faults: Faults, doubts: Doubts): vo
 }
 
 function checkRecords(tree: ContractTree, faults: Faults): void {
-  const first = new Map<string, { print: string; owner: string }>();
+  const first = new Map<string, { record: TypeExpr; owner: string }>();
   for (const definition of tree.types) {
     for (const record of walk(definition.type)) {
       if (record.kind !== 'record') continue;
       const { name } = record;
-      const print = fingerprint(record);
-      const earlier = first.get(name) ?? { print, owner: definition.name };
-      first.set(name, earlier);
-      if (earlier.print === print) continue;
+      const earlier = first.get(name);
+      if (!earlier) first.set(name, { record, owner: definition.name });
+      if (!earlier || fingerprint(earlier.record) === fingerprint(record)) continue;
       faults.add(faults.source.offsetOf(record) ?? definition, {
         code: 'duplicated_records',
         name,

@@ -120,7 +120,8 @@ class Review {
         });
         continue;
       }
-      const backwards = [...walk(definition.type)].filter(
+      const parts = walk(definition.type);
+      const backwards = parts.filter(
         (part) =>
           (part.kind === 'range' || part.kind === 'list') &&
           (part.min ?? -Infinity) > (part.max ?? Infinity),
@@ -134,7 +135,11 @@ class Review {
         });
       }
       const isReported = backwards.length > 0 || origin?.faults.some((each) => each.name === name);
-      if (isReported || leastSize(this.contract.type(name)) < Infinity) continue;
+      // Only an annotation or a name can leave it empty now, so most types need not be compiled.
+      const isInDoubt =
+        definition.note?.includes('@') ||
+        parts.some((part) => part.kind === 'reference' && this.isEmpty(part.name));
+      if (isReported || !isInDoubt || !this.isEmpty(name)) continue;
       this.warn(definition, {
         code: 'empty_type',
         name,
@@ -142,6 +147,10 @@ class Review {
         hint: emptinessHint(readNote(definition.note ?? '').annotations),
       });
     }
+  }
+
+  private isEmpty(name: string): boolean {
+    return leastSize(this.contract.type(name)) === Infinity;
   }
 
   states(): void {

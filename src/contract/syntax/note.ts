@@ -38,7 +38,10 @@ export interface Note {
   readonly mistakes: readonly Mistake[];
 }
 
+const PROSE: Note = { annotations: {}, mistakes: [] };
+
 export function readNote(note: string): Note {
+  if (!note.includes('@')) return PROSE;
   let annotations: Written = {};
   const mistakes: Mistake[] = [];
   let rest = note;
