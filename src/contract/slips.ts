@@ -1,9 +1,8 @@
 // What is legal UBF(b), but means something else to whoever comes from TypeScript.
-import type { CompiledContract } from './compiled-contract.js';
 import type { Finding, SourceMap } from './fault.js';
 import { formFor } from './syntax/habits.js';
 import type { Token } from './syntax/lexer.js';
-import { printAtom, printType } from './syntax/print.js';
+import { printAtom, printType, typeName } from './syntax/print.js';
 import {
   allRules,
   alternativesOf,
@@ -25,7 +24,7 @@ const TYPE_WORDS = new Set(
   'string ubfstring number integer int bigint float boolean bool binary bytes'.split(' '),
 );
 
-/** The slips in a contract's own text, of which `tree` and `tokens` were made. */
+/** The slips in a contract's own text, of which `tree` and `tokens` were made. `whole` has its imports too. */
 export class Slips {
   private readonly defined: ReadonlyMap<string, TypeExpr>;
   private readonly requests: ReadonlySet<string>;
@@ -33,13 +32,17 @@ export class Slips {
   private readonly questioned = new Set<number | undefined>();
 
   constructor(
-    contract: CompiledContract,
+    whole: ContractTree,
     private readonly tree: ContractTree,
     tokens: readonly Token[],
     private readonly source: SourceMap,
   ) {
-    this.defined = new Map(contract.tree.types.map(({ name, type }) => [name, type]));
-    this.requests = new Set(contract.rules.map(({ request }) => request));
+    this.defined = new Map(whole.types.map(({ name, type }) => [name, type]));
+    this.requests = new Set(
+      allRules(tree).flatMap((rule) =>
+        rule.kind === 'call' ? typeName(rule.request, tree.dialect) : [],
+      ),
+    );
     const open: number[] = [];
     for (let i = 0; i < tokens.length; i++) {
       const { kind, text, start } = tokens[i]!;

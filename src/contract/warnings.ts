@@ -13,6 +13,7 @@ import { printAtom, printType, typeName } from './syntax/print.js';
 import { walk, type ContractTree, type RuleExpr } from './syntax/tree.js';
 import type { CompiledType } from './types/compiled-type.js';
 import { leastSize } from './types/least-size.js';
+import type { TypeScope } from './types/scope.js';
 
 export const WARNING_CODES = [
   ...SLIP_CODES,
@@ -40,20 +41,30 @@ export function warningsOf(
   const faults = new Faults(new SourceMap(file, text));
   const { tokens, comments } = tokenize(text, faults);
   const parsed = parse(tokens, contract.dialect, faults);
-  return warningsIn(contract, { source: faults.source, tokens, comments, parsed });
+  const { tree, scope, origin } = contract;
+  const whole = { tree, scope, faults: origin?.faults ?? [] };
+  return warningsIn(whole, { source: faults.source, tokens, comments, parsed });
+}
+
+/** A contract with its imports, in which every type that is named is defined. */
+interface Whole {
+  readonly tree: ContractTree;
+  readonly scope: TypeScope;
+  /** What has been reported of it already. */
+  readonly faults: readonly ContractFault[];
 }
 
 /** The same, for one who has read the contract's text already. */
 export function warningsIn(
-  contract: CompiledContract,
+  whole: Whole,
   { source, tokens, comments, parsed: { tree } }: Reading,
 ): ContractFault<WarningCode>[] {
-  const review = new Review(contract, tree, source);
+  const review = new Review(whole, tree, source);
   review.allow(comments, tokens);
   review.types();
   review.states();
   review.rules();
-  for (const slip of new Slips(contract, tree, tokens, source)) review.warn(...slip);
+  for (const slip of new Slips(whole.tree, tree, tokens, source)) review.warn(...slip);
   return review.warnings.sort((a, b) => a.line - b.line || a.column - b.column);
 }
 
@@ -84,7 +95,7 @@ class Review {
   private readonly allowed: { code: string; lines: readonly [number, number] }[] = [];
 
   constructor(
-    private readonly contract: CompiledContract,
+    private readonly whole: Whole,
     private readonly tree: ContractTree,
     private readonly source: SourceMap,
   ) {}
@@ -108,7 +119,7 @@ class Review {
   }
 
   types(): void {
-    const { dialect, origin } = this.contract;
+    const { dialect } = this.tree;
     for (const definition of this.tree.types) {
       const { name } = definition;
       if (PREDEFINED[dialect].has(name)) {
@@ -134,7 +145,8 @@ class Review {
           hint: 'The lower bound comes first.',
         });
       }
-      const isReported = backwards.length > 0 || origin?.faults.some((each) => each.name === name);
+      const isReported =
+        backwards.length > 0 || this.whole.faults.some((each) => each.name === name);
       // Only an annotation or a name can leave it empty now, so most types need not be compiled.
       const isInDoubt =
         definition.note?.includes('@') ||
@@ -150,17 +162,20 @@ class Review {
   }
 
   private isEmpty(name: string): boolean {
-    return leastSize(this.contract.type(name)) === Infinity;
+    return leastSize(this.whole.scope.named(name)!) === Infinity;
   }
 
   states(): void {
-    const { firstState, tables } = this.contract;
+    const { states } = this.tree;
+    const [firstState] = states;
+    if (!firstState) return;
+    const rulesIn = new Map(states.map(({ name, rules }) => [name, rules]));
     const reached = new Set([firstState.name]);
     for (const name of reached) {
-      for (const { outcomes } of tables.get(name)!.rules)
-        for (const { next = name } of outcomes) reached.add(next);
+      for (const rule of rulesIn.get(name) ?? [])
+        if (rule.kind === 'call') for (const { next = name } of rule.outcomes) reached.add(next);
     }
-    for (const state of this.tree.states.filter(({ name }) => !reached.has(name))) {
+    for (const state of states.filter(({ name }) => !reached.has(name))) {
       this.warn(state, {
         code: 'unreachable_state',
         name: state.name,
@@ -240,7 +255,7 @@ class Review {
     return rules.flatMap((rule) => {
       if (rule.kind !== 'call') return [];
       const name = typeName(rule.request, this.tree.dialect);
-      return { rule, name, type: this.contract.type(name) };
+      return { rule, name, type: this.whole.scope.named(name)! };
     });
   }
 

@@ -1,5 +1,4 @@
 import { DiagnosticSeverity, DiagnosticTag, type Diagnostic } from 'vscode-languageserver';
-import { CompiledContract } from '../contract/compiled-contract.js';
 import type { ContractFault } from '../contract/fault.js';
 import { BUILTINS } from '../contract/syntax/dialect.js';
 import {
@@ -10,6 +9,7 @@ import {
   type ContractTree,
   type TypeDefinition,
 } from '../contract/syntax/tree.js';
+import { TypeScope } from '../contract/types/scope.js';
 import { warningsIn } from '../contract/warnings.js';
 import { printable } from '../term/format.js';
 import type { ContractFile, Extent } from './contract-file.js';
@@ -88,13 +88,12 @@ function fatalProblems(file: ContractFile): readonly Problem[] {
 
 function review(file: ContractFile): ContractFault<string>[] {
   const { analysis } = file;
-  const { source, faults, tolerated, parsed } = analysis;
+  const { faults, tolerated, parsed } = analysis;
   const all = [...faults.sorted(), ...tolerated];
   const tree = fatalProblems(file).length === 0 ? analysis.tree : completed(analysis.tree);
-  const contract = new CompiledContract(tree, () => source.text, 'exact', { source, faults: all });
   // A rule that could not be read, or that misnames its state, may be the way to another.
   const knowsWays = parsed.skipped.size === 0 && !all.some(({ code }) => code.endsWith('_states'));
-  return warningsIn(contract, analysis).filter(
+  return warningsIn({ tree, scope: new TypeScope(tree, 'exact'), faults: all }, analysis).filter(
     ({ code }) => knowsWays || code !== 'unreachable_state',
   );
 }
