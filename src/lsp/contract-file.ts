@@ -31,6 +31,8 @@ export class ContractFile {
   readonly text: string;
   readonly analysis: Analysis;
   readonly imports: readonly FileImport[];
+  /** Where the text begins: after a byte order mark, which must stay first. */
+  readonly start: number;
   private readonly lineEnd: string;
   private index: { mentions: Mention[]; definitions: Map<string, Mention> } | undefined;
 
@@ -40,6 +42,7 @@ export class ContractFile {
     follow: (path: string) => ContractFile | string,
   ) {
     this.lineEnd = /\r\n?|\n/.exec(written)?.[0] ?? '\n';
+    this.start = written.startsWith('\ufeff') ? 1 : 0;
     this.text = written.replace(/^\ufeff/, ' ').replace(/\r\n?/g, '\n');
     const source = new SourceMap(uri, this.text);
     this.analysis = analyse(new Faults(source), {}, ({ path }) => {
@@ -154,13 +157,18 @@ export class ContractFile {
   /** What stands on an offset's line before it. */
   lineBefore(offset: number): string {
     const { source } = this.analysis;
-    return this.text.slice(source.startOf(source.lineOf(offset)), offset);
+    return this.text.slice(Math.max(source.startOf(source.lineOf(offset)), this.start), offset);
+  }
+
+  /** What stands on an offset's line from it on. */
+  lineAfter(offset: number): string {
+    const end = this.text.indexOf('\n', offset);
+    return this.text.slice(offset, end < 0 ? undefined : end);
   }
 
   offsetAt({ line, character }: Position): number {
     const start = this.analysis.source.startOf(line + 1);
-    const end = this.text.indexOf('\n', start);
-    return Math.min(start + character, end < 0 ? this.text.length : end);
+    return start + Math.min(character, this.lineAfter(start).length);
   }
 
   rangeOf({ start, end }: Extent): Range {

@@ -1,7 +1,14 @@
 // Each fix does what a fault's hint tells a person to do. Many faults share the code `syntax`, so
 // they are told apart by their words; the tests apply every fix, and so notice a change of those.
 import { basename } from 'node:path';
-import { CodeActionKind, type CodeAction, type Range } from 'vscode-languageserver';
+import {
+  CodeActionKind,
+  CodeActionTriggerKind,
+  DiagnosticSeverity,
+  type CodeAction,
+  type CodeActionContext,
+  type Range,
+} from 'vscode-languageserver';
 import { COMMON } from '../contract/common-types.js';
 import { WORDS } from '../contract/syntax/note.js';
 import { printAtom, quote } from '../contract/syntax/print.js';
@@ -96,10 +103,19 @@ const REMEDIES: readonly Remedy[] = [
 ];
 
 /** The quick fixes for the problems on a range's lines. */
-export function fixesIn(file: ContractFile, range: Range): CodeAction[] {
+export function fixesIn(
+  file: ContractFile,
+  range: Range,
+  { only, triggerKind, diagnostics = [] }: CodeActionContext,
+): CodeAction[] {
+  if (only && !only.includes(CodeActionKind.QuickFix)) return [];
+  // An editor asks by itself after each key, and must not wait for warnings that it does not show.
+  const wantsWarnings =
+    triggerKind !== CodeActionTriggerKind.Automatic ||
+    diagnostics.some(({ severity }) => severity === DiagnosticSeverity.Warning);
   const from = file.offsetAt({ line: range.start.line, character: 0 });
   const to = file.offsetAt({ line: range.end.line, character: Infinity });
-  return [...faultsOf(file), ...warningsOf(file)]
+  return [...faultsOf(file), ...(wantsWarnings ? warningsOf(file) : [])]
     .filter(({ start, end, cause }) => start <= to && end >= from && !cause)
     .flatMap((problem) =>
       fixesFor(file, problem).map(([title, ...edits]) => ({
@@ -141,7 +157,8 @@ function addHeader({ file }: Site, keyword?: string): Fix {
   ];
   const { sections } = file.analysis.parsed;
   const next = sections.find((each) => each.keyword !== 'NAME');
-  const offset = next || sections.length === 0 ? file.token(next?.from ?? 0)!.start : undefined;
+  const first = Math.max(file.token(next?.from ?? 0)!.start, file.start);
+  const offset = next || sections.length === 0 ? first : undefined;
   const text = lines.join('');
   return [
     `Add +${keyword ?? 'NAME and +VSN'}`,
@@ -158,7 +175,7 @@ function useType({ file, problem, index, written }: Site, type: string): Fix | u
   const edit: Edit = [problem, file.isSign(index + 1, '(') ? type.slice(0, -2) : type];
   const isCommon = hint.includes(`${type}, which % @import`);
   return isCommon && !file.imports.some(({ path }) => path === COMMON)
-    ? [`Use ${type} from ${COMMON}`, [at(0), `% @import "${COMMON}"\n`], edit]
+    ? [`Use ${type} from ${COMMON}`, [at(file.start), `% @import "${COMMON}"\n`], edit]
     : [`Write ${type}`, edit];
 }
 
@@ -176,7 +193,18 @@ function defineType({ file, written }: Site): Fix | undefined {
   const definition = `  ${written}() ${file.analysis.tree.dialect} ${written}`;
   const title = `Define ${written}()`;
   const last = sections.findLast(({ keyword }) => keyword === 'TYPES')?.items.at(-1);
-  if (last) return [title, [at(file.extentOf(last).end), `;\n${definition}`]];
+  if (last) {
+    const { end } = file.extentOf(last);
+    // A comment that ends the line stays with its own definition.
+    const [rest, dot] = /^([ \t]*\.)[ \t]*%.*/.exec(file.lineAfter(end)) ?? [];
+    return rest
+      ? [
+          title,
+          [{ start: end, end: end + dot!.length }, ';'],
+          [at(end + rest.length), `\n${definition}.`],
+        ]
+      : [title, [at(end), `;\n${definition}`]];
+  }
   const rules = sections.find(({ keyword }) => keyword.endsWith('STATE'));
   return rules && [title, [at(file.extentOf(rules).start), `+TYPES\n${definition}.\n\n`]];
 }
@@ -185,9 +213,13 @@ function removeDefinition({ file, index, written }: Site): Fix | undefined {
   const { section, item } = file.around(index);
   if (!section || !item) return undefined;
   const title = `Remove ${written}()`;
-  if (section.items.length === 1) return [title, [withItsLines(file.extentOf(section), file), '']];
-  const to = item.to + Number(file.isSign(item.to, ';', '.'));
-  const removal: Edit = [withItsLines(file.extentOf({ from: item.from, to }), file), ''];
+  const without = (from: number, to: number): Edit => [
+    withItsLines(file.extentOf({ from, to }), file),
+    '',
+  ];
+  const removal = without(item.from, item.to + Number(file.isSign(item.to, ';', '.')));
+  // The head goes by itself, since a comment after it may be an @import.
+  if (section.items.length === 1) return [title, without(section.from, item.from), removal];
   return item === section.items.at(-1) && file.isSign(item.from - 1, ';')
     ? [title, [file.token(item.from - 1)!, '.'], removal]
     : [title, removal];

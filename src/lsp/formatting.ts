@@ -17,8 +17,7 @@ export function formattingOf(file: ContractFile): TextEdit[] {
     SPACE.lastIndex = offset;
     return SPACE.exec(source)![0];
   };
-  const first = file.written.startsWith('\ufeff') ? 1 : 0;
-  for (let [start, other] = [first, 0]; start <= text.length; start++, other++) {
+  for (let [start, other] = [file.start, 0]; start <= text.length; start++, other++) {
     if (text[start] === formatted[other] && text[start]! > ' ') continue;
     const [before, after] = [spaceAt(text, start), spaceAt(formatted, other)];
     if (before !== after) edits.push(file.edit({ start, end: start + before.length }, after));

@@ -9,6 +9,7 @@ import {
 } from 'vscode-languageserver';
 import { COMMON } from '../contract/common-types.js';
 import { Faults, SourceMap } from '../contract/fault.js';
+import { CIRCULAR } from '../contract/load-contract.js';
 import { tokenize } from '../contract/syntax/lexer.js';
 import { printAtom } from '../contract/syntax/print.js';
 import { printable } from '../term/format.js';
@@ -55,7 +56,8 @@ export function renameAt(
   const mention = renamable(file, position);
   const { kind } = mention;
   const name = nameIn(written);
-  const { files, places } = usesOf({ file, mention }, snapshot);
+  const { all, files, places } = usesOf({ file, mention }, snapshot);
+  for (const each of all) refuseUnseen(mention, each, files.has(each));
   for (const each of name === mention.name ? [] : files) {
     if (each.isBuiltIn(kind, name)) refuse(`${shown(kind, name)} is built in.`);
     const taken = each.definition(kind, name);
@@ -73,11 +75,11 @@ export function renameAt(
   return { changes };
 }
 
-/** The files in which a name means what it means at a place, and its mentions in that meaning. */
+/** Of all the files searched, those in which a name means what it does at a place, and its mentions. */
 function usesOf(
   { file, mention }: Place,
   snapshot: Snapshot,
-): { files: Set<ContractFile>; places: Place[] } {
+): { all: ContractFile[]; files: Set<ContractFile>; places: Place[] } {
   const { kind, name } = mention;
   const all = kind === 'type' ? [...snapshot.all(file)] : [file];
   // An import joins two files for the names that it brings. Several may define one name alike.
@@ -96,7 +98,7 @@ function usesOf(
       .filter((other) => files.has(each.homeOf(other)))
       .map((other) => ({ file: each, mention: other })),
   );
-  return { files, places };
+  return { all, files, places };
 }
 
 function renamable(file: ContractFile, position: Position): Mention {
@@ -108,6 +110,24 @@ function renamable(file: ContractFile, position: Position): Mention {
   const place = home.definition(kind, name);
   if (place) refuseOthers(place, file);
   return mention;
+}
+
+/** A rename must not leave behind a use that a fault hides from us. */
+function refuseUnseen({ kind, name }: Mention, file: ContractFile, hasName: boolean): void {
+  const { tokens, faults } = file.analysis;
+  const holdsName = (text: string): boolean =>
+    text.includes(kind === 'type' ? `${printAtom(name)}(` : printAtom(name));
+  const isUnread =
+    hasName &&
+    (faults.isFull ||
+      tokens.some((each) => each.kind === 'invalid' && holdsName(file.slice(each))));
+  const isCutOff =
+    kind === 'type' &&
+    file.imports.some(({ target }) => target === CIRCULAR) &&
+    !file.definition(kind, name) &&
+    file.mentions.some((each) => each.kind === kind && each.name === name);
+  if (isUnread || isCutOff)
+    refuse(`Mend the faults of ${labelOf(file)} first: they may hide a use.`);
 }
 
 /** What a package has brought is not the user's to change, unless they are editing in there. */

@@ -15,6 +15,7 @@ const FILES = {
   ),
   'own.con': library('price() :: free', '% @import "lib/money.con" except price\n'),
   'unrelated.con': library('price() :: float()'),
+  'ring.con': library('ring() :: {link()}', '% @import "a.con"\n'),
   'node_modules/p/p.con': library('theirs() :: 1'),
 };
 const SHOP = `% @import "lib/all.con"
@@ -203,6 +204,7 @@ describe('a quick fix', () => {
     ['a() :: string().', 'Write ubfstring()', 'a() :: ubfstring().'],
     ['a() :: #a{f :: [[1]]?}.', 'Make the list optional', 'a() :: #a{f :: [[1]] | undefined}.'],
     ['a() :: [thing()].', 'Define thing()', 'a() :: [thing()];\n  thing() :: thing.'],
+    ['a() :: [b()]. % Of a', 'Define b()', 'a() :: [b()]; % Of a\n  b() :: b.'],
     [`a() :: a;\n  b() :: b.${RULE}`, 'Remove b()', `a() :: a.${RULE}`],
     [`\n  b() :: b;\n  a() :: a.${RULE}`, 'Remove b()', `\n  a() :: a.${RULE}`],
     ['\n  a() :: 2..1.', 'Allow empty_type here', '\n  % @allow empty_type\n  a() :: 2..1.'],
@@ -227,6 +229,17 @@ describe('a quick fix', () => {
       'Use date() from ubf:common',
       library('a() :: date()', '% @import "ubf:common"\n'),
     ],
+    [
+      `\ufeff${library('a() :: Date')}`,
+      'Use date() from ubf:common',
+      `\ufeff${library('a() :: date()', '% @import "ubf:common"\n')}`,
+    ],
+    ['\ufeff', 'Add +NAME and +VSN', '\ufeff+NAME("a").\n+VSN("1.0").\n'],
+    [
+      `${HEADER}+TYPES\n% @import "ubf:common"\n  b() :: b.\n+ANYSTATE text() => text().`,
+      'Remove b()',
+      `${HEADER}% @import "ubf:common"\n+ANYSTATE text() => text().`,
+    ],
     [HEADER + RULE, 'Define a()', `${HEADER}\n+TYPES\n  a() :: a.\n${RULE}`],
     [
       `${HEADER}+STATE s any() => any() & next.`,
@@ -235,6 +248,18 @@ describe('a quick fix', () => {
     ],
   ])('for the file %j: %s', async (before, title, after) => {
     expect(await fixed(before, title)).toBe(after);
+  });
+
+  it('for a warning is offered unasked only where the editor shows one', async () => {
+    await editor.write('a.con', library('a() :: 2..1'));
+    const shown = await editor.diagnostics('a.con');
+    const offered = (diagnostics: Diagnostic[]) =>
+      editor.ask('codeAction', {
+        range: shown[0]!.range,
+        context: { triggerKind: 2, diagnostics },
+      });
+    expect(await offered(shown)).toMatchObject([{ title: 'Allow empty_type here' }]);
+    expect(await offered([])).toEqual([]);
   });
 });
 
@@ -405,6 +430,9 @@ describe('navigation', () => {
     [shopAt('te‸xt'), 'x', 'belongs to ubf:common'],
     [shopAt('na‸me'), 'x', 'Only a type or a state'],
     [library('a() :: the‸irs()', '% @import "node_modules/p/p.con"\n'), 'x', 'belongs to'],
+    [library('a‸() :: 1;\nb() :: {"x, a()}'), 'x', 'may hide a use'],
+    [library(`a‸() :: 1;${'\n// x'.repeat(200)}\nb() :: a()`), 'x', 'may hide a use'],
+    [library('li‸nk() :: [ring()]', '% @import "ring.con"\n'), 'x', 'may hide a use'],
   ])('refuses a rename that would do harm, case %#', async (text, newName, reason) => {
     await expect(askAt(text, 'rename', { newName })).rejects.toThrow(reason);
   });

@@ -111,9 +111,5 @@ function answerRequests(connection: Connection, workspace: Workspace): void {
     ),
   );
   connection.onDocumentFormatting(inFile(formattingOf));
-  connection.onCodeAction(
-    inFile((file, { range, context: { only } }) =>
-      (only?.includes(CodeActionKind.QuickFix) ?? true) ? fixesIn(file, range) : [],
-    ),
-  );
+  connection.onCodeAction(inFile((file, { range, context }) => fixesIn(file, range, context)));
 }
