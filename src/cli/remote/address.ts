@@ -89,7 +89,7 @@ export async function connectTo(route: Route, listener: SessionListener): Promis
     const { code, message, cause } = error as UbfError;
     if (!(cause instanceof UbfError) || cause.code !== 'connection_lost') throw error;
     const hint =
-      'Does the address have the right format? A server may also need ?tls or ?simpleReplies.';
+      'Does the address have the right format? A server may also need ?tls, ?simpleReplies or ?values=elixir.';
     throw new UbfError(code, `${message.trimEnd()}\n${hint}`, { cause });
   }
 }
