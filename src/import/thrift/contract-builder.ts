@@ -37,6 +37,8 @@ export class ContractBuilder {
   private readonly names = new TypeNames();
   private readonly wanted = new Map<string, () => Omit<TypeDefinition, 'name'>>();
   private readonly origins = new Map<string, readonly [Named, Program]>();
+  /** The members of the unions that methods return. */
+  private readonly resultTags = new Set<string>();
 
   constructor(private readonly importer: Importer) {
     for (const name of RESERVED) this.names.of(name, name);
@@ -62,6 +64,11 @@ export class ContractBuilder {
 
   /** Methods are named before any type, since handlers and callers go by their names. */
   rules(methods: readonly (readonly [IdlMethod, Program])[]): RuleExpr[] {
+    for (const [{ result }, program] of methods) {
+      const [definition] = (result && program.definitionOf(result)) ?? [];
+      if (definition?.kind === 'union')
+        for (const { name } of definition.fields) this.resultTags.add(name);
+    }
     const requests = methods.map(([method, program]) =>
       this.define(method, method.name, (name) => this.request(name, method, program)),
     );
@@ -144,9 +151,17 @@ export class ContractBuilder {
             at,
             'the member undefined is undefined_, since that atom means "absent"',
           );
+        // Only the number is sent, so a second name for it would never be read.
+        const firsts = new Map(members.toReversed().map((each) => [each.value, each]));
+        const distinct = members.filter((each) => {
+          const first = firsts.get(each.value)!;
+          const loss = `${each.name} has the number of ${first.name}, which stands for it`;
+          if (first !== each) this.importer.lose(program.source, each.at, loss);
+          return first === each;
+        });
         const numbers = members.map((each) => `${memberName(each)} = ${each.value}`);
         return [
-          union(members.map((each) => atom(memberName(each)))),
+          union(distinct.map((each) => atom(memberName(each)))),
           filled('@thrift enum {', numbers, '}'),
         ];
       }
@@ -206,8 +221,11 @@ export class ContractBuilder {
       );
     const exception = this.named(found);
     const { name } = found[0];
+    let tag = name;
+    // Else a result that holds an exception could not be told from that exception thrown.
+    while (this.resultTags.has(tag)) tag += 'Error';
     return this.define(`${exception.name} thrown`, `${name}Error`, () => ({
-      type: pair(atom(name), exception),
+      type: pair(atom(tag), exception),
       note: '@error 400',
     }));
   }

@@ -107,6 +107,24 @@ describe('importing Thrift', () => {
     expect(contract.toValue('mirror', request)).toMatchObject({ crate: { size: 7 } });
   });
 
+  it('gives a number of an enum one name, and says so', () => {
+    const idl = 'enum E {\n A = 1, B = 2,\n OLD = 1 } service S { void f(1: E a = E.OLD) }';
+    const { text, losses } = imported(idl);
+    expect(text).toMatch(/e\(\) +:: 'A' \| 'B' "/);
+    expect(losses).toEqual(['3: OLD has the number of A, which stands for it']);
+    expect(received(idl)).toEqual({ a: 'A' });
+  });
+
+  it("tells an exception that is thrown from one in a result's union", () => {
+    const { text } = imported(`exception Late {} union Outcome { 1: i32 days, 2: Late Late }
+      service S { Outcome f() throws (1: Late late) }`);
+    const contract = compiled(parseContract(text));
+    const errorOf = (type: string, tag: string) =>
+      contract.errorOfTerm(contract.toTerm(type, [tag, {}]))?.name;
+    expect(errorOf('outcome', 'Late')).toBeUndefined();
+    expect(errorOf('lateError', 'LateError')).toBe('lateError');
+  });
+
   it('writes a contract for each service, and one for a file without any', () => {
     const names = (idl: string) => [...imported(idl).files.keys()];
     expect(names('service A { void f() } service B extends A {}')).toEqual([
