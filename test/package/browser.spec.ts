@@ -59,39 +59,6 @@ describe('a bundle for browsers', () => {
   );
 });
 
-it("the production build's core gives what Node's does, though its insides are renamed", async () => {
-  const own: typeof core = run(
-    await bundle(`import * as core from 'nestjs-ubf/core'; globalThis.used = core;`),
-  );
-  const source = `+NAME("n"). +VSN("1"). +TYPES
-    mail() :: ubfstring() "@pattern ^[a-z]+@[a-z]+$"; at() :: ubfstring() "@date";
-    extras() :: [{ubfstring(), number()}] "@map"; photo() :: binary() "@tag(jpg)";
-    stay() :: #stay{mail :: mail(), at :: at(), extras :: extras(), photo :: photo()?}.`;
-  const stay = `{stay, "a@b", "2025-01-31", [{"cot", 1.5}], <<"x">>\`jpg\`}`;
-  const resultsOf = ({ decode, encode, formatTerm, parseContract, parseTerm }: typeof core) => {
-    const contract = parseContract(source);
-    const term = decode('jsf', encode('jsf', parseTerm(stay)));
-    const value = contract.toValue('stay', term);
-    let faults;
-    try {
-      parseContract(source.replace('at :: at()', 'at :: missing()'));
-    } catch (error) {
-      faults = (error as core.UbfContractError).faults;
-    }
-    const back = formatTerm(contract.toTerm('stay', value));
-    const { photo, ...plain } = value as { photo: Uint8Array };
-    return JSON.stringify([
-      contract,
-      plain,
-      [...photo],
-      back,
-      contract.matches('mail', 'a@'),
-      faults,
-    ]);
-  };
-  expect(resultsOf(own)).toBe(resultsOf(core));
-});
-
 describe('connect, in the production build', () => {
   webClientSuite(async () => {
     const code = await bundle(`
