@@ -10,6 +10,8 @@ export const lsp: CliCommand = {
 
   configure(command) {
     command.requiredOption('--stdio', 'talk to the editor on stdin and stdout');
+    // The protocol's library reads it from the arguments itself.
+    command.option('--clientProcessId <id>', 'end when this process has ended');
   },
 
   async run(_args, _options, { io }) {

@@ -43,7 +43,11 @@ function schemaFormat<Library>(
     if (library) return library;
     const loaded = libraries[needs]() as object;
     if (!('stack' in loaded)) return (library = loaded as Library);
-    const message = `the format '${name}' cannot load the package '${needs}'. Add it with: npm install ${needs}`;
+    const isAbsent = (loaded as NodeJS.ErrnoException).code === 'MODULE_NOT_FOUND';
+    const advice = isAbsent
+      ? 'Add it with:'
+      : 'If the app is bundled, keep it out of the bundle, and run:';
+    const message = `the format '${name}' cannot load the package '${needs}'. ${advice} npm install ${needs}`;
     throw new UbfError('invalid_setup', message, { cause: loaded });
   };
   const schemaOf = ({ contract }: CodecContext): Union =>
