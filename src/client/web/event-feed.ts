@@ -13,7 +13,7 @@ const DONE: Step = { done: true, value: undefined };
 
 /** Gives each event to every loop that is reading them. */
 export class EventFeed {
-  private readonly loops = new Set<EventLoop>();
+  private loops: readonly EventLoop[] = [];
   private early: Fifo<unknown> | undefined = new Fifo();
   private isClosed = false;
 
@@ -38,11 +38,11 @@ export class EventFeed {
     const loop = new EventLoop(early ?? new Fifo(), (unread) => {
       // React's strict mode leaves a loop as soon as it has begun, and then begins the real one.
       if (early && unread === early) this.early = early;
-      this.loops.delete(loop);
+      this.loops = this.loops.filter((other) => other !== loop);
       signal?.removeEventListener('abort', leave);
     });
     this.early = undefined;
-    this.loops.add(loop);
+    this.loops = [...this.loops, loop];
     signal?.addEventListener('abort', leave);
     if (signal?.aborted) leave();
     else if (this.isClosed) loop.end();

@@ -4,7 +4,10 @@ import { feed } from '../../../test/support/decoding.js';
 import { atom, binary, float, tuple } from '../../term/term.js';
 import { wireName } from '../../term/text.js';
 import { Chunk } from '../chunk.js';
+import { codecContext, encode } from '../codec.js';
 import { FlatReader } from './flat-reader.js';
+import { writeJson } from './json-tree.js';
+import { jsfOfTerm } from './mapping.js';
 
 const records = new Map([
   ['r', ['a', wireName('é"')]],
@@ -32,6 +35,30 @@ describe('the short way through JSF', () => {
     chunk.load(Buffer.from(text));
     expect(reader.object(chunk, 0, chunk.bytes.length)).toEqual(term);
     expect(reader.offset).toBe(chunk.bytes.length);
+  });
+
+  it('writes what the general way writes, also where the buffer must grow', () => {
+    const field = fc.oneof(
+      fc.maxSafeInteger(),
+      fc.string({ unit: 'binary-ascii', maxLength: 3 }),
+      fc.constantFrom('é', 'x'.repeat(128), 'x'.repeat(129), float(1), 2n ** 70n, [1]),
+      fc.constantFrom('true', 'false', 'undefined', 'other').map(atom),
+    );
+    const record = fc.oneof(
+      fc.tuple(field, field).map((fields) => tuple(atom('r'), ...fields)),
+      fc.constant(tuple(atom(wireName('é')))),
+    );
+    const filler = fc.oneof(fc.constant(0), fc.integer({ min: 261_700, max: 262_144 }));
+    const options = { contract: { records } };
+    const context = codecContext(options);
+    fc.assert(
+      fc.property(filler, fc.array(record), (size, rows) => {
+        const term = ['x'.repeat(size), ...rows];
+        const general = String(writeJson(jsfOfTerm(term, context), context.limits));
+        expect(String(encode('jsf', term, options))).toBe(general);
+      }),
+      seeded(200),
+    );
   });
 
   it('gives what the general way gives, which a byte at a time must take', () => {

@@ -1,6 +1,7 @@
-import type { Float } from '../../term/term.js';
+import type { Float, Term } from '../../term/term.js';
 import type { Chunk } from '../chunk.js';
 import type { Phrase } from './phrase.js';
+import type { RecordKeys } from './record-keys.js';
 
 /** A JSON value with nothing inside it. Numbers are as in terms, so `3.0` is not `3`. */
 export type JsonScalar = null | boolean | string | number | bigint | Float;
@@ -17,6 +18,8 @@ export interface JsonSink {
   /** The name of the member whose value comes next, and its `keyPhrase` if that is at hand. */
   key(name: string, phrase?: Phrase): void;
   closeObject(): void;
+  /** A chance to take a record whole. Gives false to be given it piece by piece. */
+  wholeRecord?(items: readonly Term[], keys: RecordKeys): boolean;
 }
 
 /** A sink that makes something of each whole value. It holds the value to the limits. */

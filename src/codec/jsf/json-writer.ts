@@ -2,10 +2,12 @@ import { writeUtf8, type Bytes } from '../../term/bytes.js';
 import { UbfCodecError } from '../../term/error.js';
 import { floatText } from '../../term/format.js';
 import type { MessageLimits } from '../../term/limits.js';
-import type { Float } from '../../term/term.js';
+import type { Float, Term } from '../../term/term.js';
 import { ByteWriter } from '../byte-writer.js';
+import { writeFlatRecord } from './flat-writer.js';
 import type { JsonScalar, JsonSink } from './json-sink.js';
 import { Phrase } from './phrase.js';
+import type { RecordKeys } from './record-keys.js';
 
 const QUOTE = 0x22;
 const COMMA = 0x2c;
@@ -65,6 +67,11 @@ export class JsonWriter implements JsonSink {
   closeObject(): void {
     this.out.byte(CLOSE_OBJECT);
     this.afterValue = true;
+  }
+
+  wholeRecord(items: readonly Term[], keys: RecordKeys): boolean {
+    this.separate(false);
+    return (this.afterValue = writeFlatRecord(this.out, items, keys));
   }
 
   /** The text. The writer is of no use afterwards. */

@@ -66,6 +66,7 @@ class TermWriter {
     const fields = name === undefined ? undefined : this.records.get(name);
     const isRecord = fields?.length === items.length - 1;
     const keys = isRecord ? recordKeys(fields) : undefined;
+    if (keys && sink.wholeRecord?.(items, keys)) return this.counter.count(items.length, depth);
     sink.openObject();
     if (isRecord && (keys || !fields.includes('$R'))) {
       this.counter.count(items.length, depth);
