@@ -1,7 +1,9 @@
 import { jest } from '@jest/globals';
 import { UbfModule } from 'nestjs-ubf';
+import { performance } from 'node:perf_hooks';
 import { MemoryBudget } from '../../src/protocol/memory-budget.js';
 import { Allowance } from '../../src/transport/allowance.js';
+import { MILLISECONDS_A_TURN } from '../../src/transport/turn.js';
 import { eventually, onCleanup } from '../support/apps.js';
 import { bootHttp, post } from '../support/http-apps.js';
 import { RawPeer } from '../support/raw-peer.js';
@@ -75,7 +77,7 @@ describe('the event loop', () => {
     },
   );
 
-  it('turns between parsing a very heavy JSON-RPC body and making terms of it', async () => {
+  it('turns between the steps of reading a very heavy JSON-RPC body', async () => {
     const turns = countTurns();
     const { url } = await bootHttp(labService().metadata, { server: { services: [lab] } });
     const paidIn: number[] = [];
@@ -88,10 +90,17 @@ describe('the event loop', () => {
       return pay.call(this, decode);
     });
     onCleanup(() => spy.mockRestore());
+    // By this clock each step takes a whole turn, however fast the machine is.
+    const start = performance.now();
+    const clock = jest
+      .spyOn(performance, 'now')
+      .mockImplementation(() => start + paidIn.length * (MILLISECONDS_A_TURN + 1));
+    onCleanup(() => clock.mockRestore());
     const params = [new Array(300_000).fill({})];
     const { json } = await post(url, { jsonrpc: '2.0', id: 1, method: 'echo', params });
     expect(json.result).toHaveLength(300_000);
-    expect(paidIn[1]).toBeGreaterThan(paidIn[0]! + 1);
+    expect(paidIn.length).toBeGreaterThan(10);
+    expect(new Set(paidIn).size).toBe(paidIn.length);
   });
 
   it('keeps the order of replies when a very heavy one is put off', async () => {
