@@ -42,7 +42,7 @@ export interface Reading {
   readonly shape?: Shape;
 }
 
-type Container = TupleShape | RecordShape | SequenceShape;
+export type Container = TupleShape | RecordShape | SequenceShape;
 
 /** Reads the plain JSON of one message as the terms that a contract's types make of it. */
 export class PlainReader {

@@ -1,17 +1,21 @@
 import { whileChoosing } from '../../contract/types/backtracking.js';
 import { inOneCheck } from '../../contract/types/one-check.js';
 import {
+  isCompound,
   isTagShape,
   RECORD_KEY,
   type SequenceShape,
   type Shape,
 } from '../../contract/types/shape.js';
 import { overLimit } from '../../term/limits.js';
-import { isList, spell, tuple, type Proplist, type Term, type Tuple } from '../../term/term.js';
-import { isJsonArray, isJsonObject, jsonObject, type Json } from '../jsf/json-tree.js';
+import { isAtom, isList, isTuple, spell, tuple } from '../../term/term.js';
+import type { Proplist, Term, Tuple } from '../../term/term.js';
+import type { JsonSink } from '../jsf/json-sink.js';
+import { isJsonArray, isJsonObject, jsonObject, walkJson, type Json } from '../jsf/json-tree.js';
 import { jsfBuilder, jsfOfTerm, type JsfContext } from '../jsf/mapping.js';
+import { writeTerm } from '../jsf/term-writer.js';
 import { choiceOf, explicitJsf, isCodePoints, JSF_KEY, type Choice } from './choice.js';
-import { PlainReader } from './plain-reader.js';
+import { PlainReader, type Container } from './plain-reader.js';
 
 /**
  * Writes the terms of one message as plain JSON. The law: `PlainReader` gives the same term back.
@@ -36,6 +40,18 @@ export class PlainWriter {
     );
   }
 
+  /** Gives a sink what {@link write} would return. The tree of a large term costs more than its text. */
+  writeTo(sink: JsonSink, shapes: readonly Shape[], term: Term): void {
+    const choice = choiceOf(shapes);
+    inOneCheck(() =>
+      whileChoosing(term, () =>
+        choice.isUntyped || choice.matches(term)
+          ? this.stream(sink, choice, term, 0)
+          : walkJson(this.explicit(term), sink),
+      ),
+    );
+  }
+
   /** The form that is read as this term and no other, wherever the contract gives a type. */
   explicit(term: Term): Json {
     const json = this.jsf(term);
@@ -46,14 +62,52 @@ export class PlainWriter {
     return jsfOfTerm(term, this.context, this.builder);
   }
 
+  private stream(sink: JsonSink, choice: Choice, term: Term, depth: number): void {
+    if (choice.isUntyped) return writeTerm(term, sink, this.context);
+    const shape = this.plainContainer(choice, term);
+    if (!shape) return walkJson(this.matching(choice, term, depth), sink);
+    const terms = isList(term) ? term : (term as Tuple).items;
+    const isRecord = shape.kind === 'record';
+    if (isRecord) sink.openObject();
+    else sink.openArray();
+    if (isRecord && choice.namesRecords) {
+      sink.key(RECORD_KEY);
+      sink.scalar(shape.name);
+    }
+    for (let i = isRecord ? 1 : 0; i < terms.length; i++) {
+      if (isRecord) sink.key(shape.keys[i - 1]!);
+      const { shapes } = 'item' in shape ? shape.item : shape.items[i]!;
+      this.stream(sink, choiceOf(shapes), terms[i]!, depth + 1);
+    }
+    if (isRecord) sink.closeObject();
+    else sink.closeArray();
+  }
+
+  /** The shape of a list, tuple or record whose JSON is read as that shape, whatever is inside it. */
+  private plainContainer(choice: Choice, term: Term): Container | undefined {
+    if (!isList(term) && !isTuple(term)) return undefined;
+    const shape = shapeOf(choice, term);
+    if (!isCompound(shape) || isTagShape(shape)) return undefined;
+    if (shape.kind === 'proplist' || isCodePoints(shape)) return undefined;
+    const head = shape.kind === 'tuple' ? (term as Tuple).items[0] : undefined;
+    const start =
+      shape.kind === 'tuple' && isAtom(head)
+        ? [this.matching(choiceOf(shape.items[0]!.shapes), head, 0)]
+        : [];
+    // No scalar is read from a container, and no tuple from an object.
+    const first = choice
+      .forJson(start)
+      .find(
+        ({ shape: each }) => isCompound(each) && (shape.kind !== 'record' || each.kind !== 'tuple'),
+      );
+    return first?.shape === shape ? shape : undefined;
+  }
+
   private matching(choice: Choice, term: Term, depth: number): Json {
     if (choice.isUntyped) return this.jsf(term);
     if (depth > this.context.limits.maxDepth)
       throw overLimit(this.context.limits, 'maxDepth', depth);
-    const options = choice.index.forTerm(term);
-    let i = 0;
-    while (i < options.length - 1 && !options[i]!.matches(term)) i++;
-    const { shape } = options[i]!;
+    const shape = shapeOf(choice, term);
     const json = this.as(shape, term, choice, depth + 1);
     if (json === undefined) return this.explicit(term);
     if (explicitJsf(json) !== undefined) return this.explicit(term);
@@ -111,6 +165,14 @@ export class PlainWriter {
     for (let i = 0; i < terms.length; i++) items[i] = this.matching(choice, terms[i]!, depth);
     return items;
   }
+}
+
+/** The first alternative that a term matches. It is known to match one. */
+function shapeOf(choice: Choice, term: Term): Shape {
+  const options = choice.index.forTerm(term);
+  let i = 0;
+  while (i < options.length - 1 && !options[i]!.matches(term)) i++;
+  return options[i]!.shape;
 }
 
 function textOf(points: readonly number[]): string | undefined {

@@ -16,8 +16,12 @@ function mapping(contract: CompiledContract, limits = DEFAULT_MESSAGE_LIMITS) {
   return {
     read: (text: string) =>
       new PlainReader(context).read(shapes, readJson(Buffer.from(text), limits)),
-    write: (term: Term) =>
-      writeJson(new PlainWriter(context).write(shapes, term), limits).toString(),
+    write(term: Term) {
+      const writer = new PlainWriter(context);
+      const text = String(writeJson((sink) => writer.writeTo(sink, shapes, term), limits));
+      expect(text).toBe(String(writeJson(writer.write(shapes, term), limits)));
+      return text;
+    },
   };
 }
 const typed = (type: string, limits = DEFAULT_MESSAGE_LIMITS) =>
@@ -57,6 +61,9 @@ describe('plain JSON', () => {
     ['ok | ubfstring()', '{"$S":"ok"}', 'ok'],
     ['ok | binary()', '{"$J":"ok"}', binary('ok')],
     ['{1, 2} | [integer()]', '{"$J":[1,2]}', [1, 2]],
+    ['{a, 1} | {atom(), 1..2}', '["a",2]', tuple(atom('a'), 2)],
+    ['{a, 1} | {ubfstring(), 1}', '{"$T":[{"$S":"a"},1]}', tuple('a', 1)],
+    ["#r{'$A' :: 1}", '{"$$A":1}', tuple(atom('r'), 1)],
   ])('%s: %s is read and written', (type, text, term) => {
     expect(typed(type).read(text)).toEqual(term);
     expect(typed(type).write(term)).toBe(text);
@@ -88,6 +95,17 @@ describe('plain JSON', () => {
     ['ok', '{"$S":"ok"}'],
   ])('%s: %s is refused, not changed to fit', (type, text) => {
     expect(typed(type).read(text)).toBeUndefined();
+  });
+
+  it.each<[string, (rows: Term[]) => Term]>([
+    ['[row()]?', (rows) => rows],
+    ['{error, atom()} | {ok, [row()]}', (rows) => tuple(atom('ok'), rows)],
+    ['#page{rows :: [row()]} | {error, atom()}', (rows) => tuple(atom('page'), rows)],
+  ])('%s is written with no tree, so that a limit stops it early', (type, around) => {
+    const limits = { ...DEFAULT_MESSAGE_LIMITS, maxTerms: 9 };
+    const rows = ['a', 'b', 'c', 'd', '\udcff'].map((text) => tuple(atom('row'), text));
+    const { write } = typed(`${type}; row() :: #row{text :: ubfstring()}`, limits);
+    expect(() => write(around(rows))).toThrow('limits.maxTerms');
   });
 
   it('refuses to write bytes that are not UTF-8', () => {

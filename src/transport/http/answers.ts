@@ -1,14 +1,7 @@
 import type { JsonSink } from '../../codec/jsf/json-sink.js';
-import {
-  isJsonArray,
-  isJsonObject,
-  walkJson,
-  writeJson,
-  type Json,
-} from '../../codec/jsf/json-tree.js';
+import { isJsonArray, isJsonObject, writeJson, type Json } from '../../codec/jsf/json-tree.js';
 import { jsfOfTerm, type JsfContext } from '../../codec/jsf/mapping.js';
 import { writeTerm } from '../../codec/jsf/term-writer.js';
-import { choiceOf } from '../../codec/json-rpc/choice.js';
 import { responseJson, writeResponse, type Requests } from '../../codec/json-rpc/envelope.js';
 import type { Failure, Fault, JsonRpcVersion } from '../../codec/json-rpc/fault.js';
 import { PlainWriter } from '../../codec/json-rpc/plain-writer.js';
@@ -78,9 +71,9 @@ export class Answers {
     if (id === undefined) return void this.ids.delete(index);
     try {
       const writeResult = (sink: JsonSink): void =>
-        version === '1.1' || choiceOf(shapes).isUntyped
+        version === '1.1'
           ? writeTerm(reply, sink, context)
-          : walkJson(new PlainWriter(context).write(shapes, reply), sink);
+          : new PlainWriter(context).writeTo(sink, shapes, reply);
       const bytes = writeResponse(version, id, writeResult, context.limits);
       const [size, limit] = [this.size + bytes.length, context.limits.maxUnsentBytes];
       if (this.isBatch && size > limit)
