@@ -8,6 +8,7 @@ import { readInSteps, type Steps } from './steps.js';
 
 type Records = CodecContext['records'];
 type Received = Uint8Array | Pieces;
+type Reusable = Decoder & { readonly hasLeftovers?: boolean };
 
 /** Writes and reads whole messages that have no framing of their own, each with its contract's records. */
 export class BodyCodec {
@@ -36,13 +37,13 @@ export class BodyCodec {
       throw overLimit(context.limits, 'maxMessageBytes', body.length);
     context.records = records;
     if (format.framing === 'length') return format.decode(joined(body as Received), context);
-    const decoder = this.decoder ?? format.createDecoder(context);
+    const decoder: Reusable = this.decoder ?? format.createDecoder(context);
     // One that has thrown, or has been told of the end, takes no more.
     this.decoder = undefined;
     for (const piece of piecesOf(body as Received)) decoder.push(piece);
     const whole = decoder.next();
     const term = soleMessage(decoder, whole);
-    if (whole !== undefined) this.decoder = decoder;
+    if (whole !== undefined && !decoder.hasLeftovers) this.decoder = decoder;
     return term;
   }
 

@@ -68,6 +68,17 @@ describe('a heavy body', () => {
   });
 });
 
+describe('a codec that many sessions share', () => {
+  it.each(['%a long comment%', ',,,,,,,,,,,,,,,,', '                '])(
+    'does not count "%s" after one message towards the size of the next',
+    (filler) => {
+      const codec = new BodyCodec(FORMATS.ubf, { ...LIMITS, maxMessageBytes: 20 }, 'client');
+      const bodies = [`1$${filler}`, '"the next one"$'].map((text) => Buffer.from(text));
+      expect(bodies.map((body) => codec.decode(body, NO_RECORDS))).toEqual([1, 'the next one']);
+    },
+  );
+});
+
 describe('EBF in steps', () => {
   const element = (term: Term) => Buffer.from(elixirEbf.encode(term, codecContext())).subarray(1);
   const elements = fc.oneof(

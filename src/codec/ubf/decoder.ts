@@ -68,6 +68,11 @@ export class UbfDecoder implements Decoder {
     return this.token !== NONE || !this.machine.isEmpty;
   }
 
+  /** Whether comments or commas have come since the last message. They count towards the next one's size. */
+  get hasLeftovers(): boolean {
+    return this.origin > 0;
+  }
+
   push(bytes: Uint8Array): void {
     this.waiting.push(bytes);
   }
