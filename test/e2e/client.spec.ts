@@ -1,7 +1,9 @@
+import { jest } from '@jest/globals';
 import { Controller } from '@nestjs/common';
 import { Ctx, Payload } from '@nestjs/microservices';
 import { UbfBreachError, UbfClient, UbfError, UbfHandler, UbfStart } from 'nestjs-ubf';
 import { atom, parseContract, tuple, type Term } from 'nestjs-ubf/core';
+import { Socket } from 'node:net';
 import { config, firstValueFrom, lastValueFrom, toArray } from 'rxjs';
 import { boot, clientOf, eventually, gate, onCleanup, rejectionOf } from '../support/apps.js';
 import { HEADER } from '../support/contracts.js';
@@ -317,6 +319,18 @@ describe('connections', () => {
     await client.connect();
     const { localPort } = client.unwrap<any>();
     expect(localPort > port && localPort <= last).toBe(true);
+  });
+
+  it('a client reads the bytes that its runtime hands it, in whichever buffer', async () => {
+    const connect = jest.spyOn(Socket.prototype, 'connect');
+    onCleanup(() => connect.mockRestore());
+    const { port, peer } = await scripted('t');
+    const reply = clientOf({ port }).call(atom('ask'));
+    await (await peer).next();
+    const [[{ onread }]] = connect.mock.lastCall as any;
+    const bytes = Buffer.from("{7 'none'}$");
+    onread.callback(bytes.length, bytes);
+    expect(await reply).toBe(7);
   });
 
   it('an unknown service is refused by name', async () => {

@@ -136,9 +136,10 @@ const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024);
 
 /** Its chunks go straight to its listeners. By default Node makes a buffer and a tick for each. */
 function connectDirectly(options: NetConnectOpts): Socket {
-  const callback = (size: number): boolean => {
+  // Some versions of Bun pass a buffer of their own, and leave ours unfilled.
+  const callback = (size: number, filled: Uint8Array): boolean => {
     const chunk = Buffer.allocUnsafe(size);
-    READ_BUFFER.copy(chunk, 0, 0, size);
+    (filled as Buffer).copy(chunk, 0, 0, size);
     if (!socket.readableFlowing || socket.readableLength > 0) return socket.push(chunk);
     socket.emit('data', chunk);
     return true;
