@@ -144,7 +144,8 @@ const doubling = (seed: string, steps: number, request = 'echo') =>
 describe('what is small on the wire', () => {
   beforeEach(() => serve());
 
-  it('is refused by name, with no reply, past a limit', async () => {
+  // In two halves, since one server logs only twenty problems in ten seconds.
+  it.each([0, 1])('is refused by name, with no reply, past a limit (half %i)', async (half) => {
     const tbfList = wire('tbf', echo([7, 7, 7]));
     tbfList.writeUInt32BE(2 ** 31 - 1, tbfList.lastIndexOf(uint32(3)));
     const deep = times(900, () => 0).reduce<Term>((inner) => [inner], 1);
@@ -191,7 +192,7 @@ describe('what is small on the wire', () => {
         'maxIntegerDigits',
       ],
     ];
-    for (const [format, bytes, option] of cases) {
+    for (const [format, bytes, option] of cases.filter((_, i) => i % 2 === half)) {
       const before = server.log().length;
       expect(await exchange(format, bytes)).toHaveLength(0);
       await eventually(() => expect(server.log().slice(before)).toContain(`limits.${option}`));

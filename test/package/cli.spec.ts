@@ -4,9 +4,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { installedApp, writeInto } from '../support/packed.js';
 
-const COMMANDS = 'check gen fmt print doc diff call shell console mock verify convert import'.split(
-  ' ',
-);
+const COMMANDS =
+  'check gen fmt print doc diff call shell console mock verify convert export init lsp stubs import'.split(
+    ' ',
+  );
 const IRC = readFileSync('contracts/irc.con', 'utf8');
 
 let app: string;
