@@ -72,7 +72,8 @@ describe('the event loop', () => {
       expect(await client({ multiplex }).call(['hold', VERY_HEAVY])).toHaveLength(
         VERY_HEAVY.length,
       );
-      expect(at.handled).toBeGreaterThan(at.decoded + 1);
+      // It gives way twice, for two turns each: before its request is converted, and after.
+      expect(at.handled).toBeGreaterThan(at.decoded + 3);
       expect(at.recorded).toBeGreaterThan(at.handled + 1);
     },
   );

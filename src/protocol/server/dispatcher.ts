@@ -24,7 +24,7 @@ import { Outbox } from './outbox.js';
 import type { OutgoingEvent } from './outgoing-event.js';
 import type { SessionPort } from './port.js';
 import { recordCall, recordFailedHook } from './recording.js';
-import { routeEvent, routeRequest } from './routing.js';
+import { prepare, routeEvent, routeRequest, type Prepared } from './routing.js';
 import { RunningCalls } from './running-calls.js';
 import type { Handler, Service } from './service.js';
 import { serviceChange } from './service-change.js';
@@ -39,8 +39,13 @@ type Phase =
   | { readonly name: 'serving' }
   /** A start or a restart has the session to itself. `begin` waits for the calls before it. */
   | { readonly name: 'exclusive'; begin: (() => void) | undefined }
-  /** A heavy message waits for its turn, until `isDue`. */
-  | { readonly name: 'parked'; readonly message: Incoming; isDue: boolean }
+  /** A heavy message waits for its turn, until `isDue`. A very heavy call takes one first to be converted. */
+  | {
+      readonly name: 'parked';
+      readonly message: Incoming;
+      isDue: boolean;
+      readonly prepared?: Prepared;
+    }
   /** The stop hook has been called. */
   | { readonly name: 'stopped' };
 
@@ -245,7 +250,7 @@ export class Dispatcher implements SessionOutlet {
       case 'parked':
         if (!phase.isDue) return false;
         this.phase = SERVING;
-        this.start(phase.message);
+        this.unpark(phase.message, phase.prepared);
         return true;
       case 'stopped':
         return false;
@@ -283,8 +288,8 @@ export class Dispatcher implements SessionOutlet {
     );
   }
 
-  private park(message: Incoming): void {
-    const phase = (this.phase = { name: 'parked', message, isDue: false as boolean });
+  private park(message: Incoming, prepared?: Prepared): void {
+    const phase = (this.phase = { name: 'parked', message, prepared, isDue: false as boolean });
     const proceed = (): void => {
       phase.isDue = true;
       this.port.chargeWork?.();
@@ -294,7 +299,14 @@ export class Dispatcher implements SessionOutlet {
     else phase.isDue = enterHeavyLane(proceed);
   }
 
-  private start(message: Incoming): void {
+  private unpark(message: Incoming, prepared: Prepared | undefined): void {
+    const isDear = !prepared && message.kind === 'call' && message.weight >= VERY_HEAVY;
+    const next = isDear ? prepare(this.session, message.term) : undefined;
+    if (next) this.park(message, next);
+    else this.start(message, prepared);
+  }
+
+  private start(message: Incoming, prepared?: Prepared): void {
     const { kind, term, refusal, deadline } = message;
     const call = this.add(kind, term);
     const isStandIn = message.isStandIn || wrongRecordIn(term) !== undefined;
@@ -306,11 +318,11 @@ export class Dispatcher implements SessionOutlet {
     } else if (kind === 'event') this.event(call, isStandIn);
     else if (isStandIn) call.settle({ status: 'client_broke_contract' });
     else if (deadline !== undefined && deadline <= Date.now()) call.settle(ABANDONED);
-    else this.request(call);
+    else this.request(call, prepared);
   }
 
-  private request(call: Call): void {
-    const handler = routeRequest(call);
+  private request(call: Call, prepared: Prepared | undefined): void {
+    const handler = routeRequest(call, prepared);
     if (handler) return this.run(call, handler);
     const command = (call.name = metaCommandOf(call.request));
     if (command === undefined) return call.settle({ status: 'client_broke_contract' });
