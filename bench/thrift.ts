@@ -35,7 +35,8 @@ export async function reportThrift(milliseconds: number): Promise<void> {
   const app = await NestFactory.createMicroservice(UsersModule, { strategy, logger: false });
   await app.listen();
   const rows: string[][] = [];
-  for (const [index, format] of FORMATS.entries()) {
+  // The first pass warms up what all formats share.
+  for (const [index, format] of [...FORMATS.entries(), ...FORMATS.entries()]) {
     const { port } = strategy.addresses[index]!;
     const client = new UbfClient({ contract, format, host: HOST, port });
     const row: string[] = [format];
@@ -49,7 +50,7 @@ export async function reportThrift(milliseconds: number): Promise<void> {
       // The first half warms up.
       row.push(shown(median(times.slice(Math.floor(times.length / 2)))));
     }
-    rows.push(row);
+    rows[index] = row;
     await client.close();
   }
   await app.close();
