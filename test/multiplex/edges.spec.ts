@@ -117,11 +117,13 @@ describe('a multiplexed server', () => {
     async function filled() {
       const booted = await bootLab({ limits: { maxMemory: 4 * 1024 * 1024 } });
       const peer = await FramePeer.started(booted.port);
-      for (const session of range(40).map((i) => i + 2)) {
-        peer.send(OPEN, session);
-        peer.send(CALL, session, 1, '', `{'hold' ${large}}$`);
+      // One at a time, so that no unread bytes count against the budget. An opening's answer shows
+      // that the call before it has been read.
+      for (const id of range(41).map((i) => i + 2)) {
+        peer.send(OPEN, id);
+        await peer.until(() => peer.received.some(({ session }) => session === id));
+        if (id < 42) peer.send(CALL, id, 1, '', `{'hold' ${large}}$`);
       }
-      await peer.until(() => peer.received.some(({ session }) => session === 41));
       return { ...booted, peer };
     }
 
